@@ -1,0 +1,124 @@
+package mountpoint
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// A mount stays busy for a moment after its last user has gone, so unmounting
+// tries this often, this far apart.
+const (
+	busyTries = 10
+	busyPause = 25 * time.Millisecond
+)
+
+// Attach mounts a new connection on dir, read-only, nosuid and nodev. The
+// mount table shows source as its origin.
+func Attach(dir, source string) (*Point, error) {
+	path, err := prepare(dir)
+	if err != nil {
+		return nil, err
+	}
+	mount := mountByHelper
+	if privileged() {
+		mount = mountDirectly
+	}
+	fd, err := mount(path, source)
+	if err != nil {
+		return nil, err
+	}
+	m, _, err := mountedAt(path)
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(fd), unmount(path, Lazily))
+	}
+	return &Point{Path: path, FD: fd, device: m.device}, nil
+}
+
+func mountDirectly(path, source string) (int, error) {
+	fd, err := unix.Open(devicePath, unix.O_RDWR|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return 0, fmt.Errorf("open %s: %w", devicePath, err)
+	}
+	options := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,default_permissions",
+		fd, unix.S_IFDIR, os.Geteuid(), os.Getegid())
+	err = unix.Mount(source, path, fsType, unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV, options)
+	if err == nil {
+		return fd, nil
+	}
+	unix.Close(fd)
+	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) {
+		return 0, fmt.Errorf("%w; a container needs --cap-add SYS_ADMIN to mount (cfs get works without it)", err)
+	}
+	return 0, err
+}
+
+// SetReadahead asks the kernel to read this far ahead in the mount's files.
+// Only root may; the mount works either way.
+func (p *Point) SetReadahead(bytes int) error {
+	return os.WriteFile("/sys/class/bdi/"+p.device+"/read_ahead_kb", []byte(strconv.Itoa(bytes>>10)), 0)
+}
+
+// Severed reports whether the kernel has ended the connection.
+func (p *Point) Severed() bool {
+	fds := []unix.PollFd{{Fd: int32(p.FD)}}
+	n, err := unix.Poll(fds, 0)
+	return err == nil && n > 0
+}
+
+// Detach unmounts p. It does nothing if somebody else already has, even if
+// another mount has since taken the path.
+func (p *Point) Detach(manner Manner) error {
+	m, found, err := mountedAt(p.Path)
+	if !found || m.device != p.device {
+		return err
+	}
+	return unmount(p.Path, manner)
+}
+
+// Detach unmounts the CFS mount on dir, whichever process serves it.
+func Detach(dir string, manner Manner) error {
+	path, err := realPath(dir)
+	if err != nil {
+		return err
+	}
+	m, found, err := mountedAt(path)
+	switch {
+	case err != nil:
+		return err
+	case !found:
+		return errors.New("not a CFS mount: nothing is mounted there")
+	case m.fsType != fsType:
+		return fmt.Errorf("not a CFS mount: its type is %s; use umount", m.fsType)
+	}
+	err = unmount(path, manner)
+	if errors.Is(err, ErrBusy) && isDead(path) {
+		return unmount(path, Lazily) // its users have nothing left to lose
+	}
+	return err
+}
+
+func unmount(path string, manner Manner) error {
+	for range busyTries {
+		if err := unmountOnce(path, manner); !errors.Is(err, unix.EBUSY) {
+			return err
+		}
+		time.Sleep(busyPause)
+	}
+	return fmt.Errorf("%w; close its files and leave its directories (fuser -vm shows who uses it)", ErrBusy)
+}
+
+func unmountOnce(path string, manner Manner) error {
+	flags, option := unix.UMOUNT_NOFOLLOW, "-u"
+	if manner == Lazily {
+		flags, option = flags|unix.MNT_DETACH, "-uz"
+	}
+	if privileged() {
+		return unix.Unmount(path, flags)
+	}
+	return runHelper(nil, option, "--", path)
+}

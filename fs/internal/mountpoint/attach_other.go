@@ -1,0 +1,28 @@
+//go:build !linux
+
+package mountpoint
+
+import (
+	"errors"
+	"fmt"
+)
+
+var errUnsupported = fmt.Errorf("%w: mounts need Linux; use cfs get", errors.ErrUnsupported)
+
+// Check always fails on this system.
+func Check(string) error { return errUnsupported }
+
+// Attach always fails on this system.
+func Attach(string, string) (*Point, error) { return nil, errUnsupported }
+
+// Detach always fails on this system.
+func Detach(string, Manner) error { return errUnsupported }
+
+// SetReadahead always fails on this system.
+func (*Point) SetReadahead(int) error { return errUnsupported }
+
+// Severed is always true on this system.
+func (*Point) Severed() bool { return true }
+
+// Detach always fails on this system.
+func (*Point) Detach(Manner) error { return errUnsupported }
