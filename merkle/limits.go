@@ -1,0 +1,62 @@
+package merkle
+
+import "time"
+
+// Limits of the format. A reader refuses what exceeds them.
+const (
+	// BlockSize is the most that a block holds, stored or decompressed.
+	BlockSize = 8192
+	// MaxName is the length of the longest name, in bytes.
+	MaxName = 255
+
+	formatVersion = 1
+	maxTarget     = 4095     // Linux's PATH_MAX, less the NUL
+	maxXattrValue = 64 << 10 // Linux's XATTR_SIZE_MAX
+	maxXattrBytes = 4 << 20  // all attributes of one entry, encoded
+	maxHeight     = 16       // ample for 2^63 bytes or entries
+)
+
+// The builder's choices. Readers do not depend on them, but a change gives
+// unchanged trees new blocks.
+const (
+	maxInline  = 256 // bytes kept in the entry
+	maxByteTop = 4   // pointers kept in a file's entry
+	maxDirTop  = 8   // pointers kept in a directory's entry
+
+	// A pointer takes at most 35 bytes at height 1 and 51 above it.
+	lowFanout  = 224
+	highFanout = 160
+)
+
+// Bounds on the reader's work and memory.
+const (
+	nodeCacheBytes = 32 << 20
+	maxReadBlocks  = 1024 // in one GetBlocks call
+	maxPrefetch    = 8192 // blocks of one level in one prefetch
+	readDirEntries = 1024 // fetched by one ReadDir, and of a prefetched directory
+)
+
+// Bounds on the builder's work and memory.
+const (
+	maxWorkers   = 48 // each has about 3 MiB of buffers and compressor state
+	maxDepth     = 2048
+	batchNames   = 16  // names that a worker takes at once
+	queuedSteps  = 256 // how far the walk runs ahead; each step may hold a directory open
+	segmentBytes = 32 * BlockSize
+	readAttempts = 3
+
+	putBytes  = 2 << 20
+	putBlocks = 2048
+	putCalls  = 8
+	hasKeys   = 4096
+	hasCalls  = 8
+
+	stateRunKeys   = 4096
+	maxStateRecord = 4 << 20
+
+	progressInterval = 100 * time.Millisecond
+	// Kernels stamp files from a clock that may move only every 10 ms, and
+	// some file systems round to 2 s.
+	fineTick   = 20 * time.Millisecond
+	coarseTick = 2*time.Second + fineTick
+)
