@@ -1,0 +1,59 @@
+// Package space holds what all overlays share: the circle of keys, the nodes
+// on it, and routes from the one to the other.
+package space
+
+import (
+	"net/netip"
+
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// Window is the greatest number of nodes in a [Route].
+const Window = 28
+
+// A Node is a member of a ring. Its ID is for life; its address may change.
+type Node struct {
+	ID   keys.Hash
+	Addr netip.AddrPort
+}
+
+// A Range is the keys from First clockwise to Last, both included. It wraps
+// through zero if First is above Last, and is never empty.
+type Range struct{ First, Last keys.Hash }
+
+// Contains reports whether key lies in r.
+func (r Range) Contains(key keys.Hash) bool { return Clockwise(r.First, key, r.Last) <= 0 }
+
+// A Route names the candidate holders of every key in Range, best first.
+type Route struct {
+	Range Range
+	Nodes []Node
+}
+
+// Clockwise orders a and b by how far clockwise from origin they lie,
+// returning -1, 0 or +1. Origin itself comes first.
+func Clockwise(origin, a, b keys.Hash) int {
+	aWraps, bWraps := a.Compare(origin) < 0, b.Compare(origin) < 0
+	switch {
+	case aWraps == bWraps:
+		return a.Compare(b)
+	case aWraps:
+		return +1
+	default:
+		return -1
+	}
+}
+
+// Advance returns the key that lies 2^bit clockwise from key.
+func Advance(key keys.Hash, bit int) keys.Hash {
+	carry := 1 << (bit % 8)
+	for i := len(key) - 1 - bit/8; i >= 0 && carry > 0; i-- {
+		carry += int(key[i])
+		key[i] = byte(carry)
+		carry >>= 8
+	}
+	return key
+}
+
+// Next returns the key that follows key.
+func Next(key keys.Hash) keys.Hash { return Advance(key, 0) }

@@ -1,0 +1,80 @@
+// Package ring says which nodes are responsible for a key.
+//
+// An [Overlay] is one process's view of a ring. A member has a place in the
+// ring and a share of its keys. A reader only asks: it is in nobody's tables,
+// needs no ring key and may be behind NAT. Which overlay a ring runs is one of
+// its settings, and callers cannot tell the difference.
+package ring
+
+import (
+	"context"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+// Window is the greatest number of nodes in a [Route].
+const Window = space.Window
+
+// A Node is a member of a ring. It keeps its ID for life, and is reached at
+// Addr for now.
+type Node = space.Node
+
+// A Range is the keys from First clockwise to Last, both included. It wraps
+// through zero if First is above Last. Its Contains method tests a key.
+type Range = space.Range
+
+// A Route lists in Nodes the candidate holders of every key in Range, best
+// first: [Window] distinct nodes, or all the nodes of a smaller ring. It may be
+// short, or name the dead, for some seconds after a failure. Nodes is shared
+// and must not be modified.
+type Route = space.Route
+
+// An Overlay maps keys to nodes. Once a ring has settled, all its members and
+// readers give the same route for a key, and the members' ranges tile the key
+// space. Implementations are safe for concurrent use.
+type Overlay interface {
+	// Self returns this node, or false for a reader. A node that listens on a
+	// wildcard address learns its Addr from others, so compare nodes by ID.
+	Self() (Node, bool)
+
+	// Settings returns the ring's settings, with defaults filled in.
+	Settings() keys.RingSettings
+
+	// Cached returns the route last known for key, without waiting or
+	// allocating. An old route is returned too, and checked in the background.
+	Cached(key keys.Hash) (Route, bool)
+
+	// Lookup finds key's route afresh and corrects the cache. Concurrent
+	// lookups share their work. A failure leaves the cache as it was.
+	Lookup(ctx context.Context, key keys.Hash) (Route, error)
+
+	// Ranges returns the keys whose first holder is this node: none for a reader.
+	Ranges() []Range
+
+	// Covers reports whether this node, as far as it knows, is in key's route.
+	Covers(key keys.Hash) bool
+
+	// Members returns every node of the ring, in order of ID.
+	Members(ctx context.Context) ([]Node, error)
+
+	// Close takes a member out of the ring and stops all background work. The
+	// endpoint stays open, and must be closed afterwards, not before.
+	Close() error
+}
+
+// The settings that an empty field of [keys.RingSettings] stands for.
+const (
+	chordOverlay       = "chord"
+	successorPlacement = "successor"
+)
+
+func withDefaults(s keys.RingSettings) keys.RingSettings {
+	if s.Overlay == "" {
+		s.Overlay = chordOverlay
+	}
+	if s.Placement == "" {
+		s.Placement = successorPlacement
+	}
+	return s
+}
