@@ -24,6 +24,8 @@ type Entry struct {
 	ModTime time.Time
 	// Size counts a file's or a link target's bytes, or a directory's entries.
 	Size int64
+	// Index is the entry's position in its directory, as [Reader.ReadDir] counts.
+	Index int64
 
 	// Both are encoded tops (see parseTop) that are known to be well formed.
 	// Without attributes, xattrs is empty.

@@ -38,7 +38,7 @@ const (
 
 // Bounds on the builder's work and memory.
 const (
-	maxWorkers   = 48 // each has about 3 MiB of buffers and compressor state
+	maxWorkers   = 32 // each accounts for about 4 MiB of buffers and compressor state
 	maxDepth     = 2048
 	batchNames   = 16  // names that a worker takes at once
 	queuedSteps  = 256 // how far the walk runs ahead; each step may hold a directory open
@@ -55,6 +55,8 @@ const (
 	maxStateRecord = 4 << 20
 
 	progressInterval = 100 * time.Millisecond
+	censusDelay      = 3 // progress reports before the tree is counted for the sake of a bar
+
 	// Kernels stamp files from a clock that may move only every 10 ms, and
 	// some file systems round to 2 s.
 	fineTick   = 20 * time.Millisecond

@@ -140,13 +140,8 @@ func inlineTop(data []byte) string {
 	return string(append(appendNumber([]byte{0}, int64(len(data))), data...))
 }
 
-func indexTop(kind treeKind, height int, pointers []pointer) string {
-	b := appendNumber(make([]byte, 0, 256), int64(height))
-	b = appendNumber(b, int64(len(pointers)))
-	for _, p := range pointers {
-		b = appendPointer(b, kind, height, p)
-	}
-	return string(b)
+func indexTop(height, count int, pointers []byte) string {
+	return string(appendNumber([]byte{byte(height)}, int64(count))) + string(pointers)
 }
 
 // parseTop reads the node that an entry holds in place of a single pointer.

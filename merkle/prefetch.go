@@ -3,13 +3,15 @@ package merkle
 import (
 	"cmp"
 	"context"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A Span is a part of a file. It may reach past the file's end.
+// A Span is some bytes of a file or some entries of a directory. It may reach
+// past the end.
 type Span struct {
 	Entry          Entry
 	Offset, Length int64
@@ -17,33 +19,42 @@ type Span struct {
 
 // Prefetch readies spans for reading, without delaying reads that somebody
 // waits for, and returns when the source has their blocks at hand. All spans
-// share one call for each level of index. It ignores directories, and what
-// lies beyond the first 8192 blocks.
+// share one call for each level of index. It ignores what lies beyond the
+// first 8192 leaves.
 func (r *Reader) Prefetch(ctx context.Context, spans ...Span) error {
-	var branches []branch
-	for _, s := range spans {
-		if s.Entry.IsDir() || s.Offset < 0 || s.Length <= 0 {
-			continue
+	return r.prefetch(ctx, topBranches(spans))
+}
+
+// PrefetchDirs prefetches what a first [Reader.ReadDir] of each directory
+// needs. It ignores other entries.
+func (r *Reader) PrefetchDirs(ctx context.Context, dirs ...Entry) error {
+	spans := make([]Span, 0, len(dirs))
+	for _, dir := range dirs {
+		if dir.IsDir() {
+			spans = append(spans, Span{dir, 0, readDirEntries})
 		}
-		if top := s.Entry.top(); s.Offset < top.span {
+	}
+	return r.Prefetch(ctx, spans...)
+}
+
+// PrefetchIndex is like [Reader.Prefetch] but stops above the leaves, after
+// which any read within the spans takes one round trip.
+func (r *Reader) PrefetchIndex(ctx context.Context, spans ...Span) (err error) {
+	for branches := topBranches(spans); len(branches) > 0; {
+		branches = slices.DeleteFunc(branches, func(b branch) bool { return b.height == 0 })
+		branches, err = r.descend(ctx, r.getInBackground, branches[:min(len(branches), maxReadBlocks)], maxPrefetch)
+	}
+	return err
+}
+
+func topBranches(spans []Span) (branches []branch) {
+	for _, s := range spans {
+		if top := s.Entry.top(); 0 <= s.Offset && s.Offset < top.span && s.Length > 0 {
 			want := interval{s.Offset, s.Offset + min(s.Length, top.span-s.Offset)}
 			branches = trunk(want).appendChildren(branches, &top, maxPrefetch)
 		}
 	}
-	return r.prefetch(ctx, branches)
-}
-
-// PrefetchDirs is like [Reader.Prefetch] for what a first [Reader.ReadDir] of
-// each directory needs. It ignores other entries.
-func (r *Reader) PrefetchDirs(ctx context.Context, dirs ...Entry) error {
-	var branches []branch
-	for _, dir := range dirs {
-		if dir.IsDir() {
-			top := dir.top()
-			branches = trunk(interval{0, readDirEntries}).appendChildren(branches, &top, maxPrefetch)
-		}
-	}
-	return r.prefetch(ctx, branches)
+	return branches
 }
 
 // prefetch lets the leaves of shallow trees travel while it descends the rest.
@@ -66,7 +77,7 @@ func (r *Reader) prefetch(ctx context.Context, branches []branch) error {
 			transfers.Go(func() error { return r.source.PrefetchBlocks(ctx, leaves) })
 		}
 		room -= len(leaves)
-		branches, err = r.descend(ctx, r.getInBackground, inner, room)
+		branches, err = r.descend(ctx, r.getInBackground, inner[:min(len(inner), maxReadBlocks)], room)
 	}
 	return cmp.Or(transfers.Wait(), err)
 }

@@ -20,7 +20,11 @@ func (r *Reader) Lookup(ctx context.Context, dir Entry, name string) (Entry, err
 		if i < 0 {
 			return Entry{}, ErrNoEntry
 		}
-		at = at.child(n, i, 0)
+		start := at.start
+		for j := range i {
+			start += n.pointers[j].span
+		}
+		at = at.child(n, i, start)
 		var err error
 		if top.height == 1 && len(top.pointers) <= maxDirTop {
 			n, err = r.loadWithSiblings(ctx, &top, at, i)
@@ -37,7 +41,9 @@ func (r *Reader) Lookup(ctx context.Context, dir Entry, name string) (Entry, err
 	if !found {
 		return Entry{}, ErrNoEntry
 	}
-	return n.entries[i], nil
+	e := n.entries[i]
+	e.Index = at.start + int64(i)
+	return e, nil
 }
 
 // loadWithSiblings returns leaf i of a small directory. If that takes a round
@@ -76,6 +82,9 @@ func (r *Reader) ReadDir(ctx context.Context, dir Entry, from int64) ([]Entry, e
 	entries := make([]Entry, 0, last.start+last.span-from)
 	for i, n := range nodes {
 		entries = append(entries, n.entries[max(0, from-leaves[i].start):]...)
+	}
+	for i := range entries {
+		entries[i].Index = from + int64(i)
 	}
 	return entries, nil
 }
