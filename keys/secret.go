@@ -1,0 +1,37 @@
+package keys
+
+import (
+	"crypto/rand"
+	"strings"
+	"unique"
+)
+
+// A secret is 32 bytes kept behind a pointer that package fmt never follows. A
+// Format method would not be enough, as fmt cannot call it on a key held in an
+// unexported field. Interning lets secrets be compared with == all the same.
+type secret struct{ handle unique.Handle[string] }
+
+func newSecret(seed [32]byte) secret { return secret{unique.Make(string(seed[:]))} }
+
+func (s secret) isZero() bool { return s == secret{} }
+
+// bytes returns a copy of the secret, or nil for the zero value.
+func (s secret) bytes() []byte {
+	if s.isZero() {
+		return nil
+	}
+	return []byte(s.handle.Value())
+}
+
+func randomSeed() (seed [32]byte) {
+	rand.Read(seed[:]) // Documented never to fail.
+	return seed
+}
+
+// IsSecret reports whether a file that starts with head is an OpenSSH private
+// key or a ring key, in any encoding that this package reads.
+func IsSecret(head []byte) bool {
+	const enough = 256 // for either first line in UTF-16, after some blank ones
+	text := strings.TrimSpace(decodeText(head[:min(len(head), enough)]))
+	return strings.HasPrefix(text, privateHeader) || isRingText(text)
+}
