@@ -3,6 +3,7 @@ package merkle
 import (
 	"bytes"
 	"fmt"
+	"slices"
 
 	"github.com/klauspost/compress/zstd"
 
@@ -37,12 +38,25 @@ func newPacker() *packer {
 	return &packer{zstd: encoder, segment: make([]byte, segmentBytes)}
 }
 
-// pack returns the block for plain and a pointer to it, or a hole and no
-// block. It does not keep plain.
-func (p *packer) pack(plain []byte) (pointer, keys.Block) {
+// packed is a data block and the pointer to it, or a hole and no block.
+type packed struct {
+	pointer
+	block keys.Block
+}
+
+// packAll cuts data into blocks. It does not keep data.
+func (p *packer) packAll(data []byte) []packed {
+	leaves := make([]packed, 0, (len(data)+BlockSize-1)/BlockSize)
+	for plain := range slices.Chunk(data, BlockSize) {
+		leaves = append(leaves, p.pack(plain))
+	}
+	return leaves
+}
+
+func (p *packer) pack(plain []byte) packed {
 	span := int64(len(plain))
 	if bytes.Equal(plain, zeros[:span]) {
-		return hole(span), keys.Block{}
+		return packed{pointer: hole(span)}
 	}
 	stored, how := plain, codecRaw
 	if !looksRandom(plain) {
@@ -53,7 +67,7 @@ func (p *packer) pack(plain []byte) (pointer, keys.Block) {
 		}
 	}
 	block := keys.NewBlock(bytes.Clone(stored))
-	return pointer{ref: ref{block.Key(), how}, span: span}, block
+	return packed{pointer{ref: ref{block.Key(), how}, span: span}, block}
 }
 
 // looksRandom guesses, from a sample, that compressing block would be wasted.
