@@ -1,0 +1,190 @@
+package home
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// The values of settings that nobody gave.
+const (
+	DefaultCacheSize = 4 << 30
+	DefaultTimeout   = 30 * time.Second
+)
+
+// Settings are the choices that a flag, a variable or the configuration file
+// can make.
+type Settings struct {
+	Home        Home
+	Peers       []string
+	RingKeyFile string
+	CacheSize   int64
+	Timeout     time.Duration
+	Listen      string
+	Advertise   string
+	Capacity    int64 // zero: the disk's
+}
+
+// An Entry gives one setting a value.
+type Entry struct {
+	Name, Value string
+	// Origin says where to correct it: a flag, a variable, or a file and line.
+	Origin string
+}
+
+var setters = map[string]func(s *Settings, value string) error{
+	"home": func(s *Settings, value string) (err error) {
+		s.Home, err = At(value)
+		return err
+	},
+	"peer": func(s *Settings, value string) error {
+		for _, peer := range strings.FieldsFunc(value, func(r rune) bool { return r == ',' || unicode.IsSpace(r) }) {
+			if host, port, ok := splitAddress(peer); !ok || host == "" || port == 0 {
+				return notAddress(peer)
+			}
+			s.Peers = append(s.Peers, peer)
+		}
+		if len(s.Peers) == 0 {
+			return notAddress(value)
+		}
+		return nil
+	},
+	"ring-key": func(s *Settings, value string) error {
+		s.RingKeyFile = value
+		return nil
+	},
+	"cache-size": func(s *Settings, value string) (err error) {
+		s.CacheSize, err = units.ParseSize(value)
+		return err
+	},
+	"timeout": func(s *Settings, value string) (err error) {
+		if s.Timeout, err = units.ParseDuration(value); err == nil && s.Timeout == 0 {
+			return errors.New("the timeout must be above zero")
+		}
+		return err
+	},
+	"listen": func(s *Settings, value string) error {
+		if _, _, ok := splitAddress(value); !ok {
+			return notAddress(value)
+		}
+		s.Listen = value
+		return nil
+	},
+	"advertise": func(s *Settings, value string) error {
+		if host, _, ok := splitAddress(value); !ok || host == "" {
+			return notAddress(value)
+		}
+		s.Advertise = value
+		return nil
+	},
+	"capacity": func(s *Settings, value string) (err error) {
+		if s.Capacity, err = units.ParseSize(value); err == nil && s.Capacity == 0 {
+			return errors.New("the capacity must be above zero; leave it out to use the whole disk")
+		}
+		return err
+	},
+}
+
+func splitAddress(address string) (host string, port uint64, ok bool) {
+	host, digits, err := net.SplitHostPort(address)
+	if err != nil {
+		return "", 0, false
+	}
+	port, err = strconv.ParseUint(digits, 10, 16)
+	return host, port, err == nil
+}
+
+func notAddress(text string) error {
+	return fmt.Errorf("%q is not HOST:PORT: write it like node1:7400, 192.0.2.1:7400 or [2001:db8::1]:7400", text)
+}
+
+// Names lists the settings.
+func Names() []string { return slices.Sorted(maps.Keys(setters)) }
+
+// Check reports whether e names a setting and gives it a possible value.
+func (e Entry) Check() error { return e.apply(new(Settings)) }
+
+func (e Entry) apply(s *Settings) error {
+	set, known := setters[e.Name]
+	switch {
+	case !known:
+		return fmt.Errorf("%s: unknown setting %q; the settings are %s", e.Origin, e.Name, strings.Join(Names(), ", "))
+	case e.Value == "":
+		return fmt.Errorf("%s: %s needs a value", e.Origin, e.Name)
+	}
+	if err := set(s, e.Value); err != nil {
+		return fmt.Errorf("%s: %w", e.Origin, err)
+	}
+	return nil
+}
+
+// Load finds the home and returns the settings. Each comes from the first of
+// the given sources that has it, or else from the configuration file.
+//
+// Where no source names a home, the file in the XDG folder may. The file of
+// that home then goes before it.
+func Load(sources ...[]Entry) (Settings, error) {
+	s, err := merge(sources)
+	if err != nil {
+		return Settings{}, err
+	}
+	h, named := s.Home, s.Home != Home{}
+	if !named {
+		if h, err = XDG(); err != nil {
+			return Settings{}, err
+		}
+	}
+	config, err := readConfig(h.ConfigFile())
+	if err != nil {
+		return Settings{}, err
+	}
+	if s, err = merge(append(slices.Clip(sources), config)); err != nil {
+		return Settings{}, err
+	}
+	if !named && s.Home != (Home{}) {
+		h = s.Home
+		own, err := readConfig(h.ConfigFile())
+		if err != nil {
+			return Settings{}, err
+		}
+		if s, err = merge(append(slices.Clip(sources), own, config)); err != nil {
+			return Settings{}, err
+		}
+	}
+	s.Home = h
+	return s, nil
+}
+
+func merge(sources [][]Entry) (Settings, error) {
+	s := Settings{CacheSize: DefaultCacheSize, Timeout: DefaultTimeout}
+	decidedBy := make(map[string]int)
+	for i, entries := range sources {
+		for _, e := range entries {
+			if earlier, decided := decidedBy[e.Name]; decided && earlier != i {
+				continue
+			}
+			decidedBy[e.Name] = i
+			if err := e.apply(&s); err != nil {
+				return Settings{}, err
+			}
+		}
+	}
+	return s, nil
+}
+
+// RingKey loads the ring key. It is zero if the settings name none.
+func (s Settings) RingKey() (keys.Ring, error) {
+	if s.RingKeyFile == "" {
+		return keys.Ring{}, nil
+	}
+	return keys.LoadRing(s.RingKeyFile)
+}
