@@ -11,6 +11,7 @@ import (
 // An Entry describes a file, a directory or a symbolic link, and leads to its
 // contents. Entries come from [Build], [ParseRoot] and a [Reader]. They are
 // comparable: equal entries have equal attributes and contents.
+// An entry, and even its Name alone, keeps its directory block in memory.
 type Entry struct {
 	// Name is bytes, not text. It is empty for the top of a tree.
 	Name string

@@ -38,7 +38,7 @@ func NewReader(source Source) *Reader {
 
 func weigh(_ ref, n *node) uint32 {
 	const entry, pointer = int(unsafe.Sizeof(Entry{})), int(unsafe.Sizeof(pointer{}))
-	return uint32(BlockSize/2 + cap(n.entries)*entry + cap(n.pointers)*pointer)
+	return uint32(BlockSize + cap(n.entries)*entry + cap(n.pointers)*pointer)
 }
 
 func invalid(op string, e Entry) error { return fmt.Errorf("%s %q: %w", op, e.Name, fs.ErrInvalid) }

@@ -134,12 +134,14 @@ func (w *treeWriter) flush(height, count int) {
 
 // finish writes what remains and returns the encoded top.
 func (w *treeWriter) finish() string {
-	w.closeGap()
+	if w.closeGap(); len(w.levels) == 0 {
+		return inlineTop(nil)
+	}
 	most := maxByteTop
 	if w.kind == dirTree {
 		most = maxDirTop
 	}
-	for height := 0; height < len(w.levels); height++ {
+	for height := 0; ; height++ { // each flush may add a level
 		l := w.levels[height]
 		if height > 0 && height == len(w.levels)-1 && len(l.items) <= most {
 			return indexTop(height, len(l.items), l.encoded)
@@ -148,7 +150,6 @@ func (w *treeWriter) finish() string {
 			w.flush(height, len(l.items))
 		}
 	}
-	return inlineTop(nil)
 }
 
 // writeBytes stores data as a byte tree and returns its top.
