@@ -1,0 +1,170 @@
+// Package net is the transport of CFS: calls between nodes, carried by the
+// striped transport protocol (STP) over one datagram socket.
+//
+// A download in a distributed hash table takes a few packets from each of many
+// nodes, too few for a connection to learn anything. An [Endpoint] therefore
+// keeps one congestion window over all destinations, and tells its caller when
+// an answer is late so that the question can be put to another node.
+//
+// docs/protocol.md gives the format of every packet.
+package net
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/internal/packet"
+	"github.com/cooperative-fs/cfs/net/wire"
+)
+
+// The ways in which a call fails, besides an error from its handler.
+var (
+	ErrUnreachable = errors.New("no answer")
+	ErrDenied      = errors.New("wrong or missing ring key")
+	ErrVersion     = errors.New("the two ends speak different protocol versions: upgrade the older one")
+	ErrClosed      = errors.New("endpoint closed")
+
+	// ErrMalformed is also what a [Handler] returns for a body that it cannot parse.
+	ErrMalformed = wire.ErrMalformed
+)
+
+// An Op names a kind of request. Package ring has 1 to 63, dhash 64 to 127.
+type Op uint8
+
+// Access says who may make a request.
+type Access uint8
+
+// The levels of access.
+const (
+	Anyone  Access = iota
+	Members        // request and reply are authenticated with the ring key
+)
+
+// Options configure an [Endpoint].
+type Options struct {
+	// RingKey is needed to make or answer calls with [Members] access.
+	RingKey keys.Ring
+}
+
+// An Endpoint makes and answers calls. It is safe for concurrent use.
+type Endpoint struct {
+	conn   PacketConn
+	member bool
+	secret [32]byte // what seals derive from
+
+	gate   gate
+	peers  peers
+	calls  calls
+	server server
+	count  counters
+
+	ctx     context.Context // ends at Close
+	cancel  context.CancelFunc
+	running sync.WaitGroup // the receiver and the handlers
+}
+
+// NewEndpoint returns an endpoint that owns conn. It can call at once, and
+// answers once [Endpoint.Serve] has been called.
+func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
+	e := &Endpoint{conn: conn, member: !opts.RingKey.IsZero()}
+	if e.member {
+		e.secret = opts.RingKey.Derive("net seal")
+		e.server.tokens.Secret = opts.RingKey.Derive("net token")
+	} else {
+		rand.Read(e.secret[:])
+		rand.Read(e.server.tokens.Secret[:])
+	}
+	e.server.guard = auth.NewGuard(e.secret)
+	e.gate.init()
+	e.ctx, e.cancel = context.WithCancel(context.Background())
+	e.running.Go(func() {
+		deliver := e.deliver
+		for e.conn.Receive(deliver) == nil {
+			continue
+		}
+	})
+	return e
+}
+
+// Addr returns the address that the endpoint is bound to.
+func (e *Endpoint) Addr() netip.AddrPort { return e.conn.Addr() }
+
+// Close fails the calls under way, and waits for the handlers to return.
+func (e *Endpoint) Close() error {
+	e.cancel()
+	err := e.conn.Close()
+	e.running.Wait()
+	return err
+}
+
+func (e *Endpoint) deliver(from netip.AddrPort, datagram []byte) {
+	e.count.received.Add(int64(len(datagram)))
+	var p packet.Packet
+	switch err := p.Parse(datagram); {
+	case errors.Is(err, packet.ErrVersion) && p.Kind == packet.Upgrade:
+		e.calls.deliver(&p)
+	case errors.Is(err, packet.ErrVersion) && p.Kind == packet.Request && e.server.serving.Load():
+		e.count.malformed.Add(1)
+		e.send(from, packet.Packet{Kind: packet.Upgrade, Call: p.Call})
+	case err != nil:
+		e.count.malformed.Add(1)
+	case p.Kind == packet.Request || p.Kind == packet.Poll:
+		e.serve(from, &p)
+	default:
+		e.calls.deliver(&p)
+	}
+}
+
+var trains = sync.Pool{New: func() any { return new([]byte) }}
+
+// send sends a packet that carries no message.
+func (e *Endpoint) send(to netip.AddrPort, p packet.Packet) {
+	e.transmit(to, p.Append(make([]byte, 0, 64)))
+}
+
+// sendTrain sends the pieces of message that are not in have.
+func (e *Endpoint) sendTrain(to netip.AddrPort, header packet.Packet, message []byte, have packet.Set) {
+	train := trains.Get().(*[]byte)
+	defer trains.Put(train)
+	*train = packet.AppendTrain((*train)[:0], header, message, have)
+	e.transmit(to, *train)
+}
+
+// transmit treats a failure to send as one more loss: routes come and go, and
+// the caller's patience already bounds the wait.
+func (e *Endpoint) transmit(to netip.AddrPort, train []byte) {
+	if len(train) > 0 && e.conn.Send(to, train, packet.Size) == nil {
+		e.count.sent.Add(int64(len(train)))
+	}
+}
+
+// Stats count what an endpoint has done since it was made.
+type Stats struct {
+	SentBytes     int64 `json:"sent_bytes"`
+	ReceivedBytes int64 `json:"received_bytes"`
+	Calls         int64 `json:"calls"`
+	Timeouts      int64 `json:"timeouts"`
+	LostPackets   int64 `json:"lost_packets"` // of this endpoint's calls
+	Malformed     int64 `json:"malformed"`    // packets and requests dropped as unreadable
+	Denied        int64 `json:"denied"`       // requests refused for want of the ring key
+}
+
+type counters struct {
+	sent, received, calls, timeouts, lost, malformed, denied atomic.Int64
+}
+
+// Stats returns the endpoint's counters.
+func (e *Endpoint) Stats() Stats {
+	c := &e.count
+	return Stats{
+		SentBytes: c.sent.Load(), ReceivedBytes: c.received.Load(),
+		Calls: c.calls.Load(), Timeouts: c.timeouts.Load(), LostPackets: c.lost.Load(),
+		Malformed: c.malformed.Load(), Denied: c.denied.Load(),
+	}
+}

@@ -1,0 +1,95 @@
+package net
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/cooperative-fs/cfs/net/internal/auth"
+)
+
+// A Handler answers one kind of request, on a goroutine of its own. It owns
+// body, and from is an address at which the caller has proved to receive. It
+// may be run twice for one call. Its context ends when the endpoint closes.
+//
+// The caller gets an error's text and nothing more, so outcomes that the caller
+// acts on belong in the reply.
+type Handler func(ctx context.Context, from netip.AddrPort, body []byte) ([]byte, error)
+
+type route struct {
+	access  Access
+	handler Handler
+}
+
+// Handle sets the handler for op, and who may call it.
+func (e *Endpoint) Handle(op Op, access Access, h Handler) {
+	s := &e.server
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.handlers == nil {
+		s.handlers = map[Op]route{}
+	}
+	s.handlers[op] = route{access, h}
+}
+
+// Serve starts answering requests, and returns at once. Until then they are
+// dropped, so that no caller takes a handler not yet set for one unknown.
+func (e *Endpoint) Serve() { e.server.serving.Store(true) }
+
+// dispatch turns a request message into its reply message.
+func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) []byte {
+	req, handler, seal, refusal := e.authorize(token, message)
+	reply := replyEnvelope{outcome: refusal}
+	if handler != nil {
+		body, err := handler(e.ctx, from, req.body)
+		if err == nil && len(body) > MaxMessage {
+			err = fmt.Errorf("reply of %d bytes is over the limit of %d", len(body), MaxMessage)
+		}
+		switch {
+		case errors.Is(err, ErrMalformed):
+			reply.outcome = unparsed
+		case err != nil:
+			reply.outcome, reply.body = failed, fmt.Appendf(nil, "%.500s", err)
+		default:
+			reply.body = body
+		}
+	}
+	switch reply.outcome {
+	case unparsed, garbled:
+		e.count.malformed.Add(1)
+	case denied:
+		e.count.denied.Add(1)
+	}
+	reply.challenge = e.server.guard.Challenge(time.Now())
+	return reply.marshal(seal, req.nonce)
+}
+
+// authorize returns the handler that a request may use and the seal for its
+// reply, or the reason why there is none.
+func (e *Endpoint) authorize(token uint64, message []byte) (requestEnvelope, Handler, *auth.Seal, outcome) {
+	s := &e.server
+	req, err := parseRequest(message)
+	s.mu.Lock()
+	r, known := s.handlers[req.op]
+	s.mu.Unlock()
+	switch {
+	case errors.Is(err, ErrMalformed):
+		return req, nil, nil, garbled
+	case err != nil || !known:
+		return req, nil, nil, unoffered
+	case req.access == Anyone && r.access == Anyone:
+		return req, r.handler, nil, answered
+	case req.access == Anyone || req.token != token:
+		return req, nil, nil, denied
+	}
+	seal, err := s.guard.Admit(time.Now(), req.challenge, req.nonce, message)
+	switch {
+	case errors.Is(err, auth.ErrStale):
+		return req, nil, nil, stale
+	case err != nil:
+		return req, nil, nil, denied
+	}
+	return req, r.handler, seal, answered
+}

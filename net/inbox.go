@@ -1,0 +1,105 @@
+package net
+
+import (
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/internal/packet"
+)
+
+// calls hands packets from servers to the calls that wait for them. It matches
+// them by the unguessable identifier alone, because a server with several
+// addresses may answer from another than it was asked at.
+type calls struct {
+	mu   sync.Mutex
+	byID map[uint64]*inbox
+}
+
+// An inbox gathers what has come for one call. The receiver fills it and wakes
+// the caller only when there is something to decide, not for every packet.
+type inbox struct {
+	id   uint64
+	wake chan struct{}
+
+	// Guarded by calls.mu.
+	reply packet.Assembly
+	news  news
+}
+
+// news is what has happened to a call since its caller last looked.
+type news struct {
+	heard time.Time // when the latest packet came, if any did
+
+	// The first piece of the reply, without its payload, and when it came.
+	first   packet.Packet
+	firstAt time.Time
+
+	ended bool // a train of the reply has ended
+
+	// The latest packet that was not a piece of the reply, and when it came.
+	signal   packet.Packet
+	signalAt time.Time
+
+	// The state of the reply.
+	have           packet.Set
+	count, missing int
+	message        []byte // once it is complete
+}
+
+func (cs *calls) open() *inbox {
+	in := &inbox{id: auth.Random(), wake: make(chan struct{}, 1)}
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	if cs.byID == nil {
+		cs.byID = map[uint64]*inbox{}
+	}
+	cs.byID[in.id] = in
+	return in
+}
+
+func (cs *calls) close(in *inbox) {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	delete(cs.byID, in.id)
+}
+
+func (cs *calls) deliver(p *packet.Packet) {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	in := cs.byID[p.Call]
+	if in == nil {
+		return // a late answer to a call that has ended
+	}
+	n := &in.news
+	n.heard = time.Now()
+	if p.Kind == packet.Reply {
+		if in.reply.Count() == 0 {
+			n.first, n.firstAt = *p, n.heard
+			n.first.Payload = nil
+		}
+		if !in.reply.Add(p) || p.Flags&packet.Last == 0 && !in.reply.Complete() {
+			return
+		}
+		n.ended = true
+	} else {
+		n.signal, n.signalAt = *p, n.heard
+	}
+	select {
+	case in.wake <- struct{}{}:
+	default:
+	}
+}
+
+// collect empties the inbox.
+func (cs *calls) collect(in *inbox) news {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	n := in.news
+	in.news = news{}
+	n.have, n.count, n.missing = in.reply.Have(), in.reply.Count(), in.reply.Missing()
+	if in.reply.Complete() {
+		n.message = in.reply.Take()
+	}
+	return n
+}

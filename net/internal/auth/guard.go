@@ -1,0 +1,77 @@
+package auth
+
+import (
+	"errors"
+	"sync"
+	"time"
+)
+
+// A challenge is replaced when it is this old or has admitted this many
+// requests. The one before it stays good until then.
+const (
+	challengeLife = 10 * time.Minute
+	challengeUses = 1 << 15
+)
+
+// The ways in which [Guard.Admit] refuses.
+var (
+	ErrStale  = errors.New("challenge expired or nonce used before")
+	ErrForged = errors.New("not signed with the ring key")
+)
+
+// A Guard admits each signed request once. It needs no agreed clock and no
+// memory of earlier runs: requests are signed under a random challenge of its
+// own, and it remembers every nonce for as long as it honours that challenge.
+// It is safe for concurrent use.
+type Guard struct {
+	secret [32]byte
+
+	mu                sync.Mutex
+	current, previous *term
+}
+
+type term struct {
+	seal  *Seal
+	began time.Time
+	seen  map[Nonce]struct{}
+}
+
+// NewGuard returns a guard for the ring with the given secret.
+func NewGuard(secret [32]byte) *Guard { return &Guard{secret: secret} }
+
+// Challenge returns what callers should sign under from now on.
+func (g *Guard) Challenge(now time.Time) uint64 {
+	current, _ := g.terms(now)
+	return current.seal.challenge
+}
+
+func (g *Guard) terms(now time.Time) (current, previous *term) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if t := g.current; t == nil || now.Sub(t.began) > challengeLife || len(t.seen) >= challengeUses {
+		g.previous = t
+		g.current = &term{NewSeal(g.secret, Random()), now, map[Nonce]struct{}{}}
+	}
+	return g.current, g.previous
+}
+
+// Admit checks a signed request and returns the seal for its reply.
+func (g *Guard) Admit(now time.Time, challenge uint64, nonce Nonce, signed []byte) (*Seal, error) {
+	t, previous := g.terms(now)
+	if t.seal.challenge != challenge {
+		t = previous
+	}
+	if t == nil || t.seal.challenge != challenge {
+		return nil, ErrStale
+	}
+	if nonce == nonce.Reply() || !t.seal.Verify(nonce, signed) {
+		return nil, ErrForged
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if _, replayed := t.seen[nonce]; replayed || len(t.seen) >= 2*challengeUses {
+		return nil, ErrStale
+	}
+	t.seen[nonce] = struct{}{}
+	return t.seal, nil
+}

@@ -1,0 +1,50 @@
+package window
+
+const (
+	// span is how many bytes make one measurement of the loss rate.
+	span = 300 * segment
+	// margin is how far a measurement must exceed the ambient rate to count.
+	margin = 0.03
+	// maxAmbient is the most loss that is ever put down to the medium.
+	maxAmbient = 0.15
+)
+
+// noise judges losses that come with no queue. Either the medium drops packets
+// at random or the bottleneck's buffer is too shallow to show a delay, and an
+// experiment tells which: only the second kind goes when the window is cut.
+type noise struct {
+	arrived, lost int     // in the span so far
+	rate          float64 // loss that a cut did not remove
+	suspect       float64 // loss that led to the cut on trial, if there is one
+	shallow       bool    // the last trial found congestion
+}
+
+type verdict int
+
+const (
+	ambient     verdict = iota // nothing beyond the usual loss
+	overflowing                // cut the window
+	mistaken                   // the last cut did not help: undo it
+)
+
+func (n *noise) add(arrived, lost int) verdict {
+	n.arrived += arrived
+	n.lost += lost
+	// Heavy loss needs no full span to be believed.
+	if n.arrived+n.lost < span && n.lost < span/4 {
+		return ambient
+	}
+	rate, suspect := float64(n.lost)/float64(n.arrived+n.lost), n.suspect
+	n.arrived, n.lost, n.suspect = 0, 0, 0
+	switch {
+	case suspect > 0 && rate > suspect/3 && rate <= maxAmbient:
+		n.rate, n.shallow = min((rate+suspect)/2, maxAmbient), false
+		return mistaken
+	case rate > min(1.5*n.rate+margin, maxAmbient):
+		n.suspect, n.shallow = rate, true
+		return overflowing
+	case rate < n.rate:
+		n.rate -= (n.rate - rate) / 16
+	}
+	return ambient
+}

@@ -1,0 +1,172 @@
+// Package window is STP's congestion control: one window, counted in bytes,
+// over all destinations. It decides and does no I/O.
+//
+// The thesis halves the window on every loss, which costs half the link at 2%
+// random loss. Here a loss counts as congestion only if a queue stands in front
+// of it, or if sending less makes it go away. While a queue stands the window
+// follows CUBIC (RFC 9438), and so shares a link with TCP as TCP would.
+package window
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// Sizes, in bytes.
+const (
+	segment = 1232 // one packet
+
+	// Initial lets a shell's typical request, a directory or a source file,
+	// take one round trip. It is spread over seven or more holders.
+	Initial = 128 << 10
+	Min     = 8 * segment
+	Max     = 16 << 20 // 1 Gbit/s at 130 ms
+
+	// headroom is how far a call that somebody waits for may overdraw the
+	// window, so that prefetch never stands in its way.
+	headroom = 64 << 10
+)
+
+const (
+	beta   = 0.7 // CUBIC's decrease
+	cubicC = 0.4 // CUBIC's growth, in segments per second cubed
+
+	// probeGain is the growth per round trip while the path shows no queue.
+	probeGain = 0.125
+)
+
+// A Window is the state of the controller. It is not safe for concurrent use.
+type Window struct {
+	size     float64
+	inFlight int
+	filledAt time.Time // when the window or the pacer last held a call back
+
+	rtt    time.Duration    // smoothed over all destinations
+	queues [8]time.Duration // the latest queueing delays
+	next   int              // position in queues
+
+	starting bool      // no congestion seen yet: double every round trip
+	cutAt    time.Time // calls sent before this belong to the last congestion event
+	peak     float64   // size before that event
+	trough   float64   // size after it
+
+	pacer pacer
+	noise noise
+}
+
+// New returns a window that knows nothing of the network.
+func New() *Window { return &Window{size: Initial, starting: true} }
+
+// Size returns the bytes that may be in flight.
+func (w *Window) Size() int { return int(w.size) }
+
+// Admit charges cost bytes to the window if they may be sent now. If not, wait
+// is how long the pacer needs, or zero if only a Release can make room.
+func (w *Window) Admit(now time.Time, cost int, urgent bool) (ok bool, wait time.Duration) {
+	extra := 0
+	if urgent {
+		extra = headroom
+	}
+	if 2*(w.inFlight+cost) > w.Size() {
+		w.filledAt = now
+	}
+	if w.inFlight > 0 && w.inFlight+cost > w.Size()+extra {
+		return false, 0
+	}
+	if wait := w.pacer.take(now, w.rate(), cost, extra); wait > 0 {
+		w.filledAt = now
+		return false, wait
+	}
+	w.inFlight += cost
+	return true, 0
+}
+
+// Release returns admitted bytes to the window.
+func (w *Window) Release(cost int) { w.inFlight -= cost }
+
+// rate is the pace in bytes per second: a little above a window per round
+// trip, so that the window, not the pacer, is the limit.
+func (w *Window) rate() float64 {
+	if w.rtt == 0 {
+		return math.Inf(1)
+	}
+	gain := 1.25
+	if w.starting {
+		gain = 2.5
+	}
+	return gain * w.size / w.rtt.Seconds()
+}
+
+// Sample records a round trip, of which queued was spent above the least ever
+// seen to that destination.
+func (w *Window) Sample(rtt, queued time.Duration) {
+	if w.rtt == 0 {
+		w.rtt = rtt
+	}
+	w.rtt += (rtt - w.rtt) / 16
+	w.queues[w.next] = queued
+	w.next = (w.next + 1) % len(w.queues)
+}
+
+// queue is the delay that all recent calls have in common. One slow server
+// delays only its own; the link that the window controls delays every one.
+func (w *Window) queue() time.Duration { return slices.Min(w.queues[:]) }
+
+// queueStands uses the bounds of HyStart++ (RFC 9406).
+func (w *Window) queueStands() bool {
+	return w.queue() > min(max(w.rtt/8, 4*time.Millisecond), 16*time.Millisecond)
+}
+
+// Settle records the fate of a train that was asked for at sent: so many bytes
+// arrived, and so many are known to be lost. Silence is neither, since a dead
+// node says nothing about the link.
+func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
+	if sent.Before(w.cutAt) {
+		return
+	}
+	if lost > 0 && w.queueStands() {
+		// Give up what stands in the queue, and no more than TCP would.
+		w.cut(now, max(beta, 1-w.queue().Seconds()/w.rtt.Seconds()))
+		return
+	}
+	switch w.noise.add(arrived, lost) {
+	case overflowing:
+		w.cut(now, beta)
+	case mistaken:
+		w.size = max(w.size, w.peak)
+	case ambient:
+		if now.Sub(w.filledAt) <= 2*w.rtt {
+			w.grow(now, float64(arrived))
+		}
+	}
+}
+
+func (w *Window) cut(now time.Time, factor float64) {
+	w.starting, w.cutAt, w.peak = false, now, w.size
+	w.size = max(w.size*factor, Min)
+	w.trough = w.size
+}
+
+func (w *Window) grow(now time.Time, arrived float64) {
+	gain := 0.0 // per round trip, as a share of the window
+	switch stands := w.queueStands(); {
+	case w.starting && !stands:
+		gain = 1
+	case w.starting:
+		// The link is full. Go on from here as if CUBIC had just regained it.
+		w.cut(now, 1)
+	case !stands && (w.size > w.peak || !w.noise.shallow):
+		gain = probeGain
+	default:
+		regain := math.Cbrt((w.peak - w.trough) / segment / cubicC)
+		target := w.peak + cubicC*segment*math.Pow((now.Sub(w.cutAt)+w.rtt).Seconds()-regain, 3)
+		gain = min(max(target-w.size, segment)/w.size, 0.5)
+	}
+	w.size = min(w.size+gain*arrived, Max)
+}
+
+// Blackout starts over after a timeout during which no destination answered.
+func (w *Window) Blackout() {
+	w.size, w.starting = min(w.size, Initial), true
+}

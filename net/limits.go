@@ -1,0 +1,55 @@
+package net
+
+import (
+	"time"
+
+	"github.com/cooperative-fs/cfs/net/internal/packet"
+)
+
+// MaxMessage is the longest body of a request or a reply.
+const MaxMessage = packet.MaxMessage - maxEnvelope
+
+// Memory, per endpoint.
+const (
+	maxEnvelope = 128 // bytes around a body
+
+	maxPeers = 4096 // destinations with a remembered round trip
+
+	// Requests being received or worked on. Past either bound a caller is told
+	// to come back.
+	maxOpenRequests = 4096
+	maxOpenBytes    = 24 << 20
+
+	// Replies kept for retransmission, each counted as its bytes and overhead.
+	maxKeptBytes = 12 << 20
+	keptOverhead = 512
+)
+
+// Times.
+const (
+	defaultPatience = 3 * time.Second
+
+	// maxCall ends a call whose server keeps saying that it is working.
+	maxCall = 2 * time.Minute
+
+	// keepFor is how long a server keeps half a request or a sent reply.
+	keepFor = 10 * time.Second
+
+	// The retransmission timeout is the predicted round trip, errorWeight times
+	// the mean error of predictions, and timeoutFloor (thesis 5.2.2).
+	errorWeight  = 6
+	timeoutFloor = 15 * time.Millisecond
+
+	// firstGuess is the round trip assumed before any has been measured.
+	firstGuess = 250 * time.Millisecond
+
+	// maxBackoff caps the doubling of a timeout.
+	maxBackoff = time.Second
+
+	// baseLife is how long a least round trip is believed; routes change.
+	baseLife = 5 * time.Minute
+)
+
+// maxRestarts bounds how often one call starts over: for a token, for a
+// challenge, or because the server has forgotten a reply that was half lost.
+const maxRestarts = 8

@@ -1,0 +1,139 @@
+package net
+
+import (
+	"cmp"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/net/internal/auth"
+)
+
+// peers is what an endpoint remembers of the destinations it has called. All
+// of it is a hint: forgetting a peer costs at most a round trip.
+type peers struct {
+	mu     sync.Mutex
+	byAddr map[netip.AddrPort]*peer
+	token  uint64        // the latest from anyone, for a peer that has given none
+	rtt    time.Duration // smoothed over all peers
+	err    time.Duration // mean error of predictions, the thesis's α
+	heard  time.Time     // when any peer last answered
+}
+
+type peer struct {
+	rtt       time.Duration // smoothed, with queues and the server's work
+	base      time.Duration // the least seen, with neither
+	baseAt    time.Time
+	heard     time.Time
+	silent    bool
+	token     uint64
+	challenge uint64
+	seal      *auth.Seal
+}
+
+// at returns the entry for addr, making room for it if need be. The caller
+// holds ps.mu.
+func (ps *peers) at(addr netip.AddrPort) *peer {
+	if p := ps.byAddr[addr]; p != nil {
+		return p
+	}
+	if ps.byAddr == nil {
+		ps.byAddr = map[netip.AddrPort]*peer{}
+	}
+	for victim := range ps.byAddr {
+		if len(ps.byAddr) < maxPeers {
+			break
+		}
+		delete(ps.byAddr, victim)
+	}
+	p := new(peer)
+	ps.byAddr[addr] = p
+	return p
+}
+
+// update changes the entry for addr.
+func (ps *peers) update(addr netip.AddrPort, change func(*peer)) {
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	change(ps.at(addr))
+}
+
+// credentials returns what a request to addr must carry; seal only for Members.
+func (ps *peers) credentials(addr netip.AddrPort, access Access, secret [32]byte) (token uint64, seal *auth.Seal) {
+	ps.update(addr, func(p *peer) {
+		token = cmp.Or(p.token, ps.token)
+		if access == Anyone {
+			return
+		}
+		if p.seal == nil || p.seal.Challenge() != p.challenge {
+			p.seal = auth.NewSeal(secret, p.challenge)
+		}
+		seal = p.seal
+	})
+	return token, seal
+}
+
+// retry records the credentials that addr has asked for.
+func (ps *peers) retry(addr netip.AddrPort, token, challenge uint64) {
+	ps.update(addr, func(p *peer) { ps.token, p.token, p.challenge = token, token, challenge })
+}
+
+// answered records a sign of life.
+func (ps *peers) answered(addr netip.AddrPort, now time.Time) {
+	ps.update(addr, func(p *peer) { ps.heard, p.heard, p.silent = now, now, false })
+}
+
+// timedOut records that addr has not answered what was sent at sent, and
+// reports whether nobody else has answered anything since then either.
+func (ps *peers) timedOut(addr netip.AddrPort, sent time.Time) (blackout bool) {
+	ps.update(addr, func(p *peer) {
+		p.silent = p.heard.Before(sent) || p.silent
+		blackout = ps.heard.Before(sent)
+	})
+	return blackout
+}
+
+// sample records a round trip of which the server worked for hold. It returns
+// the part that was spent in queues.
+func (ps *peers) sample(addr netip.AddrPort, now time.Time, total, hold time.Duration) (queued time.Duration) {
+	path := total - hold
+	ps.update(addr, func(p *peer) {
+		if p.baseAt.IsZero() || path <= p.base || now.Sub(p.baseAt) > baseLife {
+			p.base, p.baseAt = path, now
+		}
+		p.rtt, ps.rtt = cmp.Or(p.rtt, total), cmp.Or(ps.rtt, total)
+		ps.err += ((total - p.rtt).Abs() - ps.err) / 16
+		p.rtt += (total - p.rtt) / 4
+		ps.rtt += (total - ps.rtt) / 16
+		queued = path - p.base
+	})
+	return queued
+}
+
+// timeout returns how long an answer from addr may take before it is late.
+func (ps *peers) timeout(addr netip.AddrPort) (timeout time.Duration) {
+	ps.update(addr, func(p *peer) {
+		predicted := cmp.Or(p.rtt, 2*ps.rtt, firstGuess)
+		timeout = predicted + max(errorWeight*ps.err, predicted/4) + timeoutFloor
+	})
+	return timeout
+}
+
+// An Estimate is what an endpoint expects of a destination.
+type Estimate struct {
+	// RTT is how long a call should take now, or zero if there is no telling.
+	RTT time.Duration
+	// Silent is set from a call's timeout until the destination next answers.
+	Silent bool
+}
+
+// Estimate returns what is to be expected of a call to addr.
+func (e *Endpoint) Estimate(addr netip.AddrPort) Estimate {
+	ps := &e.peers
+	ps.mu.Lock()
+	defer ps.mu.Unlock()
+	if p := ps.byAddr[addr]; p != nil {
+		return Estimate{RTT: cmp.Or(p.rtt, ps.rtt), Silent: p.silent}
+	}
+	return Estimate{RTT: ps.rtt}
+}

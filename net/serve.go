@@ -1,0 +1,174 @@
+package net
+
+import (
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/internal/packet"
+)
+
+// server is the answering half of an endpoint.
+type server struct {
+	serving atomic.Bool
+	tokens  auth.Tokens
+	guard   *auth.Guard
+
+	mu        sync.Mutex
+	handlers  map[Op]route
+	jobs      map[jobID]*job
+	partial   []*job // in order of arrival; may hold jobs that have moved on
+	kept      []*job // in order of reply
+	open      int    // jobs without a reply
+	openBytes int
+	keptBytes int
+}
+
+type jobID struct {
+	from netip.AddrPort
+	call uint64
+}
+
+// A job is a call as its server sees it: being received, being worked on, or
+// answered and kept in case part of the answer is lost.
+type job struct {
+	jobID
+	token     uint64
+	since     time.Time // when it entered its present state
+	footprint int
+	request   packet.Assembly
+	flags     packet.Flags // for the reply
+	reply     []byte
+}
+
+// serve acts on a Request or Poll packet.
+func (e *Endpoint) serve(from netip.AddrPort, p *packet.Packet) {
+	s := &e.server
+	if !s.serving.Load() {
+		return
+	}
+	s.mu.Lock()
+	answer, reply, ready := s.step(from, p)
+	s.mu.Unlock()
+	answer.Call = p.Call
+	if reply != nil {
+		e.sendTrain(from, answer, reply, p.Have)
+	} else if answer.Kind != 0 {
+		e.send(from, answer)
+	}
+	if ready != nil {
+		e.running.Go(func() { e.work(ready) })
+	}
+}
+
+// step returns the packet to answer p with, if any; the reply, if that packet
+// heads a retransmission; and the job, if p has completed its request. Only the
+// last packet of a train is answered.
+func (s *server) step(from netip.AddrPort, p *packet.Packet) (answer packet.Packet, reply []byte, ready *job) {
+	j, refusal := s.find(jobID{from, p.Call}, p)
+	if j != nil && p.Kind == packet.Request && j.request.Add(p) {
+		if p.Flags&packet.Resent != 0 {
+			j.flags = packet.Echo
+		}
+		if j.request.Complete() {
+			j.since, ready = time.Now(), j
+		}
+	}
+	switch {
+	case ready != nil && p.Count == 1:
+		// The reply will do for a receipt.
+	case ready == nil && p.Kind == packet.Request && p.Flags&packet.Last == 0:
+	case j == nil:
+		answer = refusal
+	case j.reply != nil:
+		answer, reply = packet.Packet{Kind: packet.Reply, Flags: packet.Resent}, j.reply
+	default:
+		answer = packet.Packet{Kind: packet.Receipt, Have: j.request.Have()}
+	}
+	return answer, reply, ready
+}
+
+// find returns p's job, opening one for a new request, or else the packet that
+// says why not. An address without a token gets a Retry and nothing more.
+func (s *server) find(id jobID, p *packet.Packet) (*job, packet.Packet) {
+	j := s.jobs[id]
+	if j != nil && j.token == p.Token {
+		return j, packet.Packet{}
+	}
+	now, ip := time.Now(), id.from.Addr()
+	s.expire(now)
+	switch {
+	case j != nil || !s.tokens.Valid(now, ip, p.Token):
+		return nil, packet.Packet{Kind: packet.Retry, Token: s.tokens.Issue(now, ip), Challenge: s.guard.Challenge(now)}
+	case p.Kind == packet.Poll:
+		return nil, packet.Packet{Kind: packet.Receipt}
+	// Single packets are exempt from the bound on bytes, so that a queue of
+	// writes behind a slow disk shuts out neither ring upkeep nor most reads.
+	case s.open >= maxOpenRequests || p.Count > 1 && s.openBytes+p.Footprint() > maxOpenBytes:
+		return nil, packet.Packet{Kind: packet.Busy}
+	}
+	j = &job{jobID: id, token: p.Token, since: now, footprint: p.Footprint()}
+	if s.jobs == nil {
+		s.jobs = map[jobID]*job{}
+	}
+	s.jobs[id] = j
+	s.open++
+	s.openBytes += j.footprint
+	if p.Count > 1 {
+		s.partial = append(s.partial, j)
+	}
+	return j, packet.Packet{}
+}
+
+// expire drops requests that were never completed, and the oldest replies.
+func (s *server) expire(now time.Time) {
+	for ; len(s.partial) > 0; s.partial = pop(s.partial) {
+		if j := s.partial[0]; !j.request.Complete() {
+			if now.Sub(j.since) < keepFor {
+				break
+			}
+			s.close(j)
+			delete(s.jobs, j.jobID)
+		}
+	}
+	for ; len(s.kept) > 0; s.kept = pop(s.kept) {
+		j := s.kept[0]
+		if s.keptBytes <= maxKeptBytes && now.Sub(j.since) < keepFor {
+			break
+		}
+		s.keptBytes -= cap(j.reply) + keptOverhead
+		j.reply = nil
+		delete(s.jobs, j.jobID)
+	}
+}
+
+func pop(queue []*job) []*job {
+	queue[0] = nil
+	return queue[1:]
+}
+
+func (s *server) close(j *job) {
+	s.open--
+	s.openBytes -= j.footprint
+}
+
+// work answers a complete request.
+func (e *Endpoint) work(j *job) {
+	s := &e.server
+	s.mu.Lock()
+	request, arrived := j.request.Take(), j.since
+	s.mu.Unlock()
+
+	reply := e.dispatch(j.from, j.token, request)
+	header := packet.Packet{Kind: packet.Reply, Flags: j.flags, Call: j.call, Hold: time.Since(arrived)}
+
+	s.mu.Lock()
+	s.close(j)
+	j.reply, j.since = reply, time.Now()
+	s.kept = append(s.kept, j)
+	s.keptBytes += cap(reply) + keptOverhead
+	s.mu.Unlock()
+	e.sendTrain(j.from, header, reply, packet.Set{})
+}
