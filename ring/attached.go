@@ -1,0 +1,104 @@
+package ring
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/routes"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+// A member is a node's own part in an overlay. With a [routes.FindFunc] it is
+// all that an overlay has to supply.
+type member interface {
+	Self() Node
+	// Local returns key's route if the node's own tables, which the overlay
+	// keeps up to date, hold it. It neither waits nor allocates.
+	Local(key keys.Hash) (Route, bool)
+	Ranges() []Range
+	Covers(key keys.Hash) bool
+	// Introduce returns the overlay's part of a [hello].
+	Introduce() ([]byte, error)
+	Close()
+}
+
+// attached is the [Overlay] of a process on a network.
+type attached struct {
+	settings keys.RingSettings
+	member   member // nil for a reader
+	resolver *routes.Resolver
+}
+
+func (a *attached) Settings() keys.RingSettings { return a.settings }
+
+func (a *attached) Self() (Node, bool) {
+	if a.member == nil {
+		return Node{}, false
+	}
+	return a.member.Self(), true
+}
+
+func (a *attached) Ranges() []Range {
+	if a.member == nil {
+		return nil
+	}
+	return a.member.Ranges()
+}
+
+func (a *attached) Covers(key keys.Hash) bool { return a.member != nil && a.member.Covers(key) }
+
+func (a *attached) local(key keys.Hash) (Route, bool) {
+	if a.member == nil {
+		return Route{}, false
+	}
+	return a.member.Local(key)
+}
+
+func (a *attached) Cached(key keys.Hash) (Route, bool) {
+	if route, ok := a.local(key); ok {
+		return route, true
+	}
+	return a.resolver.Cached(key)
+}
+
+func (a *attached) Lookup(ctx context.Context, key keys.Hash) (Route, error) {
+	return a.lookup(ctx, key, a.resolver.Now())
+}
+
+func (a *attached) lookup(ctx context.Context, key keys.Hash, since routes.Mark) (Route, error) {
+	if route, ok := a.local(key); ok {
+		return route, nil
+	}
+	return a.resolver.Lookup(ctx, key, since)
+}
+
+// Members walks the key space route by route. One reply serves many steps.
+func (a *attached) Members(ctx context.Context) ([]Node, error) {
+	since := a.resolver.Now()
+	nodes := map[keys.Hash]Node{}
+	for key := (keys.Hash{}); ; {
+		route, err := a.lookup(ctx, key, since)
+		if err != nil {
+			return nil, fmt.Errorf("listing the ring's nodes: %w", err)
+		}
+		for _, n := range route.Nodes {
+			nodes[n.ID] = n
+		}
+		next := space.Next(route.Range.Last)
+		if next.Compare(key) <= 0 {
+			return slices.SortedFunc(maps.Values(nodes), func(a, b Node) int { return a.ID.Compare(b.ID) }), nil
+		}
+		key = next
+	}
+}
+
+func (a *attached) Close() error {
+	a.resolver.Close()
+	if a.member != nil {
+		a.member.Close()
+	}
+	return nil
+}

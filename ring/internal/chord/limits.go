@@ -1,0 +1,59 @@
+package chord
+
+import (
+	"time"
+
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+// Sizes.
+const (
+	// reach is how many successors, and how many predecessors, a member knows.
+	reach   = space.Window
+	maxView = 2*reach + 1
+
+	maxFingers  = 32  // enough for reach * 2^32 nodes
+	maxLost     = 64  // dropped nodes that are still retried
+	maxChecks   = 256 // addresses being probed at once
+	maxReferred = 6   // nodes of each kind in a referral
+	maxAsked    = 128 // calls in one lookup
+
+	// expectView is the size of the longest view on IPv4, rounded up.
+	expectView = 2400
+)
+
+// Times.
+const (
+	// pollEvery is how often a member calls its successor. It sets the idle
+	// traffic: one call made and one answered in each period.
+	pollEvery = 1500 * time.Millisecond
+
+	// quietFor is how long a predecessor may miss its polls before it is probed.
+	quietFor = 2 * pollEvery
+
+	// A node is dropped when it has missed this many probes in a row. Probes are
+	// counted, not seconds, so time for which the prober was frozen costs one.
+	strikes       = 4
+	probePatience = 1500 * time.Millisecond
+
+	// sweepGap is the least time between two rounds of calls to the whole view.
+	sweepGap = 250 * time.Millisecond
+
+	// The wait before a dropped node is tried again doubles from firstRetry to
+	// lastRetry, and trying ends after forgetAfter. A configured peer is never
+	// forgotten; one that answers from outside the view is met every peerEvery.
+	firstRetry  = 2 * time.Second
+	lastRetry   = 30 * time.Second
+	forgetAfter = 7 * 24 * time.Hour
+	peerEvery   = 5 * time.Minute
+
+	// fingerEvery is how often one finger is refreshed and missing ones are found.
+	fingerEvery = 10 * time.Second
+
+	joinPatience  = 10 * time.Second // machines start in any order
+	greetPatience = time.Second      // how long a join waits for its neighbours
+	leavePatience = 500 * time.Millisecond
+
+	askPatience    = 2 * time.Second // for one step of a lookup
+	lookupPatience = 10 * time.Second
+)

@@ -1,0 +1,181 @@
+// Package chord is the Chord overlay: a key's candidate holders are the nodes
+// that follow it on the circle. docs/chord.md describes the protocol.
+//
+// A member believes others that a node exists, but only its own calls that a
+// node has died or moved. So there are no clocks or death notices to get wrong,
+// and one member with a bad link cannot expel another.
+package chord
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+var (
+	errJoining = errors.New("this node has not joined its ring yet")
+	errLeft    = errors.New("this node has left its ring")
+)
+
+// Options configure a [Member].
+type Options struct {
+	// Self is the member. If its address is a wildcard, it learns a real one.
+	Self space.Node
+	// Peers are the addresses to join through. With none, a new ring begins.
+	Peers  []netip.AddrPort
+	Logger *slog.Logger
+}
+
+// A Member is one node of a Chord ring. It is safe for concurrent use.
+type Member struct {
+	ep       *net.Endpoint
+	log      *slog.Logger
+	id       keys.Hash
+	peers    []netip.AddrPort
+	wildcard bool
+
+	ctx     context.Context // ends, under mu, when the member leaves
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+	sweep   chan struct{} // asks for a call to every node of the view
+	idle    chan struct{} // signalled when the last check ends
+
+	joining atomic.Bool
+	table   atomic.Pointer[table] // replaced under mu
+
+	mu         sync.Mutex
+	neighbours map[keys.Hash]*neighbour // of the view's nodes, made on demand
+	checking   map[netip.AddrPort]bool
+	lost       map[netip.AddrPort]*absence
+	fingers    []space.Node // the i-th is about 1/2^(i+1) of the ring ahead
+}
+
+// A neighbour is what a member knows first hand of a node in its view.
+type neighbour struct {
+	heard   time.Time
+	suspect bool
+	digest  uint64 // of its view, when last heard
+
+	// The digests of its view and of ours when the one was last merged into the
+	// other. Until either changes, there is nothing to learn from it.
+	merged, into uint64
+}
+
+// NewMember sets a member's handlers on ep. Once ep serves, call
+// [Member.Join]; whatever that returns, call [Member.Close] in the end.
+func NewMember(ep *net.Endpoint, opts Options) *Member {
+	m := &Member{
+		ep:         ep,
+		log:        opts.Logger,
+		id:         opts.Self.ID,
+		peers:      opts.Peers,
+		wildcard:   scopeOf(opts.Self.Addr) == nowhere,
+		sweep:      make(chan struct{}, 1),
+		idle:       make(chan struct{}, 1),
+		neighbours: map[keys.Hash]*neighbour{},
+		checking:   map[netip.AddrPort]bool{},
+		lost:       map[netip.AddrPort]*absence{},
+	}
+	m.ctx, m.stop = context.WithCancel(context.Background())
+	m.table.Store(newTable(viewOf(opts.Self)))
+	m.joining.Store(len(opts.Peers) > 0)
+	ep.Handle(opFind, net.Anyone, m.handleFind)
+	ep.Handle(opSync, net.Members, m.handleSync)
+	ep.Handle(opLeave, net.Members, m.handleLeave)
+	return m
+}
+
+// Self returns the member as it advertises itself now.
+func (m *Member) Self() space.Node { return m.table.Load().owner() }
+
+// Local returns key's route if the member's own lists hold it.
+func (m *Member) Local(key keys.Hash) (space.Route, bool) { return m.table.Load().route(key) }
+
+// Ranges returns the keys from the predecessor's, exclusive, to the member's.
+func (m *Member) Ranges() []space.Range {
+	t := m.table.Load()
+	return []space.Range{t.routeTo(t.self).Range}
+}
+
+// Covers reports whether the member is in key's successor list.
+func (m *Member) Covers(key keys.Hash) bool {
+	t := m.table.Load()
+	i, _ := t.search(key)
+	if t.whole {
+		return (t.self-i+len(t.nodes))%len(t.nodes) < space.Window
+	}
+	return 0 < i && i <= t.self
+}
+
+// Introduce returns what a new reader needs: see [ParseIntroduction].
+func (m *Member) Introduce() ([]byte, error) {
+	t, err := m.publicTable()
+	if err != nil {
+		return nil, err
+	}
+	return findReply{view: &t.view}.marshal(), nil
+}
+
+// publicTable returns the table unless it would mislead: a node on its way
+// into a ring looks like a ring of one.
+func (m *Member) publicTable() (*table, error) {
+	switch t := m.table.Load(); {
+	case m.ctx.Err() != nil:
+		return nil, errLeft
+	case len(t.nodes) == 1 && m.joining.Load():
+		return nil, errJoining
+	default:
+		return t, nil
+	}
+}
+
+// install makes v the member's view. The caller holds mu.
+func (m *Member) install(v view) {
+	if old := m.table.Load(); len(v.nodes) == len(old.nodes) && &v.nodes[0] == &old.nodes[0] {
+		return
+	}
+	m.table.Store(newTable(v))
+	for id := range m.neighbours {
+		if _, ok := v.search(id); !ok {
+			delete(m.neighbours, id)
+		}
+	}
+}
+
+// neighbour returns the record of id, which is a throwaway if id is not in the
+// view. The caller holds mu.
+func (m *Member) neighbour(id keys.Hash) *neighbour {
+	nb := m.neighbours[id]
+	if nb == nil {
+		nb = new(neighbour)
+		if _, ok := m.table.Load().search(id); ok {
+			m.neighbours[id] = nb
+		}
+	}
+	return nb
+}
+
+// signal leaves a token in c, of capacity one, unless it has one.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// sleep waits for d, and reports whether the member is still running.
+func (m *Member) sleep(d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-m.ctx.Done():
+	}
+	return m.ctx.Err() == nil
+}

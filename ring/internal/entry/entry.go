@@ -1,0 +1,101 @@
+// Package entry gets a process into a ring through whichever of its configured
+// peers answers first.
+package entry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// What an attempt may find at a peer's address, besides a peer.
+var (
+	ErrSelf = errors.New("that is this node")
+	ErrTwin = errors.New("another node runs with this one's identity: give each node a home of its own, not a copy")
+)
+
+const (
+	// pause separates two attempts on one peer.
+	pause = 100 * time.Millisecond
+	// grace is how long the other peers still have once one has given an answer
+	// that trying again will not change.
+	grace = 500 * time.Millisecond
+)
+
+func final(err error) bool {
+	return slices.ContainsFunc([]error{net.ErrDenied, net.ErrVersion, net.ErrClosed, ErrSelf, ErrTwin},
+		func(target error) bool { return errors.Is(err, target) })
+}
+
+// First runs attempt on all peers at once, again and again, until one succeeds
+// or patience runs out. No attempt is running when it returns. Its error names
+// each peer and wraps what went wrong there, so attempt's errors must name theirs.
+func First(parent context.Context, peers []netip.AddrPort, patience time.Duration,
+	attempt func(context.Context, netip.AddrPort) error,
+) error {
+	ctx, cancel := context.WithTimeout(parent, patience)
+	defer cancel()
+	errs := make(failures, len(peers))
+	var attempts sync.WaitGroup
+	for i, peer := range peers {
+		attempts.Go(func() {
+			errs[i] = persist(ctx, peer, attempt)
+			if final(errs[i]) && len(peers) > 1 {
+				wait(ctx, grace)
+			}
+			cancel()
+		})
+	}
+	attempts.Wait()
+	switch {
+	case slices.Contains(errs, nil):
+		return nil
+	case parent.Err() != nil:
+		return parent.Err()
+	case slices.ContainsFunc(errs, final):
+		return errs
+	}
+	return fmt.Errorf("%w; check the address, that a node runs there, and that UDP is not blocked", errs)
+}
+
+func persist(ctx context.Context, peer netip.AddrPort, attempt func(context.Context, netip.AddrPort) error) error {
+	last := fmt.Errorf("%s: %w", peer, net.ErrUnreachable)
+	for ctx.Err() == nil {
+		err := attempt(ctx, peer)
+		if err == nil || final(err) {
+			return err
+		}
+		if ctx.Err() == nil {
+			last = err
+		}
+		wait(ctx, pause)
+	}
+	return last
+}
+
+func wait(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+// failures is like the result of [errors.Join], but reads as one line.
+type failures []error
+
+func (f failures) Unwrap() []error { return f }
+
+func (f failures) Error() string {
+	texts := make([]string, len(f))
+	for i, err := range f {
+		texts[i] = err.Error()
+	}
+	return strings.Join(texts, ", ")
+}

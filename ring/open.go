@@ -1,0 +1,139 @@
+package ring
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/chord"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
+	"github.com/cooperative-fs/cfs/ring/internal/routes"
+)
+
+// readerPatience is how long a reader tries its peers. Somebody is waiting.
+const readerPatience = 4 * time.Second
+
+// Options configure [Open].
+type Options struct {
+	// Identity makes the process a member, whose ID is the hash of the public
+	// key. Without one it is a reader.
+	Identity *keys.Private
+
+	// Advertise is where others reach a member, if not at its endpoint's
+	// address. On a wildcard address a member learns that from them.
+	Advertise netip.AddrPort
+
+	// Peers are nodes of the ring; one that answers is enough. A member with no
+	// peers starts a new ring, as does one that is among its own peers and
+	// finds none of the others. It merges with theirs once they are up.
+	Peers []netip.AddrPort
+
+	// Settings are those of a member's ring key. A reader is told them.
+	Settings keys.RingSettings
+
+	// Logger hears of nodes that leave, die or move. Nil discards.
+	Logger *slog.Logger
+}
+
+// Open attaches ep to a ring. For a member it sets the ring's handlers, calls
+// [net.Endpoint.Serve] and joins, so set all other handlers first. The context
+// bounds only the opening.
+//
+// A wrong ring key gives [net.ErrDenied] at once. Peers that stay silent give
+// [net.ErrUnreachable], after 4 seconds for a reader and 10 for a member.
+func Open(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
+	opts.Peers = slices.Clone(opts.Peers)
+	for i, peer := range opts.Peers {
+		if !peer.IsValid() || peer.Port() == 0 {
+			return nil, fmt.Errorf("peer %s needs both an address and a port", peer)
+		}
+		opts.Peers[i] = unmap(peer)
+	}
+	if opts.Logger == nil {
+		opts.Logger = slog.New(slog.DiscardHandler)
+	}
+	if opts.Identity == nil {
+		return openReader(ctx, ep, opts.Peers)
+	}
+	return openMember(ctx, ep, opts)
+}
+
+func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
+	settings := withDefaults(opts.Settings)
+	if err := checkOverlay(settings); err != nil {
+		return nil, err
+	}
+	self := Node{ID: opts.Identity.Public().Hash(), Addr: advertised(opts.Advertise, ep.Addr())}
+	m := chord.NewMember(ep, chord.Options{Self: self, Peers: opts.Peers, Logger: opts.Logger})
+	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
+	ep.Serve()
+	if err := m.Join(ctx); err != nil {
+		m.Close()
+		return nil, fmt.Errorf("cannot join the ring: %w", err)
+	}
+	return &attached{settings: settings, member: m, resolver: routes.NewResolver(m.Find, nil)}, nil
+}
+
+func openReader(ctx context.Context, ep *net.Endpoint, peers []netip.AddrPort) (Overlay, error) {
+	if len(peers) == 0 {
+		return nil, errors.New("cannot reach the ring: give the address of a peer")
+	}
+	var (
+		first    sync.Once
+		settings keys.RingSettings
+		known    []Route
+	)
+	err := entry.First(ctx, peers, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
+		h, err := sayHello(ctx, ep, peer)
+		if err != nil {
+			return err
+		}
+		if err := checkOverlay(h.settings); err != nil {
+			return fmt.Errorf("%s: %w", peer, err)
+		}
+		learned, err := chord.ParseIntroduction(peer, h.introduction)
+		if err != nil {
+			return fmt.Errorf("%s: %w", peer, err)
+		}
+		first.Do(func() { settings, known = h.settings, learned })
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach the ring: %w", err)
+	}
+	reader := chord.Reader{Endpoint: ep, Peers: peers}
+	return &attached{settings: settings, resolver: routes.NewResolver(reader.Find, known)}, nil
+}
+
+func checkOverlay(s keys.RingSettings) error {
+	if s.Overlay != chordOverlay {
+		return fmt.Errorf("the ring's overlay %q is unknown here: %w", s.Overlay, net.ErrVersion)
+	}
+	return nil
+}
+
+// advertised fills in what is missing from want with the address bound.
+func advertised(want, bound netip.AddrPort) netip.AddrPort {
+	ip, port := want.Addr(), want.Port()
+	if !ip.IsValid() {
+		ip = bound.Addr()
+	}
+	if !ip.IsValid() {
+		ip = netip.IPv6Unspecified()
+	}
+	if port == 0 {
+		port = bound.Port()
+	}
+	return unmap(netip.AddrPortFrom(ip, port))
+}
+
+func unmap(addr netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(addr.Addr().Unmap(), addr.Port())
+}
