@@ -1,0 +1,8 @@
+//go:build !linux
+
+package cache
+
+import "os"
+
+// allocate gives an empty file size zero bytes.
+func allocate(file *os.File, size int64) error { return file.Truncate(size) }

@@ -1,0 +1,34 @@
+package cache
+
+import "time"
+
+const (
+	// minCharge is the least that a block counts for in memory and in the
+	// queue, which bounds the bookkeeping for tiny ones.
+	minCharge = 512
+
+	// maxQueued bounds what waits for the disk. The same bytes are in the
+	// memory cache, so a backlog seldom costs memory of its own.
+	maxQueued = 48 << 20
+	// Blocks wait until there are writeBytes of them, or for writeDelay.
+	writeBytes = 1 << 20
+	writeDelay = 50 * time.Millisecond
+	// maxWriteBlocks is the most buffers that one system call takes (IOV_MAX).
+	maxWriteBlocks = 1024
+	// retryDelay spaces the attempts to open files that could not be written.
+	retryDelay = time.Second
+
+	minDiskBytes = 64 << 10
+	// A slot of the index has room for these.
+	maxLogBytes   = 1<<offsetBits - 1
+	maxBlockBytes = 1<<lengthBits - 1
+
+	// An index has a 16-byte slot for each 4 KiB of the cache. Up to
+	// smallIndexBytes it has one for each KiB, since that costs so little.
+	indexShare      = 256
+	smallIndexShare = 64
+	smallIndexBytes = 1 << 20
+	maxIndexBytes   = 256 << 20
+	// An index made for a larger cache is kept if it takes at most this share.
+	maxIndexShare = 8
+)
