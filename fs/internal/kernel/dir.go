@@ -1,0 +1,83 @@
+package kernel
+
+import (
+	"context"
+	"math"
+	"syscall"
+
+	"github.com/hanwen/go-fuse/v2/fuse"
+
+	"github.com/cooperative-fs/cfs/fs/internal/inode"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// Offsets 0 and 1 of a listing are "." and "..", and the entries follow. An
+// offset is thus all the state that a listing has, and seeking is free.
+const dots = 2
+
+// A chunk is a run of one directory's entries. The tree hands out more than fit
+// a reply, so the server keeps the latest for the next request.
+type chunk struct {
+	dir     *inode.Node
+	from    int64
+	entries []merkle.Entry
+}
+
+// entriesAt returns some entries of dir from a position on, and none at the end.
+func (s *server) entriesAt(ctx context.Context, dir *inode.Node, from int64) ([]merkle.Entry, error) {
+	if c := s.chunk.Load(); c != nil && c.dir == dir && c.from < from && from-c.from < int64(len(c.entries)) {
+		return c.entries[from-c.from:], nil
+	}
+	entries, err := s.tree.ReadDir(ctx, dir, from)
+	if len(entries) > 0 {
+		s.chunk.Store(&chunk{dir, from, entries})
+	}
+	return entries, err
+}
+
+// list passes add the listing from the requested offset on, until add refuses
+// or the entries at hand run out. The node is nil for "." and "..". Nothing is
+// added unless the fetch succeeds, so a failure never looks like a short listing.
+func (s *server) list(interrupted <-chan struct{}, in *fuse.ReadIn, add func(fuse.DirEntry, *inode.Node) bool) fuse.Status {
+	return s.handle(interrupted, &in.InHeader, func(ctx context.Context, dir *inode.Node) error {
+		offset := int64(min(in.Offset, math.MaxInt64))
+		entries, err := s.entriesAt(ctx, dir, max(offset-dots, 0))
+		if err != nil {
+			return err
+		}
+		up := dir
+		if dir.Parent != nil {
+			up = dir.Parent
+		}
+		special := [dots]fuse.DirEntry{
+			{Name: ".", Ino: dir.Number, Mode: syscall.S_IFDIR},
+			{Name: "..", Ino: up.Number, Mode: syscall.S_IFDIR},
+		}
+		for _, dot := range special[min(offset, dots):] {
+			if !add(dot, nil) {
+				return nil
+			}
+		}
+		for _, e := range entries {
+			child := dir.Child(e)
+			if !add(fuse.DirEntry{Name: e.Name, Ino: child.Number, Mode: fileType(child)}, child) {
+				break
+			}
+		}
+		return nil
+	})
+}
+
+func (s *server) ReadDir(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return s.list(interrupted, in, func(e fuse.DirEntry, _ *inode.Node) bool { return out.AddDirEntry(e) })
+}
+
+func (s *server) ReadDirPlus(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
+	return s.list(interrupted, in, func(e fuse.DirEntry, n *inode.Node) bool {
+		entry := out.AddDirLookupEntry(e)
+		if entry != nil && n != nil {
+			s.introduce(n, entry)
+		}
+		return entry != nil
+	})
+}

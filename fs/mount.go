@@ -1,0 +1,70 @@
+package fs
+
+import (
+	"cmp"
+
+	"github.com/cooperative-fs/cfs/fs/internal/kernel"
+	"github.com/cooperative-fs/cfs/fs/internal/mountpoint"
+)
+
+// ErrBusy is the reason why a mount that some process uses cannot be unmounted.
+var ErrBusy = mountpoint.ErrBusy
+
+// MountOptions configure [Mount]. The zero value is ready to use.
+type MountOptions struct {
+	// Name is shown as the source in the mount table and by df. The default is
+	// "cfs".
+	Name string
+}
+
+// Mounted is a mount that this process serves. It is safe for concurrent use.
+type Mounted struct {
+	dir   string
+	mount *kernel.Mount
+}
+
+// Mount shows fsys at dir, with the type fuse.cfs, and returns once the mount
+// works. It needs Linux, and fusermount3 unless the caller is root. A dead mount
+// that a killed process left on dir is cleared first.
+//
+// The mount is read-only, nosuid and nodev, and its files belong to the caller.
+// What cannot be fetched within [Options.Timeout] gives EIO. The serving process
+// must not execute or map files of its own mount, which can deadlock it.
+func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
+	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), fsys.logger)
+	if err != nil {
+		return nil, pathError("mount on", dir, err)
+	}
+	return &Mounted{dir, mount}, nil
+}
+
+// CheckMount reports what would keep [Mount] from using dir, so that a program
+// can fail before it goes to the network. Like Mount, it clears a dead mount.
+func CheckMount(dir string) error { return pathError("mount on", dir, mountpoint.Check(dir)) }
+
+// Wait returns when the mount has been unmounted, by anybody, or detached with
+// [Mounted.Detach].
+func (m *Mounted) Wait() { m.mount.Wait() }
+
+// Unmount ends the mount, or fails with [ErrBusy] while it is in use. It waits
+// for no fetch, and does nothing if the mount has already ended.
+func (m *Mounted) Unmount() error {
+	return pathError("unmount", m.dir, m.mount.Detach(mountpoint.IfIdle))
+}
+
+// Detach frees the directory even if the mount is in use. Those who use it are
+// served until they let go, the FS is closed or this process exits.
+func (m *Mounted) Detach() error {
+	return pathError("unmount", m.dir, m.mount.Detach(mountpoint.Lazily))
+}
+
+// Unmount is [Mounted.Unmount] for the mount on dir, live or dead, whichever
+// process made it. It refuses anything that is not a CFS mount.
+func Unmount(dir string) error {
+	return pathError("unmount", dir, mountpoint.Detach(dir, mountpoint.IfIdle))
+}
+
+// Detach is like [Unmount], but frees dir even if the mount is in use.
+func Detach(dir string) error {
+	return pathError("unmount", dir, mountpoint.Detach(dir, mountpoint.Lazily))
+}
