@@ -20,8 +20,8 @@ type links struct {
 	fd   int    // open if made > 0
 	made int
 
-	// open has the files with names still to come. The key is the whole entry,
-	// less its name, so a false LinkID cannot give a name the wrong contents.
+	// open has the files with names still to come. The key is the whole
+	// identity, so a false LinkID cannot give a name the wrong contents.
 	open map[merkle.Entry]*link
 }
 
@@ -35,8 +35,7 @@ type link struct {
 // of returns the link for n, and whether n is its first name. Only the walk
 // calls it.
 func (l *links) of(n *inode.Node) (file *link, first bool, err error) {
-	key := n.Entry
-	key.Name = ""
+	key := n.Identity()
 	if file = l.open[key]; file == nil {
 		if l.made == 0 {
 			if err := l.prepare(); err != nil {

@@ -43,6 +43,14 @@ func (n *Node) Child(e merkle.Entry) *Node {
 	return &Node{Entry: e, Parent: n, Number: number, depth: n.depth + 1}
 }
 
+// Identity returns n's entry without what differs between the names of one
+// hard-linked file.
+func (n *Node) Identity() merkle.Entry {
+	e := n.Entry
+	e.Name, e.Index = "", 0
+	return e
+}
+
 // Path returns n's path from the root, in the form of io/fs.
 func (n *Node) Path() string {
 	if n.Parent == nil {

@@ -44,8 +44,7 @@ func (t *table) id(n *inode.Node) uint64 {
 		number uint64
 		entry  merkle.Entry
 	}
-	key := identity{n.Number, n.Entry}
-	key.entry.Name = "" // hard links differ in nothing else
+	key := identity{n.Number, n.Identity()}
 	// Inode numbers leave the top bit clear, and go-fuse reserves all ones.
 	return (maphash.Comparable(t.seed, key) | 1<<63) &^ 1
 }

@@ -14,7 +14,7 @@ func (p *Prefetcher) entries(ctx context.Context, dir, reader *inode.Node) iter.
 	return func(yield func(merkle.Entry) bool) {
 		var from int64
 		if child := dir.Toward(reader); child != nil {
-			from = p.approach(ctx, dir, child.Name)
+			from = child.Index - child.Index%listChunk
 		}
 		for from < dir.Size && ctx.Err() == nil {
 			chunk, err := p.reader.ReadDir(ctx, dir.Entry, from)
@@ -29,24 +29,6 @@ func (p *Prefetcher) entries(ctx context.Context, dir, reader *inode.Node) iter.
 			from += int64(len(chunk))
 		}
 	}
-}
-
-// approach returns a position in dir at most listChunk entries before name.
-func (p *Prefetcher) approach(ctx context.Context, dir *inode.Node, name string) int64 {
-	low, high := int64(0), dir.Size
-	for high-low > listChunk {
-		middle := low + (high-low)/2
-		chunk, err := p.reader.ReadDir(ctx, dir.Entry, middle)
-		if err != nil {
-			break
-		}
-		if chunk[0].Name <= name {
-			low = middle
-		} else {
-			high = middle
-		}
-	}
-	return low
 }
 
 // A listing is the progress of fetching ahead within a large directory.

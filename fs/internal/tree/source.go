@@ -2,7 +2,9 @@ package tree
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"time"
 
@@ -48,7 +50,8 @@ func (s patientSource) GetBlocks(caller context.Context, wanted []keys.Hash) ([]
 		return nil, context.Cause(s.life)
 	case caller.Err() != nil:
 		return nil, context.Cause(caller)
-	default:
-		return nil, fmt.Errorf("no data after trying for %v: %w", s.timeout, reason)
+	case errors.Is(reason, fs.ErrNotExist): // which a caller would take for the name's absence
+		reason = errors.New(reason.Error())
 	}
+	return nil, fmt.Errorf("no data after trying for %v: %w", s.timeout, reason)
 }
