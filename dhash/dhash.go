@@ -1,0 +1,85 @@
+// Package dhash is a distributed hash table that verifies what it returns.
+//
+// It stores two kinds of block. A content block is named by its hash and never
+// changes; it is cut into 14 fragments, any 7 of which rebuild it. A signed
+// block is named by a public key, is kept in whole copies, and can be replaced
+// by whoever has the private key.
+//
+// A [Node] with a store is a member and holds a share of the data. One without
+// is a reader: it gets blocks, and with the ring key puts them, but no other
+// node knows of it, so it can come and go at no cost to the ring.
+package dhash
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/node"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// memoryCache is how many bytes of the latest blocks a node keeps in memory.
+const memoryCache = 64 << 20
+
+// Options say what kind of [Node] to open. Addresses are HOST:PORT.
+type Options struct {
+	// StoreDir, if set, makes the node a member that keeps its identity and its
+	// share of the data there. With neither Listen nor Peers it is a ring of
+	// one, and opens no socket.
+	StoreDir string
+	// Capacity bounds the store, in bytes. Zero leaves that to the disk.
+	Capacity int64
+
+	// Listen is the address to bind. A reader needs none.
+	Listen string
+	// Advertise is the address at which others reach a member, if not Listen.
+	Advertise string
+	// Peers are members of the ring to join or read. One that answers suffices.
+	Peers []string
+	// RingKey is needed to join and to put.
+	RingKey keys.Ring
+
+	// CacheDir, if set, keeps up to CacheSize bytes of fetched blocks on disk.
+	// Any number of processes can share it.
+	CacheDir  string
+	CacheSize int64
+
+	// Logger is told of events that no call returns. The default discards them.
+	Logger *slog.Logger
+}
+
+// A Node is a member or a reader of a ring. It is safe for concurrent use.
+type Node struct{ parts *node.Node }
+
+// Open starts a node, and returns once it has reached its ring.
+func Open(ctx context.Context, opts Options) (*Node, error) {
+	switch networked := opts.Listen != "" || len(opts.Peers) > 0; {
+	case opts.StoreDir == "" && len(opts.Peers) == 0:
+		return nil, errors.New("a node needs a store or a peer")
+	case opts.StoreDir != "" && networked && opts.RingKey.IsZero():
+		return nil, fmt.Errorf("cannot be a member: %w", ErrDenied)
+	}
+	resolved, err := resolve(ctx, opts)
+	if err != nil {
+		return nil, err
+	}
+	parts, err := node.Open(ctx, resolved)
+	if err != nil {
+		return nil, err
+	}
+	return &Node{parts}, nil
+}
+
+// Addr returns the address that the node is bound to, if any.
+func (n *Node) Addr() netip.AddrPort {
+	if n.parts.Client.Endpoint == nil {
+		return netip.AddrPort{}
+	}
+	return n.parts.Client.Endpoint.Addr()
+}
+
+// Close leaves the ring and releases the store. Calls under way fail.
+func (n *Node) Close() error { return n.parts.Close() }

@@ -1,0 +1,156 @@
+package fetch
+
+import (
+	"math/bits"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// Bounds on one call, chosen so that its reply always fits a message.
+const (
+	maxWants  = 512
+	maxBudget = net.MaxMessage - maxWants*holder.AnswerOverhead
+)
+
+// A call is one request to one holder.
+type call struct {
+	holder.Get
+	source  *source
+	slots   []slot // one for each want
+	written bool   // written off: nothing counts on its answer any more
+}
+
+// A slot ties a want to its fetch.
+type slot struct {
+	fetch    *fetch
+	position int     // of the holder among the fetch's candidates
+	credit   float64 // what the call added to the fetch's promised
+}
+
+// perform makes a call and rebuilds the blocks that it completes.
+//
+// A late call is not cancelled when others have made up for it, because its
+// answer is how a holder that was only slow comes back into use.
+func (f *Fetcher) perform(c *call) {
+	c.Late = func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		f.writeOff(c)
+		for _, s := range c.slots {
+			f.wake(s.fetch)
+		}
+		f.pump()
+	}
+	answers, err := f.client.Get(f.ctx, c.source.node, c.Get)
+
+	f.mu.Lock()
+	f.writeOff(c)
+	var jobs []job
+	for i, s := range c.slots {
+		b := s.fetch
+		b.calls--
+		switch {
+		case b.finished:
+			continue
+		case err != nil:
+			b.candidates[s.position].state, b.cause = failed, err
+		default:
+			f.learn(c.source, c.Wants[i], answers[i])
+			b.absorb(s.position, c.Wants[i], answers[i])
+		}
+		jobs = f.review(b, jobs)
+	}
+	f.pump()
+	f.mu.Unlock()
+
+	for len(jobs) > 0 {
+		jobs = f.decode(jobs)
+	}
+}
+
+// writeOff stops counting on c, because it has ended or is late.
+func (f *Fetcher) writeOff(c *call) {
+	if c.written {
+		return
+	}
+	c.written = true
+	f.inFlight -= c.Expect
+	c.source.load -= c.Expect
+	for _, s := range c.slots {
+		s.fetch.promised -= s.credit
+	}
+}
+
+func (f *Fetcher) learn(s *source, want holder.Want, a holder.Answer) {
+	had := min(bits.OnesCount64(a.Held), int(want.Count))
+	s.yield += (float64(had)/float64(want.Count) - s.yield) / 32
+	if a.Held != 0 {
+		f.typical += (float64(min(erasure.FragmentSize(a.Size), fullFragment)+8) - f.typical) / 256
+	}
+}
+
+// A job is a try at rebuilding a block, made outside the lock.
+type job struct {
+	fetch   *fetch
+	pieces  []piece
+	suspect bool
+
+	block keys.Block
+	liars []*source
+	ok    bool
+}
+
+// review follows up news of b, by adding a job or by having more asked for.
+func (f *Fetcher) review(b *fetch, jobs []job) []job {
+	if b.decodable() {
+		b.busy, b.tried = true, len(b.pieces)
+		return append(jobs, job{fetch: b, pieces: b.pieces, suspect: b.suspect})
+	}
+	if b.calls == 0 || b.shortfall() > negligible {
+		f.wake(b)
+	}
+	return jobs
+}
+
+// decode does jobs, and returns those that must follow.
+func (f *Fetcher) decode(jobs []job) (next []job) {
+	blocks := make([]keys.Block, 0, len(jobs))
+	for i := range jobs {
+		j := &jobs[i]
+		if j.suspect {
+			j.block, j.liars, j.ok = search(j.fetch.key, j.pieces)
+		} else {
+			j.block, j.ok = rebuild(j.fetch.key, j.pieces, nil)
+		}
+		if j.ok {
+			blocks = append(blocks, j.block)
+		}
+	}
+	f.cache.Put(blocks)
+
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, j := range jobs {
+		b := j.fetch
+		b.busy = false
+		switch {
+		case j.ok:
+			for _, s := range j.liars {
+				s.liedAt = time.Now()
+			}
+			f.finish(b, j.block, nil)
+		case !b.suspect:
+			// The pieces at hand may be all there are, and are searched too.
+			b.suspect, b.tried = true, 0
+			fallthrough
+		default:
+			next = f.review(b, next)
+		}
+	}
+	f.pump()
+	return next
+}

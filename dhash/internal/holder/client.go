@@ -1,0 +1,155 @@
+package holder
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// A Client calls holders. Calls to its own node skip the network and nothing
+// else, so the ring of one runs the same code as any other.
+type Client struct {
+	Endpoint *net.Endpoint // nil in a ring of one
+	Local    *Server       // nil in a reader
+	Self     keys.Hash     // the node that Local belongs to
+}
+
+// IsLocal reports whether node is the client's own.
+func (c *Client) IsLocal(node ring.Node) bool { return c.Local != nil && node.ID == c.Self }
+
+// Estimate returns what to expect of a call to node.
+func (c *Client) Estimate(node ring.Node) net.Estimate {
+	if c.IsLocal(node) {
+		return net.Estimate{}
+	}
+	return c.Endpoint.Estimate(node.Addr)
+}
+
+// Window returns how many bytes may be in flight.
+func (c *Client) Window() int {
+	if c.Endpoint == nil {
+		return 4 << 20
+	}
+	return c.Endpoint.Window()
+}
+
+// BatchBytes returns a good size for one call. It is a small part of the
+// window, since a call's packets leave in one burst, yet large enough on a
+// fast path to spread the cost of the system calls.
+func (c *Client) BatchBytes() int { return min(max(c.Window()/16, 16<<10), 192<<10) }
+
+func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byte, error) {
+	o := operations[req.Op]
+	if c.IsLocal(to) {
+		return o.serve(c.Local, req.Body)
+	}
+	req.To, req.Access = to.Addr, o.access
+	return c.Endpoint.Call(ctx, req)
+}
+
+// Stat returns the fragments of each key that a holder has on disk.
+func (c *Client) Stat(ctx context.Context, to ring.Node, list []keys.Hash) ([]uint64, error) {
+	body := appendKeys(make([]byte, 0, len(list)*len(keys.Hash{})), list)
+	// A survey is small and holds up the much larger Puts that depend on it.
+	reply, err := c.call(ctx, to, net.Request{Op: opStat, Body: body, Expect: 2 * len(list), Priority: net.Waiting})
+	if err != nil {
+		return nil, err
+	}
+	masks, err := parseMasks(reply)
+	if err != nil || len(masks) != len(list) {
+		return nil, malformed(to)
+	}
+	return masks, nil
+}
+
+// Put stores records made by [AppendRecord], and returns once they are on disk.
+func (c *Client) Put(ctx context.Context, to ring.Node, records []byte) error {
+	return c.put(ctx, to, net.Request{Op: opPut, Body: records, Priority: net.Background})
+}
+
+// PutSigned stores a marshalled signed block.
+func (c *Client) PutSigned(ctx context.Context, to ring.Node, block []byte) error {
+	return c.put(ctx, to, net.Request{Op: opPutSigned, Body: block})
+}
+
+func (c *Client) put(ctx context.Context, to ring.Node, req net.Request) error {
+	reply, err := c.call(ctx, to, req)
+	if err != nil {
+		return err
+	}
+	if len(reply) == 1 {
+		switch verdict(reply[0]) {
+		case stored:
+			return nil
+		case conflict:
+			return fault.ErrConflict
+		case full:
+			if c.IsLocal(to) {
+				return fmt.Errorf("the store is %w", fault.ErrFull)
+			}
+			return fmt.Errorf("%s is %w", to.Addr, fault.ErrFull)
+		}
+	}
+	return malformed(to)
+}
+
+// A Get asks one holder for fragments of several blocks.
+type Get struct {
+	Wants    []Want
+	Budget   int // the most bytes of fragments that the holder may send
+	Expect   int // how many it probably will
+	Priority net.Priority
+	Late     func() // see [net.Request]
+}
+
+// Get returns one answer for each want. Their fragments are not yet verified.
+func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, error) {
+	body := appendWants(make([]byte, 0, 4+36*len(get.Wants)), min(get.Budget, net.MaxMessage), get.Wants)
+	reply, err := c.call(ctx, to, net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Late: get.Late})
+	if err != nil {
+		return nil, err
+	}
+	answers, err := parseAnswers(reply)
+	if err != nil || len(answers) != len(get.Wants) {
+		return nil, malformed(to)
+	}
+	return answers, nil
+}
+
+// GetSigned returns a holder's unverified copy of a signed block, or nothing.
+func (c *Client) GetSigned(ctx context.Context, to ring.Node, key keys.Hash) ([]byte, error) {
+	return c.call(ctx, to, net.Request{Op: opGetSigned, Body: key[:], Expect: 1024})
+}
+
+// Usage returns how much a holder stores.
+func (c *Client) Usage(ctx context.Context, to ring.Node) (store.Usage, error) {
+	reply, err := c.call(ctx, to, net.Request{Op: opUsage, Priority: net.Control})
+	if err != nil {
+		return store.Usage{}, err
+	}
+	return parseUsage(reply)
+}
+
+func malformed(from ring.Node) error { return fmt.Errorf("%s: %w", from.Addr, net.ErrMalformed) }
+
+// Route returns key's candidate holders, from the route cache if it can.
+func Route(ctx context.Context, overlay ring.Overlay, key keys.Hash) (ring.Route, error) {
+	if route, ok := overlay.Cached(key); ok {
+		return route, nil
+	}
+	return Lookup(ctx, overlay, key)
+}
+
+// Lookup asks the ring for key's candidate holders.
+func Lookup(ctx context.Context, overlay ring.Overlay, key keys.Hash) (ring.Route, error) {
+	route, err := overlay.Lookup(ctx, key)
+	if err != nil && ctx.Err() == nil {
+		err = fmt.Errorf("the ring is %w: %w", fault.ErrUnavailable, err)
+	}
+	return route, err
+}

@@ -1,0 +1,137 @@
+package holder
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"errors"
+	"net/netip"
+	"sync"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// A Server answers for the contents of a store. It is safe for concurrent use.
+type Server struct {
+	store *store.Store
+
+	// signing is held from reading a signed block to replacing it. It is a
+	// channel because the holder waits for the disk.
+	signing chan struct{}
+}
+
+// NewServer returns a server of st.
+func NewServer(st *store.Store) *Server {
+	return &Server{store: st, signing: make(chan struct{}, 1)}
+}
+
+// An operation is one kind of call.
+type operation struct {
+	access net.Access
+	serve  func(*Server, []byte) ([]byte, error)
+}
+
+var operations = map[net.Op]operation{
+	opStat:      {net.Anyone, (*Server).stat},
+	opPut:       {net.Members, (*Server).put},
+	opGet:       {net.Anyone, (*Server).get},
+	opPutSigned: {net.Members, (*Server).putSigned},
+	opGetSigned: {net.Anyone, (*Server).getSigned},
+	opUsage:     {net.Anyone, (*Server).usage},
+}
+
+// Register makes ep answer from s.
+func (s *Server) Register(ep *net.Endpoint) {
+	for op, o := range operations {
+		ep.Handle(op, o.access, func(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
+			return o.serve(s, body)
+		})
+	}
+}
+
+func (s *Server) stat(body []byte) ([]byte, error) {
+	list, err := parseKeys(body)
+	if err != nil {
+		return nil, err
+	}
+	infos, err := s.store.Stat(list)
+	reply := make([]byte, 0, 2*len(infos))
+	for _, info := range infos {
+		reply = binary.AppendUvarint(reply, info.Mask)
+	}
+	return reply, err
+}
+
+func (s *Server) put(body []byte) ([]byte, error) {
+	records, err := parseRecords(body)
+	if err != nil {
+		return nil, err
+	}
+	return verdictOf(s.store.Put(records))
+}
+
+func verdictOf(err error) ([]byte, error) {
+	if errors.Is(err, fault.ErrFull) {
+		return []byte{byte(full)}, nil
+	}
+	return []byte{byte(stored)}, err
+}
+
+// replies are where a Get builds its reply, whose length is not known until it is done.
+var replies = sync.Pool{New: func() any { return new([]byte) }}
+
+func (s *Server) get(body []byte) ([]byte, error) {
+	budget, wants, err := parseWants(body)
+	if err != nil {
+		return nil, err
+	}
+	budget = min(budget, net.MaxMessage-len(wants)*AnswerOverhead)
+	list := make([]keys.Hash, len(wants))
+	for i := range wants {
+		list[i] = wants[i].Key
+	}
+	reply := replies.Get().(*[]byte)
+	defer replies.Put(reply)
+	*reply = (*reply)[:0]
+	err = s.store.Read(list, func(i int, rec store.Record) {
+		var used int
+		*reply, used = appendAnswer(*reply, wants[i], rec, budget)
+		budget -= used
+	})
+	return bytes.Clone(*reply), err
+}
+
+// putSigned keeps the first block that it sees with each sequence number.
+func (s *Server) putSigned(body []byte) ([]byte, error) {
+	block, err := signed.Parse(body)
+	if err != nil {
+		return nil, err
+	}
+	s.signing <- struct{}{}
+	defer func() { <-s.signing }()
+	key := block.Key.Hash()
+	held, err := s.store.Signed(key)
+	if err != nil {
+		return nil, err
+	}
+	if bytes.Equal(held, body) {
+		return verdictOf(nil)
+	}
+	if old, err := signed.Parse(held); err == nil && old.Seq >= block.Seq {
+		return []byte{byte(conflict)}, nil
+	}
+	return verdictOf(s.store.PutSigned(key, body))
+}
+
+func (s *Server) getSigned(body []byte) ([]byte, error) {
+	if len(body) != len(keys.Hash{}) {
+		return nil, net.ErrMalformed
+	}
+	return s.store.Signed(keys.Hash(body))
+}
+
+func (s *Server) usage([]byte) ([]byte, error) { return appendUsage(nil, s.store.Usage()), nil }

@@ -1,0 +1,111 @@
+// Package node puts the parts of a DHash node together. It is given its disk and
+// its socket, so a simulation runs the very code that package dhash does.
+package node
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/cache"
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/spread"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// Options are those of package dhash, with names and paths resolved.
+type Options struct {
+	Disk     disk.Disk // nil for a reader
+	Capacity int64
+
+	Listen    func() (net.PacketConn, error) // nil for a ring of one
+	Advertise netip.AddrPort
+	Peers     []netip.AddrPort
+	RingKey   keys.Ring
+
+	Cache  cache.Options
+	Logger *slog.Logger
+}
+
+// A Node is a member or a reader. It is safe for concurrent use.
+type Node struct {
+	Store    *store.Store // nil in a reader
+	Client   holder.Client
+	Overlay  ring.Overlay
+	Fetcher  *fetch.Fetcher
+	Spreader *spread.Spreader
+
+	closers []func() error // in order of opening
+	closing sync.Once
+}
+
+// Open starts a node, and returns once it has reached its ring.
+func Open(ctx context.Context, opts Options) (*Node, error) {
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	n := new(Node)
+	if err := n.join(ctx, opts); err != nil {
+		n.Close()
+		return nil, err
+	}
+	opts.Cache.Logger = opts.Logger
+	blocks := cache.Open(opts.Cache)
+	n.Fetcher = fetch.New(n.Overlay, &n.Client, blocks)
+	n.Spreader = spread.New(n.Overlay, &n.Client)
+	n.closers = append(n.closers, blocks.Close, n.Fetcher.Close)
+	return n, nil
+}
+
+// join opens the store, the socket and the overlay, as far as opts has them.
+func (n *Node) join(ctx context.Context, opts Options) (err error) {
+	var identity *keys.Private
+	if opts.Disk != nil {
+		if n.Store, err = store.Open(store.Options{Disk: opts.Disk, Capacity: opts.Capacity, Logger: opts.Logger}); err != nil {
+			return err
+		}
+		n.closers = append(n.closers, n.Store.Close)
+		identity = new(keys.PrivateFromSeed(n.Store.Seed()))
+		n.Client.Local, n.Client.Self = holder.NewServer(n.Store), identity.Public().Hash()
+	}
+	if opts.Listen == nil {
+		n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self})
+		return nil
+	}
+
+	conn, err := opts.Listen()
+	if err != nil {
+		return err
+	}
+	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey})
+	n.Client.Endpoint, n.closers = ep, append(n.closers, ep.Close)
+	if n.Client.Local != nil {
+		n.Client.Local.Register(ep)
+	}
+	n.Overlay, err = ring.Open(ctx, ep, ring.Options{
+		Identity: identity, Advertise: opts.Advertise, Peers: opts.Peers,
+		Settings: opts.RingKey.Settings(), Logger: opts.Logger,
+	})
+	if err != nil {
+		return err
+	}
+	n.closers = append(n.closers, n.Overlay.Close)
+	return nil
+}
+
+// Close leaves the ring and releases the store. Calls under way fail.
+func (n *Node) Close() (err error) {
+	n.closing.Do(func() {
+		for _, closer := range slices.Backward(n.closers) {
+			err = errors.Join(err, closer())
+		}
+	})
+	return err
+}

@@ -1,0 +1,129 @@
+// Package place decides which holder gets which fragments of a block, and what
+// a given layout can survive. It does no I/O.
+//
+// A layout has one mask for each candidate holder, in the overlay's order; bit
+// i of a mask stands for fragment i.
+package place
+
+import (
+	"math/bits"
+	"slices"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+)
+
+// Share returns how many fragments the candidate at position gets when a block
+// is first spread over so many nodes: 14 in all and as evenly as can be, but
+// never more than the 7 that make a whole copy.
+func Share(nodes, position int) int {
+	nodes = min(nodes, erasure.Kept)
+	if position >= nodes {
+		return 0
+	}
+	share := erasure.Kept / nodes
+	if position < erasure.Kept%nodes {
+		share++
+	}
+	return min(share, erasure.Needed)
+}
+
+// Distinct returns the number of different fragments in a layout.
+func Distinct(layout []uint64) int { return bits.OnesCount64(union(layout)) }
+
+func union(layout []uint64) (all uint64) {
+	for _, mask := range layout {
+		all |= mask
+	}
+	return all
+}
+
+// Survives returns how many holders, whichever they are, can be lost with the
+// block still readable, or -1 if it is not readable now.
+func Survives(layout []uint64) int {
+	var buf [32]int
+	return survives(counts(buf[:0], layout))
+}
+
+// Best returns what a fresh block survives on a ring of so many nodes.
+func Best(nodes int) int {
+	left := min(nodes*erasure.Needed, erasure.Kept)
+	for lost := range nodes {
+		if left -= Share(nodes, lost); left < erasure.Needed {
+			return lost
+		}
+	}
+	return -1
+}
+
+// counts appends the number of fragments that each holder adds. One that two
+// holders have counts for the first, which errs on the safe side.
+func counts(dst []int, layout []uint64) []int {
+	var seen uint64
+	for _, mask := range layout {
+		dst = append(dst, bits.OnesCount64(mask&^seen))
+		seen |= mask
+	}
+	return dst
+}
+
+func survives(counts []int) int {
+	var buf [32]int
+	sorted, left := append(buf[:0], counts...), 0
+	slices.Sort(sorted)
+	// Keep the smallest holders until they suffice; the others can be lost.
+	for kept, count := range sorted {
+		if left += count; left >= erasure.Needed {
+			return len(sorted) - kept - 1
+		}
+	}
+	return -1
+}
+
+// Plan fills add with the fragments that each holder should be sent, so that
+// the block is as safe as a fresh one would be on the holders that are usable
+// (bit i for position i). It reports whether there are any.
+//
+// The fragments come from the start of order, leaving out those held already.
+func Plan(add, layout []uint64, usable uint32, order *Order) bool {
+	var buf, more [32]int
+	have := counts(buf[:0], layout)
+	nodes := bits.OnesCount32(usable)
+	total, want, best := Distinct(layout), min(nodes*erasure.Needed, erasure.Kept), Best(nodes)
+	for ; total < erasure.Distinct && (total < want || survives(have) < best); total++ {
+		poorest := -1
+		for i, count := range have {
+			if usable&(1<<i) != 0 && count < erasure.Needed && (poorest < 0 || count < have[poorest]) {
+				poorest = i
+			}
+		}
+		if poorest < 0 {
+			break
+		}
+		have[poorest]++
+		more[poorest]++
+	}
+
+	taken, next := union(layout), 0
+	for i := range add {
+		for add[i] = 0; more[i] > 0; next++ {
+			if bit := uint64(1) << order[next]; taken&bit == 0 {
+				add[i] |= bit
+				more[i]--
+			}
+		}
+	}
+	return next > 0
+}
+
+// An Order lists every fragment index once, in the order of preference.
+type Order [erasure.Distinct]uint8
+
+// Ascending puts the block's own bytes on its first holders, where a reader
+// gets them without decoding.
+func Ascending() *Order {
+	var order Order
+	for i := range order {
+		order[i] = uint8(i)
+	}
+	return &order
+}

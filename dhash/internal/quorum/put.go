@@ -1,0 +1,100 @@
+package quorum
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// Put stores block on its holders, and succeeds if a majority take it.
+func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block signed.Block) error {
+	if err := block.Check(); err != nil {
+		return err
+	}
+	// Nobody keeps a root's route warm, and a stale one would be a poor place
+	// for the only pointer to a tree.
+	route, err := holder.Lookup(ctx, overlay, block.Key.Hash())
+	if err != nil {
+		return err
+	}
+	// Holders that have joined since the last write would take anything, so the
+	// ring as a whole is asked first. That also finds who is up before a single
+	// copy is written.
+	var before tally
+	before.poll(ctx, client, block.Key, route.Nodes, majority(route))
+	if err := before.permits(block, route); err != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+
+	raw := block.Marshal()
+	var w writes
+	for rest := route.Nodes; len(rest) > 0 && w.stored < copies(route); {
+		// The first holder to answer decides between racing writers, so that
+		// the loser stops before it has left a copy anywhere.
+		count := min(len(rest), copies(route)-w.stored)
+		if w.stored == 0 {
+			count = 1
+		}
+		w.send(ctx, client, rest[:count], raw)
+		rest = rest[count:]
+		if w.stored == 0 && (errors.Is(w.cause, fault.ErrConflict) || errors.Is(w.cause, net.ErrDenied)) {
+			break
+		}
+	}
+	switch {
+	case w.stored >= majority(route):
+		return nil
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(w.cause, net.ErrUnreachable):
+		return fmt.Errorf("the ring is %w: %d of %d nodes took the signed block (%w)", fault.ErrUnavailable, w.stored, copies(route), w.cause)
+	}
+	return w.cause
+}
+
+// permits says whether block may be written over what the tally has seen.
+func (t *tally) permits(block signed.Block, route ring.Route) error {
+	answered := t.empty
+	for _, v := range t.votes {
+		answered += v.count
+	}
+	if len(t.votes) > 0 {
+		if old := t.leader().block; old.Seq > block.Seq || old.Seq == block.Seq && old.Signature != block.Signature {
+			return fault.ErrConflict
+		}
+	}
+	if answered < majority(route) && errors.Is(t.cause, net.ErrUnreachable) {
+		return fmt.Errorf("the ring is %w: %d of %d nodes answered (%w)", fault.ErrUnavailable, answered, len(route.Nodes), t.cause)
+	}
+	return nil
+}
+
+// writes counts the outcomes of a Put.
+type writes struct {
+	stored int
+	cause  error // a conflict if there was one, else the last failure
+}
+
+func (w *writes) send(ctx context.Context, client *holder.Client, nodes []ring.Node, raw []byte) {
+	errs := make([]error, len(nodes))
+	var calls sync.WaitGroup
+	for i, node := range nodes {
+		calls.Go(func() { errs[i] = client.PutSigned(ctx, node, raw) })
+	}
+	calls.Wait()
+	for _, err := range errs {
+		if err == nil {
+			w.stored++
+		} else if !errors.Is(w.cause, fault.ErrConflict) {
+			w.cause = err
+		}
+	}
+}

@@ -1,0 +1,189 @@
+package store
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+	"sync"
+
+	"github.com/syndtr/goleveldb/leveldb"
+	dberrors "github.com/syndtr/goleveldb/leveldb/errors"
+	"github.com/syndtr/goleveldb/leveldb/opt"
+	"github.com/syndtr/goleveldb/leveldb/util"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/wire"
+)
+
+// A database is the index on disk. It opens itself when it is needed, which also
+// clears the errors that LevelDB holds on to, such as a full disk.
+type database struct {
+	files disk.LevelDB
+
+	mu sync.Mutex // guards the field; only one caller at a time writes or closes
+	db *leveldb.DB
+}
+
+// A checkpoint is written with each batch of changes, and describes the whole
+// database after them.
+type checkpoint struct {
+	end     position // every record before it is accounted for
+	tallies [shardCount]tally
+}
+
+var checkpointKey = []byte("checkpoint")
+
+// Hashes do not compress, and shards are read once, from end to end. A batch
+// that exceeds the small write buffer goes straight into a table.
+var levelOptions = &opt.Options{
+	Compression:            opt.NoCompression,
+	DisableBlockCache:      true,
+	DisableSeeksCompaction: true,
+	WriteBuffer:            64 << 10,
+	BlockSize:              16 << 10,
+	CompactionTableSize:    8 << 20,
+	CompactionTotalSize:    64 << 20,
+	CompactionL0Trigger:    16,
+	WriteL0SlowdownTrigger: 32,
+	WriteL0PauseTrigger:    48,
+	OpenFilesCacheCapacity: 64,
+}
+
+func isDamage(err error) bool { return dberrors.IsCorrupted(err) }
+
+func (d *database) handle() (db *leveldb.DB, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.db == nil {
+		d.db, err = leveldb.Open(d.files, levelOptions)
+	}
+	return d.db, err
+}
+
+func (d *database) close() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.db != nil {
+		d.db.Close()
+		d.db = nil
+	}
+}
+
+func (d *database) checkpoint() (c checkpoint, err error) {
+	if _, err := d.files.GetMeta(); err != nil {
+		return c, err
+	}
+	db, err := d.handle()
+	if err != nil {
+		return c, err
+	}
+	value, err := db.Get(checkpointKey, nil)
+	if err != nil {
+		return c, err
+	}
+	r := wire.NewReader(value)
+	c.end = position{uint32(r.Uvarint()), uint32(r.Uvarint())}
+	for i := range c.tallies {
+		c.tallies[i] = tally{r.Uvarint(), r.Uvarint()}
+	}
+	return c, r.Finish()
+}
+
+func (c *checkpoint) marshal() []byte {
+	b := appendUvarints(nil, uint64(c.end.segment), uint64(c.end.offset))
+	for _, t := range c.tallies {
+		b = appendUvarints(b, t.count, t.sum)
+	}
+	return b
+}
+
+func appendUvarints(b []byte, numbers ...uint64) []byte {
+	for _, n := range numbers {
+		b = binary.AppendUvarint(b, n)
+	}
+	return b
+}
+
+// An entry's key in the database is its shard's number in two bytes, then its own.
+func appendShard(b []byte, number int) []byte {
+	return binary.BigEndian.AppendUint16(b, uint16(number))
+}
+
+func (d *database) readShard(number int, found func(entry)) error {
+	db, err := d.handle()
+	if err != nil {
+		return err
+	}
+	it := db.NewIterator(util.BytesPrefix(appendShard(nil, number)), nil)
+	defer it.Release()
+	for it.Next() {
+		key, r := it.Key()[2:], wire.NewReader(it.Value())
+		at := position{uint32(r.Uvarint()), uint32(r.Uvarint())}
+		info := Info{r.Count(maxSize), r.Uvarint()}
+		if r.Finish() != nil || len(key) != len(keys.Hash{}) {
+			return wire.ErrMalformed
+		}
+		e := newEntry(keys.Hash(key), info)
+		e.at = at
+		found(e)
+	}
+	return it.Error()
+}
+
+// write applies changes and then state, to an empty database if wipe is set.
+func (d *database) write(changes []change, state *checkpoint, wipe bool) (err error) {
+	defer func() {
+		if err != nil {
+			d.close()
+		}
+	}()
+	if wipe {
+		d.close()
+		if err := d.files.Wipe(); err != nil {
+			return err
+		}
+	}
+	db, err := d.handle()
+	if err != nil {
+		return err
+	}
+	// A crash between two batches leaves tallies that do not match, and so a
+	// rebuild. Only a rebuild has enough changes for more than one.
+	for len(changes) > 2*maxBacklog {
+		if err := db.Write(batchOf(changes[:maxBacklog]), nil); err != nil {
+			return err
+		}
+		changes = changes[maxBacklog:]
+	}
+	batch := batchOf(changes)
+	batch.Put(checkpointKey, state.marshal())
+	return db.Write(batch, &opt.WriteOptions{Sync: true})
+}
+
+// batchOf sorts changes by key, which is several times faster for LevelDB.
+func batchOf(changes []change) *leveldb.Batch {
+	type ticket struct {
+		prefix uint64
+		index  int
+	}
+	order := make([]ticket, len(changes))
+	for i := range changes {
+		order[i] = ticket{prefix(&changes[i].key), i}
+	}
+	slices.SortFunc(order, func(a, b ticket) int { return cmp.Or(cmp.Compare(a.prefix, b.prefix), a.index-b.index) })
+
+	batch := leveldb.MakeBatch(64*len(changes) + 4<<10)
+	var key, value []byte
+	for _, t := range order {
+		c := &changes[t.index]
+		key = append(appendShard(key[:0], shardOf(c.kind, &c.key)), c.key[:]...)
+		if c.exists() {
+			value = appendUvarints(value[:0], uint64(c.at.segment), uint64(c.at.offset), uint64(c.size), c.info().Mask)
+			batch.Put(key, value)
+		} else {
+			batch.Delete(key)
+		}
+	}
+	return batch
+}

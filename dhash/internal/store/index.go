@@ -1,0 +1,203 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// An index says where the durable records are. It is safe for concurrent use.
+//
+// A shard is read from the database before its first change, so the database
+// may lag behind the shards that are loaded, and never behind the others.
+type index struct {
+	segments *segments
+	logger   *slog.Logger
+
+	flushing sync.Mutex // taken before mu
+	db       *database
+
+	mu      sync.Mutex
+	shards  [shardCount]shard
+	state   checkpoint
+	backlog []change // not yet in db
+	stale   bool     // db is to be wiped before backlog is written
+	timer   *time.Timer
+	closed  bool
+}
+
+// A change sets an entry, or removes it if it does not exist.
+type change struct {
+	kind kind
+	entry
+}
+
+// errDamaged means that the database does not agree with itself or the log.
+var errDamaged = errors.New("the index is damaged")
+
+func openIndex(d disk.Disk, l *segments, logger *slog.Logger) (*index, error) {
+	x := &index{segments: l, logger: logger, db: &database{files: disk.LevelDB{Disk: d, Prefix: "index-"}}}
+	x.timer = time.AfterFunc(flushDelay, x.flushBehind)
+	x.timer.Stop()
+
+	x.mu.Lock()
+	err := x.recover()
+	x.closed = err != nil
+	x.mu.Unlock()
+	if err != nil {
+		x.close()
+		return nil, err
+	}
+	return x, nil
+}
+
+// recover brings the index up to the end of the log.
+func (x *index) recover() (err error) {
+	if x.state, err = x.db.checkpoint(); err != nil {
+		return x.rebuild(err)
+	}
+	end := x.state.end
+	if size, ok := x.segments.list()[end.segment]; ok && size < int64(end.offset) || end.segment > x.segments.last {
+		return x.rebuild(fmt.Errorf("%w: it reaches past the segments", errDamaged))
+	}
+	err = x.segments.replay(end, func(k kind, e entry) error {
+		if err := x.load(shardOf(k, &e.key)); err != nil {
+			return err
+		}
+		x.apply(change{k, e})
+		return nil
+	})
+	if errors.Is(err, errDamaged) {
+		return x.rebuild(err)
+	}
+	return err
+}
+
+// rebuild makes the index anew from the whole log.
+func (x *index) rebuild(cause error) error {
+	if x.segments.bytes() > 0 {
+		x.logger.Warn("rebuilding the store's index from its segments", "cause", cause)
+	}
+	x.state, x.backlog, x.stale = checkpoint{}, nil, true
+	for i := range x.shards {
+		x.shards[i] = shard{loaded: true}
+	}
+	err := x.segments.replay(position{}, func(k kind, e entry) error {
+		x.apply(change{k, e})
+		return nil
+	})
+	// Half an index must neither be used nor saved.
+	x.closed = x.closed || err != nil
+	return err
+}
+
+func (x *index) load(number int) error {
+	s, want := &x.shards[number], x.state.tallies[number]
+	if s.loaded || want.count == 0 {
+		s.loaded = true
+		return nil
+	}
+	var got tally
+	sizes := x.segments.list()
+	err := x.db.readShard(number, func(e entry) {
+		if int64(e.end().offset) <= sizes[e.at.segment] {
+			s.set(e)
+			got.add(&e, +1)
+		}
+	})
+	if err != nil || got != want {
+		return errors.Join(errDamaged, err)
+	}
+	s.loaded = true
+	return nil
+}
+
+// shard returns a loaded shard. It stays valid until the next call.
+func (x *index) shard(number int) (*shard, error) {
+	if x.closed {
+		return nil, net.ErrClosed
+	}
+	if err := x.load(number); err != nil {
+		if err := x.rebuild(err); err != nil {
+			return nil, err
+		}
+	}
+	return &x.shards[number], nil
+}
+
+// apply makes a change to a shard that is loaded.
+func (x *index) apply(c change) {
+	number := shardOf(c.kind, &c.key)
+	if old := x.shards[number].set(c.entry); old.exists() {
+		x.state.tallies[number].add(&old, -1)
+	}
+	if c.exists() {
+		x.state.tallies[number].add(&c.entry, +1)
+		if x.state.end.before(c.end()) {
+			x.state.end = c.end()
+		}
+	}
+	switch x.backlog = append(x.backlog, c); len(x.backlog) {
+	case 1:
+		x.timer.Reset(flushDelay)
+	case flushCount:
+		x.timer.Reset(0)
+	}
+}
+
+// find returns an entry for each key, whether it exists or not.
+func (x *index) find(k kind, list []keys.Hash) ([]entry, error) {
+	entries := make([]entry, len(list))
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for i := range list {
+		s, err := x.shard(shardOf(k, &list[i]))
+		if err != nil {
+			return nil, err
+		}
+		entries[i] = s.get(&list[i])
+	}
+	return entries, nil
+}
+
+// add takes in records that have become durable, in the order of the log.
+func (x *index) add(changes []change) error {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for i := range changes {
+		c := &changes[i]
+		if _, err := x.shard(shardOf(c.kind, &c.key)); err != nil {
+			return err
+		}
+		x.apply(*c)
+	}
+	return nil
+}
+
+// drop removes e, unless its key has had another record since.
+func (x *index) drop(k kind, e entry) bool {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	s, err := x.shard(shardOf(k, &e.key))
+	if err != nil || s.get(&e.key) != e {
+		return false
+	}
+	x.apply(change{k, entry{key: e.key}})
+	return true
+}
+
+// count returns the number of content blocks.
+func (x *index) count() (blocks int64) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for _, t := range x.state.tallies[:signedShard] {
+		blocks += int64(t.count)
+	}
+	return blocks
+}

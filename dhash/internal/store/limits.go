@@ -1,0 +1,33 @@
+package store
+
+import "time"
+
+const (
+	// segmentSize is the length at which the log moves on to a new file.
+	segmentSize = 128 << 20
+	// maxOpenSegments bounds the files that are open for reading.
+	maxOpenSegments = 256
+
+	// maxSize is the longest block, signed or not.
+	maxSize = 1 << 20
+
+	// A store leaves a share of the disk free, because the index and the
+	// removal of garbage need room too.
+	reserveShare = 20
+	maxReserve   = 256 << 20
+
+	// Records are read together if they lie within readGap of each other,
+	// which costs less than a system call, up to readSpan at a time.
+	readGap  = 4 << 10
+	readSpan = 256 << 10
+
+	// The index is written flushDelay after a change, or once there are
+	// flushCount of them. That bounds the replay after a crash. Writers wait
+	// when maxBacklog changes have piled up.
+	flushDelay = 5 * time.Second
+	flushCount = 32 << 10
+	maxBacklog = 4 * flushCount
+
+	// pageSize is the most entries that an insertion has to move.
+	pageSize = 64
+)

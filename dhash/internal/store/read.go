@@ -1,0 +1,91 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"sync"
+	"syscall"
+
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Read calls found with the record of each key, in order. Its Data is valid only
+// during the call. The record of a block that is absent or cannot be read has
+// an empty mask; one that has rotted is dropped, so that repair replaces it.
+func (s *Store) Read(list []keys.Hash, found func(i int, r Record)) error {
+	entries, err := s.index.find(content, list)
+	if err == nil {
+		s.read(content, entries, found)
+	}
+	return err
+}
+
+// Signed returns the signed block stored under key, or nil.
+func (s *Store) Signed(key keys.Hash) (block []byte, err error) {
+	entries, err := s.index.find(signed, []keys.Hash{key})
+	if err != nil {
+		return nil, err
+	}
+	err = s.read(signed, entries, func(_ int, r Record) { block = bytes.Clone(r.Data) })
+	return block, err
+}
+
+// read returns the last error that may pass. Blocks tend to be read in the order
+// in which they were written, so one system call often serves many.
+func (s *Store) read(k kind, entries []entry, found func(i int, r Record)) (failure error) {
+	buf := buffers.Get().(*[]byte)
+	defer buffers.Put(buf)
+	single := 0 // entries before it are read one by one
+	for i := 0; i < len(entries); {
+		first := &entries[i]
+		if !first.exists() {
+			found(i, Record{Key: first.key})
+			i++
+			continue
+		}
+		count := 1
+		if i >= single {
+			count = run(entries[i:])
+		}
+		length := int(entries[i+count-1].end().offset - first.at.offset)
+		if cap(*buf) < length {
+			*buf = make([]byte, max(length, readSpan))
+		}
+		span, err := s.segments.readAt((*buf)[:length], first.at)
+		if err != nil && count > 1 {
+			single = i + count // a bad sector must not take its neighbours along
+			continue
+		}
+		for end := i + count; i < end; i++ {
+			e := &entries[i]
+			data, intact := parseRecord(span[min(len(span), int(e.at.offset-first.at.offset)):], e)
+			if intact {
+				found(i, Record{e.key, e.info(), data})
+				continue
+			}
+			if err != nil && !errors.Is(err, syscall.EIO) && !errors.Is(err, fs.ErrNotExist) {
+				failure = err
+			} else if s.index.drop(k, *e) {
+				s.opts.Logger.Warn("dropped a damaged record", "key", e.key, "file", segmentName(e.at.segment), "offset", e.at.offset)
+			}
+			found(i, Record{Key: e.key})
+		}
+	}
+	return failure
+}
+
+// run returns how many of the entries are worth reading in one piece.
+func run(entries []entry) (count int) {
+	start, end := entries[0].at, entries[0].end()
+	for count = 1; count < len(entries); count++ {
+		next := &entries[count]
+		if next.at.segment != end.segment || next.at.offset-end.offset > readGap || next.end().offset-start.offset > readSpan {
+			break
+		}
+		end = next.end()
+	}
+	return count
+}

@@ -1,0 +1,103 @@
+package dhash
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	stdnet "net"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/cache"
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/dhash/internal/node"
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// resolveTimeout bounds the wait for a name server.
+const resolveTimeout = 5 * time.Second
+
+// resolve turns the paths and names in opts into a real disk and socket.
+func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
+	m = node.Options{
+		Capacity: opts.Capacity, RingKey: opts.RingKey, Logger: opts.Logger,
+		Cache: cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: memoryCache},
+	}
+	ctx, cancel := context.WithTimeout(ctx, resolveTimeout)
+	defer cancel()
+	if opts.StoreDir != "" {
+		m.Disk = disk.OS(opts.StoreDir)
+	}
+	if opts.Listen == "" && len(opts.Peers) == 0 {
+		return m, nil
+	}
+	listen, err := resolveOne(ctx, "listen address", opts.Listen)
+	if err != nil {
+		return m, err
+	}
+	m.Listen = func() (net.PacketConn, error) { return net.ListenUDP(listen) }
+	if m.Advertise, err = resolveOne(ctx, "advertised address", opts.Advertise); err != nil {
+		return m, err
+	}
+
+	// A name that has lapsed must not shut a reader out while other peers work.
+	var unknown error
+	for _, peer := range opts.Peers {
+		addrs, err := resolveAll(ctx, "peer", peer)
+		if _, lapsed := errors.AsType[*stdnet.DNSError](err); lapsed {
+			unknown = cmp.Or(unknown, err)
+			continue
+		} else if err != nil {
+			return m, err
+		}
+		if addrs[0].Port() == 0 || addrs[0].Addr().IsUnspecified() {
+			return m, fmt.Errorf("peer %q: want the host and port of a running node", peer)
+		}
+		m.Peers = append(m.Peers, addrs...)
+	}
+	if len(m.Peers) == 0 {
+		return m, unknown
+	}
+	return m, nil
+}
+
+// resolveOne prefers IPv4, as the standard library's listeners do.
+func resolveOne(ctx context.Context, role, address string) (netip.AddrPort, error) {
+	if address == "" {
+		return netip.AddrPort{}, nil
+	}
+	addrs, err := resolveAll(ctx, role, address)
+	if err != nil {
+		return netip.AddrPort{}, err
+	}
+	for _, addr := range addrs {
+		if addr.Addr().Is4() {
+			return addr, nil
+		}
+	}
+	return addrs[0], nil
+}
+
+// resolveAll returns at least one address. An empty host is the wildcard.
+func resolveAll(ctx context.Context, role, address string) ([]netip.AddrPort, error) {
+	host, digits, err := stdnet.SplitHostPort(strings.TrimSpace(address))
+	port, portErr := strconv.ParseUint(digits, 10, 16)
+	if err != nil || portErr != nil {
+		return nil, fmt.Errorf("%s %q: want HOST:PORT, such as 192.0.2.1:7070 or [2001:db8::1]:7070", role, address)
+	}
+	if ip, err := netip.ParseAddr(cmp.Or(host, "::")); err == nil {
+		return []netip.AddrPort{netip.AddrPortFrom(ip.Unmap(), uint16(port))}, nil
+	}
+	ips, err := stdnet.DefaultResolver.LookupNetIP(ctx, "ip", host)
+	if err != nil {
+		return nil, fmt.Errorf("%s %q: %w", role, address, err)
+	}
+	addrs := make([]netip.AddrPort, len(ips))
+	for i, ip := range ips {
+		addrs[i] = netip.AddrPortFrom(ip.Unmap(), uint16(port))
+	}
+	return addrs, nil
+}

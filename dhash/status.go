@@ -1,0 +1,67 @@
+package dhash
+
+import (
+	"context"
+	"fmt"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/place"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// Status describes a ring.
+type Status struct {
+	Overlay   string `json:"overlay"`
+	Placement string `json:"placement"`
+
+	// Survives is how many node losses a block put now would survive.
+	Survives int `json:"survives"`
+
+	Nodes []NodeStatus `json:"nodes"`
+}
+
+// NodeStatus describes a member of a ring.
+type NodeStatus struct {
+	ID        keys.Hash `json:"id"`
+	Address   string    `json:"address"` // empty in a ring of one with no socket
+	Reachable bool      `json:"reachable"`
+
+	// What the node stores and has room for, if it is reachable.
+	Blocks   int64 `json:"blocks"`
+	Bytes    int64 `json:"bytes"`
+	Capacity int64 `json:"capacity"`
+}
+
+// Status asks every member of the ring how it is.
+func (n *Node) Status(ctx context.Context) (Status, error) {
+	members, err := n.parts.Overlay.Members(ctx)
+	if err != nil {
+		return Status{}, fmt.Errorf("the ring is %w: %w", ErrUnavailable, err)
+	}
+	settings := n.parts.Overlay.Settings()
+	status := Status{Overlay: settings.Overlay, Placement: settings.Placement, Nodes: make([]NodeStatus, len(members))}
+	var calls errgroup.Group
+	calls.SetLimit(64)
+	for i, member := range members {
+		calls.Go(func() error {
+			usage, err := n.parts.Client.Usage(ctx, member)
+			status.Nodes[i] = NodeStatus{ID: member.ID, Reachable: err == nil, Blocks: usage.Blocks, Bytes: usage.Bytes, Capacity: usage.Capacity}
+			if member.Addr.IsValid() {
+				status.Nodes[i].Address = member.Addr.String()
+			}
+			return ctx.Err()
+		})
+	}
+	if err := calls.Wait(); err != nil {
+		return Status{}, err
+	}
+	reachable := 0
+	for _, node := range status.Nodes {
+		if node.Reachable {
+			reachable++
+		}
+	}
+	status.Survives = max(place.Best(reachable), 0)
+	return status, nil
+}
