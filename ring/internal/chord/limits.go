@@ -36,6 +36,10 @@ const (
 	strikes       = 4
 	probePatience = 1500 * time.Millisecond
 
+	// hearsayStrikes is for a node that has never answered. Lists that are being
+	// refilled after a failure pass the dead on, and must be rid of them quickly.
+	hearsayStrikes = 2
+
 	// sweepGap is the least time between two rounds of calls to the whole view.
 	sweepGap = 250 * time.Millisecond
 

@@ -128,7 +128,7 @@ func (m *Member) strike(n space.Node, began time.Time, missed int, how manner) b
 	if m.ctx.Err() != nil || !m.table.Load().has(n) || nb.heard.After(began) {
 		return false
 	}
-	if missed == strikes {
+	if missed == strikes || missed == hearsayStrikes && nb.heard.IsZero() {
 		m.log.Warn("node stopped answering", "node", n.Addr)
 		m.drop(n)
 		return false

@@ -93,9 +93,10 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 		m.learnAddress(req.to)
 		sender := space.Node{ID: req.sender.ID, Addr: widen(req.sender.Addr, from)}
 		reply.missed = m.isLost(sender)
+		stranger := !m.table.Load().has(sender)
 		m.hear(sender, req.digest)
-		if reply.missed {
-			m.check(sender, quietly) // it may bring the other half of a partition
+		if t := m.table.Load(); reply.missed || stranger && t.whole && t.digest != req.digest {
+			m.check(sender, quietly) // it may bring others, such as half a partition
 		}
 		for _, id := range req.suspects {
 			if n, ok := m.table.Load().byID(id); ok {
