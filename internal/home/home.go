@@ -57,19 +57,13 @@ func (h Home) keysDir() string  { return filepath.Join(h.data, "keys") }
 func (h Home) stateDir() string { return filepath.Join(h.data, "state") }
 func (h Home) logFile() string  { return filepath.Join(h.data, "mount.log") }
 
-// Paths lists what must never be published. It names the parts as well as the
-// folders around them, for whoever publishes one of those folders itself.
+// Paths lists the folders that must never be published, whether they lie within
+// a tree or are its top.
 func (h Home) Paths() []string {
-	return []string{
-		h.config, h.data, h.cache,
-		h.ConfigFile(), h.StoreDir(), h.RunDir(), h.keysDir(), h.stateDir(), h.logFile(), h.logFile() + oldLog,
-	}
+	return []string{h.config, h.data, h.cache, h.StoreDir(), h.RunDir(), h.keysDir(), h.stateDir()}
 }
 
-const (
-	oldLog     = ".old"
-	maxLogSize = 1 << 20
-)
+const maxLogSize = 1 << 20
 
 // OpenLog opens the log of background mounts for appending. One that has grown
 // long is first set aside.
@@ -78,7 +72,7 @@ func (h Home) OpenLog() (*os.File, error) {
 		return nil, err
 	}
 	if info, err := os.Stat(h.logFile()); err == nil && info.Size() > maxLogSize {
-		_ = os.Rename(h.logFile(), h.logFile()+oldLog) // A long log is better than none.
+		_ = os.Rename(h.logFile(), h.logFile()+".old") // A long log is better than none.
 	}
 	return os.OpenFile(h.logFile(), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
 }

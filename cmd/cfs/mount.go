@@ -1,0 +1,66 @@
+package main
+
+import (
+	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/mount"
+)
+
+func mountCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "mount",
+		Usage:     "mount a published tree, read-only",
+		ArgsUsage: "PUBKEY DIR",
+		Flags:     readerFlags(&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"}),
+		Action:    runMount,
+	}
+}
+
+func runMount(c *cli.Context) error {
+	args, err := command.Args(c, 2, 2)
+	if err != nil {
+		return err
+	}
+	settings, err := command.Settings(c)
+	if err != nil {
+		return err
+	}
+	opts := mount.Options{Dir: args[1], Logger: command.Log(), Ready: func() {}}
+	if parent, isDaemon := mount.FindParent(); isDaemon {
+		opts.Key, opts.Ready = parent.Key, parent.Ready
+		if err = mount.Run(c.Context, settings, opts); err != nil {
+			parent.Fail(err)
+		}
+		return err
+	}
+	if opts.Key, err = client.ParseKey(args[0]); err != nil {
+		return command.Usage(err)
+	}
+	if c.Bool("daemon") {
+		return mount.Daemonize(c.Context, settings.Home, opts.Key)
+	}
+	return mount.Run(c.Context, settings, opts)
+}
+
+func unmountCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "unmount",
+		Aliases:   []string{"umount"},
+		Usage:     "end a mount",
+		ArgsUsage: "DIR",
+		Flags:     command.Flags(&cli.BoolFlag{Name: "lazy", Usage: "free DIR even if the mount is in use"}),
+		Action: func(c *cli.Context) error {
+			args, err := command.Args(c, 1, 1)
+			if err != nil {
+				return err
+			}
+			if c.Bool("lazy") {
+				return fs.Detach(args[0])
+			}
+			return fs.Unmount(args[0])
+		},
+	}
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/display"
+)
+
+func readerFlags(own ...cli.Flag) []cli.Flag {
+	return command.Flags(append(own,
+		command.Setting("timeout", "give up on a block after `DURATION` (default: 30s)"),
+		command.Setting("cache-size", "keep up to `SIZE` of fetched blocks on disk; 0 for none (default: 4GiB)"),
+	)...)
+}
+
+// withTree returns an action that takes PUBKEY[/PATH] as the first of n
+// arguments, and calls read with that tree and path.
+func withTree(n int, read func(c *cli.Context, tree *client.Tree, path string) error) cli.ActionFunc {
+	return func(c *cli.Context) error {
+		args, err := command.Args(c, n, n)
+		if err != nil {
+			return err
+		}
+		at, err := client.ParseLocation(args[0])
+		if err != nil {
+			return command.Usage(err)
+		}
+		settings, err := command.Settings(c)
+		if err != nil {
+			return err
+		}
+		tree, err := client.OpenTree(c.Context, settings, at.Key, command.Warnings(os.Stderr))
+		if err != nil {
+			return err
+		}
+		defer tree.Close()
+		return read(c, tree, at.Path)
+	}
+}
+
+func lsCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "ls",
+		Usage:     "list a published directory",
+		ArgsUsage: "PUBKEY[/PATH]",
+		Flags:     readerFlags(&cli.BoolFlag{Name: "long", Aliases: []string{"l"}, Usage: "show modes, sizes, times and link targets"}),
+		Before:    command.DieOnSignal,
+		Action: withTree(1, func(c *cli.Context, tree *client.Tree, path string) error {
+			return display.List(os.Stdout, tree, path, display.ListOptions{Long: c.Bool("long"), Escape: display.IsTerminal(os.Stdout)})
+		}),
+	}
+}
+
+func catCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "cat",
+		Usage:     "write a published file to standard output",
+		ArgsUsage: "PUBKEY/PATH",
+		Flags:     readerFlags(),
+		Before:    command.DieOnSignal,
+		Action: withTree(1, func(_ *cli.Context, tree *client.Tree, path string) error {
+			file, err := tree.Open(path)
+			if err != nil {
+				return err
+			}
+			defer file.Close()
+			_, err = io.Copy(os.Stdout, file)
+			return err
+		}),
+	}
+}
+
+func getCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "get",
+		Usage:     "copy a published file or directory, with its metadata; never overwrites",
+		ArgsUsage: "PUBKEY[/PATH] DEST",
+		Flags:     readerFlags(),
+		Action: withTree(2, func(c *cli.Context, tree *client.Tree, path string) error {
+			var opts fs.ExtractOptions
+			if display.IsTerminal(os.Stderr) {
+				bar := display.NewBar(os.Stderr, "Getting")
+				defer bar.Close()
+				total := tree.StoredBytes(path)
+				opts.Progress = func(p fs.Progress) { bar.Update(p.Files, p.Bytes, total) }
+			}
+			return tree.Extract(c.Context, path, c.Args().Get(1), opts)
+		}),
+	}
+}

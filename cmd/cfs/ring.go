@@ -1,0 +1,87 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+func ringCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "ring",
+		Usage: "make a ring key, or show a ring's nodes",
+		Flags: command.Flags(),
+		Subcommands: []*cli.Command{{
+			Name:      "init",
+			Usage:     "make the key of a new ring",
+			ArgsUsage: "FILE",
+			Flags: command.Flags(
+				onlyChoice("overlay", "chord", "the `NAME` of the way nodes find each other"),
+				onlyChoice("placement", "successor", "the `NAME` of the way holders are chosen"),
+			),
+			Action: runRingInit,
+		}, {
+			Name:   "status",
+			Usage:  "show the ring's nodes",
+			Flags:  command.Flags(&cli.BoolFlag{Name: "json", Usage: "write JSON"}),
+			Action: runRingStatus,
+		}},
+	}
+}
+
+func onlyChoice(name, choice, usage string) cli.Flag {
+	return &cli.StringFlag{Name: name, Value: choice, Usage: usage, Action: func(_ *cli.Context, value string) error {
+		if value != choice {
+			return command.Usage(fmt.Errorf("--%s %q is not available; this version has %s", name, value, choice))
+		}
+		return nil
+	}}
+}
+
+func runRingInit(c *cli.Context) error {
+	args, err := command.Args(c, 1, 1)
+	if err != nil {
+		return err
+	}
+	key := keys.NewRing(keys.RingSettings{Overlay: c.String("overlay"), Placement: c.String("placement")})
+	if err := key.Save(args[0]); err != nil {
+		return err
+	}
+	fmt.Fprintf(os.Stderr, `Made the ring key %[1]s. Whoever has it can join the ring and store in it.
+Copy it to each machine and start a node there, leaving out --peer on the first:
+  cfs node --listen HOST:PORT --ring-key %[1]s --peer FIRST:PORT
+`, display.Escape(args[0]))
+	return nil
+}
+
+func runRingStatus(c *cli.Context) error {
+	if _, err := command.Args(c, 0, 0); err != nil {
+		return err
+	}
+	settings, err := command.Settings(c)
+	if err != nil {
+		return err
+	}
+	ring, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
+	if err != nil {
+		return err
+	}
+	defer ring.Close()
+	status, err := ring.Status(c.Context)
+	if err != nil {
+		return err
+	}
+	if !c.Bool("json") {
+		return display.Ring(os.Stdout, status)
+	}
+	out := json.NewEncoder(os.Stdout)
+	out.SetIndent("", "  ")
+	return out.Encode(status)
+}

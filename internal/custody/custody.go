@@ -1,0 +1,63 @@
+// Package custody lets any number of processes use the one store of a home.
+//
+// Whichever process holds the store's lock is the owner: it runs the node and
+// relays the calls of the others, its guests. When the owner goes, in whatever
+// way, the first guest with a call to make takes its place, and interrupted
+// calls are repeated. A [Member] outranks the rest: the owner yields to it, and
+// while it lives nobody else tries for the store.
+package custody
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/cooperative-fs/cfs/internal/home"
+)
+
+const (
+	// patience is how long the store may be locked with nobody answering. It
+	// covers an owner that is opening a large store or joining a ring.
+	patience = 30 * time.Second
+	// pause is the time between attempts to reach the owner or become it.
+	pause = 5 * time.Millisecond
+	// memberGrace lets a member that was just killed finish dying.
+	memberGrace = 2 * time.Second
+)
+
+func socketFile(h home.Home) string { return filepath.Join(h.RunDir(), "socket") }
+func memberLock(h home.Home) string { return filepath.Join(h.RunDir(), "node.lock") }
+
+// prepare makes the socket's folder. Its mode is all that keeps other users out.
+func prepare(h home.Home) error {
+	err := os.MkdirAll(h.RunDir(), 0o700)
+	if err == nil {
+		err = os.Chmod(h.RunDir(), 0o700)
+	}
+	if err != nil {
+		return fmt.Errorf("prepare the home: %w; choose another with --home", err)
+	}
+	return nil
+}
+
+// A vigil paces the attempts to get at the store, and ends them.
+type vigil struct {
+	home  home.Home
+	since time.Time
+}
+
+func (v *vigil) wait(ctx context.Context) error {
+	if v.since.IsZero() {
+		v.since = time.Now()
+	} else if time.Since(v.since) > patience {
+		return fmt.Errorf("the process that has the store %s does not answer; if it is suspended, resume or end it", v.home.StoreDir())
+	}
+	select {
+	case <-time.After(pause):
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}

@@ -1,0 +1,79 @@
+package custody
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/relay"
+)
+
+// A Member is a node that has a home's store on the network. The home's other
+// processes reach its ring through it.
+type Member struct {
+	*dhash.Node
+	server *relay.Server
+	lock   *flock.Lock
+}
+
+// Claim takes the store of h from its owner, if it has one, and opens a node on
+// it. It fails if the home has a member already.
+func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error) {
+	if err := prepare(h); err != nil {
+		return nil, err
+	}
+	grace, cancel := context.WithTimeout(ctx, memberGrace)
+	defer cancel()
+	lock, err := flock.Acquire(grace, memberLock(h), nil)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return nil, fmt.Errorf("another cfs node is already running on the store %s; stop it, or give this one its own --home", h.StoreDir())
+	} else if err != nil {
+		return nil, err
+	}
+
+	opts.StoreDir = h.StoreDir()
+	node, err := displace(ctx, h, opts)
+	if err != nil {
+		lock.Release()
+		return nil, err
+	}
+	server, err := relay.Serve(socketFile(h), node, relay.ServerOptions{Member: true})
+	if err != nil {
+		node.Close()
+		lock.Release()
+		return nil, err
+	}
+	return &Member{node, server, lock}, nil
+}
+
+// displace asks again each time, because a guest that looked for a member just
+// before this one came may become the owner in between.
+func displace(ctx context.Context, h home.Home, opts dhash.Options) (*dhash.Node, error) {
+	for v := (vigil{home: h}); ; {
+		node, err := dhash.Open(ctx, opts)
+		if !errors.Is(err, dhash.ErrLocked) {
+			return node, err
+		}
+		owner, err := relay.Dial(ctx, socketFile(h))
+		if err == nil {
+			err = owner.Yield(ctx)
+			owner.Close()
+		}
+		if err != nil && !errors.Is(err, relay.ErrGone) {
+			return nil, err
+		}
+		if err := v.wait(ctx); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// Close stops the node and leaves the store to the home's other processes.
+func (m *Member) Close() error {
+	defer m.lock.Release()
+	m.server.Close()
+	return m.Node.Close()
+}

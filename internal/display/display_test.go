@@ -1,0 +1,49 @@
+package display
+
+import (
+	"io/fs"
+	"strings"
+	"testing"
+	"testing/fstest"
+	"time"
+)
+
+func TestEscape(t *testing.T) {
+	for text, want := range map[string]string{
+		`plain "é" 日本 \n`: `plain "é" 日本 \n`,
+		"\x1b[2J\a":       `\x1b[2J\a`,
+		"a\nb\r":          `a\nb\r`,
+		"\xfe\x9b\u009b":  `\xfe\x9b\u009b`,
+		"gpj.\u202eexe":   `gpj.\u202eexe`,
+	} {
+		if got := Escape(text); got != want {
+			t.Errorf("Escape(%q) = %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestList(t *testing.T) {
+	when := time.Date(2030, 1, 2, 3, 4, 0, 0, time.Local)
+	fsys := fstest.MapFS{
+		"d":       {Mode: fs.ModeDir | fs.ModeSticky | 0o777, ModTime: when},
+		"d/a\x1b": {Mode: fs.ModeSetuid | fs.ModeSetgid | 0o744, Data: []byte("abc"), ModTime: when},
+		"link":    {Mode: fs.ModeSymlink | 0o777, Data: []byte("d"), ModTime: when},
+		"lost":    {Mode: fs.ModeSymlink | 0o777, Data: []byte("gone"), ModTime: when},
+	}
+	for _, c := range []struct {
+		name string
+		opts ListOptions
+		want string
+	}{
+		{".", ListOptions{}, "d\nlink\nlost\n"},
+		{"link", ListOptions{}, "a\x1b\n"},
+		{"lost", ListOptions{}, "lost\n"},
+		{"link", ListOptions{Long: true}, "lrwxrwxrwx            1 2030-01-02 03:04 link -> d\n"},
+		{"d", ListOptions{Long: true, Escape: true}, "-rwsr-Sr--            3 2030-01-02 03:04 a\\x1b\n"},
+	} {
+		var out strings.Builder
+		if err := List(&out, fsys, c.name, c.opts); err != nil || out.String() != c.want {
+			t.Errorf("List(%q, %+v) = %q, %v; want %q", c.name, c.opts, out.String(), err, c.want)
+		}
+	}
+}

@@ -1,0 +1,53 @@
+package display
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/publish"
+	"github.com/cooperative-fs/cfs/internal/units"
+)
+
+// Published sums up a publish, and names each file that it left out.
+func Published(w io.Writer, r publish.Result, took time.Duration) {
+	for _, o := range r.Withheld {
+		fmt.Fprintln(w, Escape("withheld "+o.Path+": "+o.Reason))
+	}
+	for _, o := range r.Skipped {
+		fmt.Fprintln(w, Escape("skipped "+o.Path+": "+o.Reason))
+	}
+	headline := fmt.Sprintf("Published version %d", r.Version)
+	if r.Unchanged {
+		headline = fmt.Sprintf("Nothing has changed since version %d", r.Version)
+	}
+	fmt.Fprintf(w, "%s: %s, %s (%s new, compressed) in %.2f s.\n", headline,
+		units.Count(r.Totals.Files, "file"), units.Size(r.Totals.Bytes), units.Size(r.NewBytes), took.Seconds())
+	fmt.Fprintf(w, "The data %s.\n", survives(r.Survives))
+}
+
+func survives(losses int) string {
+	if losses == 0 {
+		return "survives the loss of 0 nodes: add nodes for redundancy"
+	}
+	return "survives the loss of any " + units.Count(losses, "node")
+}
+
+// Ring writes a table of a ring's nodes.
+func Ring(w io.Writer, status dhash.Status) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "NODE\tADDRESS\tSTATE\tBLOCKS\tUSED\tCAPACITY")
+	for _, n := range status.Nodes {
+		state := "unreachable\t-\t-\t-"
+		if n.Reachable {
+			state = fmt.Sprintf("up\t%d\t%s\t%s", n.Blocks, units.Size(n.Bytes), units.Size(n.Capacity))
+		}
+		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
+	}
+	fmt.Fprintf(table, "\n%s, %s overlay, %s placement. New data %s.\n",
+		units.Count(len(status.Nodes), "node"), Escape(status.Overlay), Escape(status.Placement), survives(status.Survives))
+	return table.Flush()
+}

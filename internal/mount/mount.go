@@ -1,0 +1,65 @@
+// Package mount keeps a published tree mounted, in this process or in one in
+// the background.
+package mount
+
+import (
+	"context"
+	"log/slog"
+
+	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// Options say what to mount where.
+type Options struct {
+	Key    keys.Public
+	Dir    string
+	Logger *slog.Logger
+	// Ready is called once the mount works.
+	Ready func()
+}
+
+// Run mounts a tree and serves it until it is unmounted or ctx ends.
+func Run(ctx context.Context, s home.Settings, opts Options) error {
+	if err := fs.CheckMount(opts.Dir); err != nil {
+		return err
+	}
+	tree, err := client.OpenTree(ctx, s, opts.Key, opts.Logger)
+	if err != nil {
+		return err
+	}
+	defer tree.Close()
+	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Key.String()})
+	if err != nil {
+		return err
+	}
+	opts.Logger.Info("mounted", "dir", opts.Dir, "key", opts.Key, "version", tree.Version)
+	opts.Ready()
+
+	ended := make(chan struct{})
+	go func() {
+		mounted.Wait()
+		close(ended)
+	}()
+	select {
+	case <-ended:
+	case <-ctx.Done():
+		if err := End(mounted); err != nil {
+			return err
+		}
+		<-ended
+	}
+	opts.Logger.Info("unmounted", "dir", opts.Dir)
+	return nil
+}
+
+// End frees a mount's directory even if it is in use: this process is about to
+// exit, and would otherwise leave a dead mount behind.
+func End(mounted *fs.Mounted) error {
+	if mounted.Unmount() == nil {
+		return nil
+	}
+	return mounted.Detach()
+}

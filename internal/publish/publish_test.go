@@ -1,0 +1,172 @@
+package publish
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"sync"
+	"testing"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/custody"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+type fixture struct {
+	*testing.T
+	settings home.Settings
+	dir      string
+	contents []byte
+}
+
+func newFixture(t *testing.T) *fixture {
+	h, err := home.At(t.TempDir())
+	check(t, err)
+	f := &fixture{T: t, settings: home.Settings{Home: h}, dir: t.TempDir()}
+	f.edit(1)
+	return f
+}
+
+func (f *fixture) edit(seed byte) {
+	f.contents = make([]byte, 100_000)
+	_, _ = rand.NewChaCha8([32]byte{seed}).Read(f.contents)
+	check(f.T, os.WriteFile(filepath.Join(f.dir, "file"), f.contents, 0o644))
+}
+
+// publish checks that the given version results, and that it can be read.
+func (f *fixture) publish(opts Options, version uint64) Result {
+	f.Helper()
+	opts.Dir = f.dir
+	result, err := Run(f.Context(), f.settings, opts)
+	check(f.T, err)
+	tree, err := client.OpenTree(f.Context(), f.settings, result.Key, nil)
+	check(f.T, err)
+	defer tree.Close()
+	got, err := fs.ReadFile(tree, "file")
+	if err != nil || string(got) != string(f.contents) || result.Version != version || tree.Version != version {
+		f.Fatalf("published version %d, read %d bytes of version %d, %v; want version %d", result.Version, len(got), tree.Version, err, version)
+	}
+	return result
+}
+
+func (f *fixture) connect() relay.Service {
+	ring, err := client.Connect(f.Context(), f.settings, nil)
+	check(f.T, err)
+	f.Cleanup(func() { ring.Close() })
+	return ring
+}
+
+func TestVersions(t *testing.T) {
+	f := newFixture(t)
+	first := f.publish(Options{}, 1)
+	if again := f.publish(Options{}, 1); !again.Unchanged || again.NewBytes != 0 || again.NewKey || again.Key != first.Key {
+		t.Errorf("an unchanged tree: %+v", again)
+	}
+	f.edit(2)
+	f.publish(Options{}, 2)
+
+	ring := f.connect()
+	signed, err := ring.GetSigned(t.Context(), first.Key)
+	check(t, err)
+	root, err := merkle.ParseRoot(signed.Value)
+	check(t, err)
+	blocks, err := ring.GetBlocks(t.Context(), []keys.Hash{root.Previous})
+	check(t, err)
+	if previous, err := dhash.ParseSigned(blocks[0].Bytes()); err != nil || previous.Seq != 1 {
+		t.Errorf("the link leads to %+v, %v", previous, err)
+	}
+
+	f.dir = t.TempDir()
+	f.edit(3)
+	if other := f.publish(Options{}, 1); other.Key == first.Key {
+		t.Error("two directories share a key")
+	}
+}
+
+func TestWipedRingGetsEverythingAndALaterVersion(t *testing.T) {
+	f := newFixture(t)
+	f.publish(Options{}, 1)
+	check(t, os.RemoveAll(f.settings.Home.StoreDir()))
+	f.publish(Options{}, 2)
+}
+
+func TestInterruptKeepsTheOldVersion(t *testing.T) {
+	f := newFixture(t)
+	key := f.publish(Options{}, 1).Key
+	f.edit(2)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	if _, err := Run(ctx, f.settings, Options{Dir: f.dir, Progress: func(merkle.Progress) { cancel() }}); !errors.Is(err, context.Canceled) {
+		t.Fatalf("got %v", err)
+	}
+	if signed, err := f.connect().GetSigned(t.Context(), key); err != nil || signed.Seq != 1 {
+		t.Errorf("got version %d, %v", signed.Seq, err)
+	}
+	f.publish(Options{}, 2)
+}
+
+// rootless is a ring whose holders of roots do not answer.
+type rootless struct{ relay.Service }
+
+func (rootless) GetSigned(context.Context, keys.Public) (dhash.Signed, error) {
+	return dhash.Signed{}, dhash.ErrUnavailable
+}
+
+func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {
+	f := newFixture(t)
+	p := publisher{ring: rootless{f.connect()}, key: keys.PrivateFromSeed([32]byte{1}), dir: f.dir}
+	if _, err := p.publish(t.Context()); !errors.Is(err, dhash.ErrUnavailable) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestPublishOutlivesTheHomesNode(t *testing.T) {
+	f := newFixture(t)
+	// Three nodes, so that the home's own store has too few fragments.
+	opts := dhash.Options{Listen: "127.0.0.1:0", RingKey: keys.RingFromSeed([32]byte{1}, keys.RingSettings{})}
+	member, err := custody.Claim(t.Context(), f.settings.Home, opts)
+	check(t, err)
+	stop := sync.OnceFunc(func() { member.Close() })
+	defer stop()
+	opts.Peers = []string{member.Addr().String()}
+	for range 2 {
+		opts.StoreDir = t.TempDir()
+		node, err := dhash.Open(t.Context(), opts)
+		check(t, err)
+		defer node.Close()
+	}
+	for {
+		status, err := member.Status(t.Context())
+		check(t, err)
+		if len(status.Nodes) == 3 {
+			break
+		}
+	}
+	f.publish(Options{Progress: func(merkle.Progress) { stop() }}, 2)
+}
+
+func TestHomeAndKeyAreWithheld(t *testing.T) {
+	f := newFixture(t)
+	f.settings.Home, _ = home.At(filepath.Join(f.dir, "home"))
+	result := f.publish(Options{KeyFile: filepath.Join(f.dir, "key")}, 1)
+	if result.Totals.Files != 1 || result.Totals.Dirs != 1 || len(result.Withheld) != 2 || len(result.Skipped) > 0 {
+		t.Errorf("got %+v", result.Built)
+	}
+	if _, err := Run(t.Context(), f.settings, Options{Dir: f.settings.Home.StoreDir()}); err == nil {
+		t.Error("the store was published")
+	}
+}

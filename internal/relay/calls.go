@@ -1,0 +1,120 @@
+package relay
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// PutBlocks implements [Service].
+func (c *Client) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	var total dhash.Receipt
+	for batch := range slices.Chunk(blocks, maxBlocks) {
+		fields, err := c.call(ctx, codePut, packBlocks(batch)...)
+		if err != nil {
+			return dhash.Receipt{}, err
+		}
+		receipt, err := unpackJSON[dhash.Receipt](fields)
+		if err != nil {
+			return dhash.Receipt{}, err
+		}
+		total.Add(receipt)
+	}
+	return total, nil
+}
+
+// HasBlocks implements [Service].
+func (c *Client) HasBlocks(ctx context.Context, hashes []keys.Hash) ([]bool, dhash.Receipt, error) {
+	held := make([]bool, 0, len(hashes))
+	var total dhash.Receipt
+	for batch := range slices.Chunk(hashes, maxKeys) {
+		fields, err := c.call(ctx, codeHas, packKeys(batch))
+		if err != nil {
+			return nil, dhash.Receipt{}, err
+		}
+		if len(fields) != 2 || len(fields[0]) != len(batch) {
+			return nil, dhash.Receipt{}, errMalformed
+		}
+		receipt, err := unpackJSON[dhash.Receipt](fields[1:])
+		if err != nil {
+			return nil, dhash.Receipt{}, err
+		}
+		total.Add(receipt)
+		for _, flag := range fields[0] {
+			held = append(held, flag == 1)
+		}
+	}
+	return held, total, nil
+}
+
+// GetBlocks implements [Service].
+func (c *Client) GetBlocks(ctx context.Context, hashes []keys.Hash) ([]keys.Block, error) {
+	blocks := make([]keys.Block, 0, len(hashes))
+	for batch := range slices.Chunk(hashes, maxBlocks) {
+		fields, err := c.call(ctx, codeGet, packKeys(batch))
+		if err != nil {
+			return nil, err
+		}
+		if len(fields) != len(batch) {
+			return nil, errMalformed
+		}
+		for i, block := range unpackBlocks(fields) {
+			if block.Key() != batch[i] {
+				return nil, fmt.Errorf("block %v from the home's socket: %w", batch[i], dhash.ErrCorrupt)
+			}
+			blocks = append(blocks, block)
+		}
+	}
+	return blocks, nil
+}
+
+// PrefetchBlocks implements [Service]. The blocks wait in the server.
+func (c *Client) PrefetchBlocks(ctx context.Context, hashes []keys.Hash) error {
+	for batch := range slices.Chunk(hashes, maxKeys) {
+		if _, err := c.call(ctx, codePrefetch, packKeys(batch)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// StoreSigned implements [Service].
+func (c *Client) StoreSigned(ctx context.Context, signed dhash.Signed) error {
+	field, err := signed.MarshalBinary()
+	if err == nil {
+		_, err = c.call(ctx, codeStoreSigned, field)
+	}
+	return err
+}
+
+// GetSigned implements [Service].
+func (c *Client) GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error) {
+	raw := key.Bytes()
+	fields, err := c.call(ctx, codeGetSigned, raw[:])
+	if err != nil {
+		return dhash.Signed{}, err
+	}
+	signed, err := unpackSigned(fields)
+	if err == nil && signed.Key != key {
+		return dhash.Signed{}, fmt.Errorf("the root of %v from the home's socket: %w", key, dhash.ErrCorrupt)
+	}
+	return signed, err
+}
+
+// Status implements [Service].
+func (c *Client) Status(ctx context.Context) (dhash.Status, error) {
+	fields, err := c.call(ctx, codeStatus)
+	if err != nil {
+		return dhash.Status{}, err
+	}
+	return unpackJSON[dhash.Status](fields)
+}
+
+// Yield asks the server's process to give up its node. It does not wait for that.
+func (c *Client) Yield(ctx context.Context) error {
+	_, err := c.call(ctx, codeYield)
+	return err
+}
