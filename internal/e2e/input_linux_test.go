@@ -1,0 +1,192 @@
+package e2e
+
+import (
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/cooperative-fs/cfs/internal/testbed"
+)
+
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+// refused runs commands side by side. Each must end with code, no output, and
+// one line that has the given word, in less than the default --timeout.
+func (w world) refused(code int, word string, commands ...[]string) {
+	w.Helper()
+	var processes []*testbed.Process
+	for _, argv := range commands {
+		processes = append(processes, w.start(append([]string{"timeout", "--foreground", "25"}, argv...)...))
+	}
+	for _, p := range processes {
+		equal(w, "exit code of "+p.String(), w.exitCode(p), code)
+		equal(w, "stdout of "+p.String(), p.Stdout(), "")
+		equal(w, "lines on stderr of "+p.String(), strings.Count(p.Stderr(), "\n"), 1)
+		w.mentions(p.Stderr(), word)
+	}
+}
+
+// eachReader runs a test for each command that reads a key.
+func eachReader(t *testing.T, test func(w world, command func(*testbed.Home, string) []string)) {
+	t.Parallel()
+	for _, name := range []string{"ls", "cat", "get", "mount", "mount --daemon"} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorld(t)
+			test(w, func(home *testbed.Home, key string) []string {
+				args := append(strings.Fields(name), key)
+				switch args[0] {
+				case "cat":
+					args[1] += "/file"
+				case "get":
+					args = append(args, w.bed.Path("copy"))
+				case "mount":
+					w.needFUSE()
+					args = append(args, w.tree(nil))
+				}
+				return home.Argv(w.bed.CFS, args...)
+			})
+		})
+	}
+}
+
+// strayKey returns a valid key that no ring knows.
+func (w world) strayKey() string { return w.publish(w.bed.Home(), w.tree(nil)) }
+
+func TestMistypedKey(t *testing.T) {
+	eachReader(t, func(w world, command func(*testbed.Home, string) []string) {
+		key := w.strayKey()
+		wrong := "a"
+		if key[20] == 'a' {
+			wrong = "c"
+		}
+		for _, typo := range []string{key[:20] + wrong + key[21:], key[:len(key)-1]} {
+			w.refused(exitUsage, "key", command(w.bed.Home(), typo))
+		}
+	})
+}
+
+func TestUnknownKey(t *testing.T) {
+	eachReader(t, func(w world, command func(*testbed.Home, string) []string) {
+		key := w.strayKey()
+		w.refused(exitFailed, key, command(w.bed.Home(), key))
+		w.refused(exitFailed, key, command(w.reader(w.sharedRing()), key))
+	})
+}
+
+func TestNoReachablePeer(t *testing.T) {
+	w := newWorld(t)
+	silent := w.listen().LocalAddr().String()
+	key, ringKey := w.strayKey(), w.ring(0).KeyFile
+	home := func() *testbed.Home { return w.bed.Home("--peer", silent, "--ring-key", ringKey) }
+	commands := [][]string{
+		home().Argv(w.bed.CFS, "ls", key),
+		home().Argv(w.bed.CFS, "ring", "status"),
+		home().Argv(w.bed.CFS, "node", "--listen", "127.0.0.1:0"),
+		home().Argv(w.bed.Publish, w.tree(nil)),
+	}
+	if checkFUSE() == nil {
+		commands = append(commands, home().Argv(w.bed.CFS, "mount", key, w.tree(nil), "--daemon"))
+	}
+	w.refused(exitFailed, silent, commands...)
+}
+
+func TestWrongRingKey(t *testing.T) {
+	w := newWorld(t)
+	ring, source := w.ring(1), w.tree(files{"file": noise(t.Name(), block)})
+	stranger := func() *testbed.Home {
+		return w.bed.Home(append(ring.PeerFlags(), "--ring-key", w.ring(0).KeyFile)...)
+	}
+	w.refused(exitFailed, "ring key",
+		stranger().Argv(w.bed.Publish, source),
+		stranger().Argv(w.bed.CFS, "node", "--listen", "127.0.0.1:0"),
+		ring.Reader().Argv(w.bed.Publish, source))
+	w.must(ring.Wait(1))
+	equal(w, "bytes stored", w.stored(ring.Reader()), 0)
+}
+
+func TestMissingDirectory(t *testing.T) {
+	w := newWorld(t)
+	home, source := w.bed.Home(), w.tree(files{"file": "x"})
+	key := w.publish(home, source)
+	for _, dir := range []string{w.bed.Path("missing"), source + "/file"} {
+		w.refused(exitFailed, dir,
+			home.Argv(w.bed.Publish, dir),
+			home.Argv(w.bed.CFS, "mount", key, dir),
+			home.Argv(w.bed.CFS, "mount", key, dir, "--daemon"),
+			home.Argv(w.bed.CFS, "unmount", dir))
+	}
+}
+
+func TestBusyMountPoint(t *testing.T) {
+	w := newWorld(t)
+	home, source := w.bed.Home(), w.tree(files{"file": "x"})
+	key := w.publish(home, source)
+	mount := w.mount(home, key)
+	w.refused(exitFailed, "already mounted", home.Argv(w.bed.CFS, "mount", key, mount.Dir))
+
+	file := w.open(mount.Dir + "/file")
+	w.refused(exitFailed, "busy", home.Argv(w.bed.CFS, "unmount", mount.Dir))
+	w.same(source, mount.Dir)
+	w.must(file.Close())
+	w.must(mount.Unmount())
+}
+
+// Each packet, in each direction, comes after a copy that is cut short or is
+// noise from some point on.
+func TestMalformedPackets(t *testing.T) {
+	w := newWorld(t)
+	var mu sync.Mutex
+	random := rand.New(rand.NewPCG(1, 2))
+	ring := w.tappedRing(w.bed.Home(), &tap{damage: func(packet []byte) []byte {
+		mu.Lock()
+		defer mu.Unlock()
+		from := random.IntN(len(packet))
+		if random.IntN(2) == 0 {
+			return packet[:from]
+		}
+		for i := from; i < len(packet); i++ {
+			packet[i] = byte(random.Uint32())
+		}
+		return packet
+	}})
+	source := w.tree(files{"a": noise("a", 40*block), "sub/b": noise("b", block)})
+	w.same(source, w.get(ring.Reader(), w.publish(ring.Publisher(), source)))
+	w.must(ring.Nodes[0].Stop())
+}
+
+func TestMalformedBlock(t *testing.T) {
+	w := newWorld(t)
+	content, ring := noise(t.Name(), block), w.ring(1)
+	key := w.publish(ring.Publisher(), w.tree(files{"file": content}))
+
+	flipped := 0
+	w.must(filepath.WalkDir(ring.Nodes[0].Home.Dir+"/store", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return err
+		}
+		at := strings.Index(w.read(path), content[:32])
+		if at < 0 {
+			return nil
+		}
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		flipped++
+		_, err = file.WriteAt([]byte{^content[0]}, int64(at))
+		return err
+	}))
+	equal(w, "copies damaged", flipped, 1)
+
+	w.refused(exitFailed, "file", ring.Reader().Argv(w.bed.CFS, "cat", key+"/file", "--timeout", "2s"))
+	_, err := os.ReadFile(w.mount(ring.Reader(), key, "--timeout", "2s").Dir + "/file")
+	w.wantEIO("read", err)
+}
