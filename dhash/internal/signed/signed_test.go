@@ -12,25 +12,19 @@ import (
 
 const golden = "01cecc1507dc1ddd7295951c290888f095adb9044d1b73d696e6df065d683bd4fc00000000000000000504726f6f7428e40588ea19fec3027ef61bb10d136aa919ae6970ec265b88a56ad55af789efd57736cd0b5d3430f06360e7426e9252a824c96da7836d846e7bc1dbf16c0903"
 
-func sample(t testing.TB) []byte {
-	b, err := New(keys.PrivateFromSeed([32]byte{1}), 5, []byte("root"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	return b.Marshal()
-}
+func sample() []byte { return New(keys.PrivateFromSeed([32]byte{1}), 5, []byte("root")).Marshal() }
 
 func TestGolden(t *testing.T) {
-	if got := hex.EncodeToString(sample(t)); got != golden {
+	if got := hex.EncodeToString(sample()); got != golden {
 		t.Errorf("got %s", got)
 	}
-	if b, err := Parse(sample(t)); err != nil || b.Seq != 5 || string(b.Value) != "root" {
+	if b, err := Parse(sample()); err != nil || b.Seq != 5 || string(b.Value) != "root" {
 		t.Errorf("parsed %+v, %v", b, err)
 	}
 }
 
 func TestLaterVersionAsksForAnUpgrade(t *testing.T) {
-	data := sample(t)
+	data := sample()
 	data[0]++
 	if _, err := Parse(data); !errors.Is(err, net.ErrVersion) {
 		t.Errorf("got %v", err)
@@ -38,7 +32,7 @@ func TestLaterVersionAsksForAnUpgrade(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	good := sample(f)
+	good := sample()
 	f.Add(good)
 	for i := range good {
 		altered := bytes.Clone(good)

@@ -71,7 +71,9 @@ func (w *Window) Admit(now time.Time, cost int, urgent bool) (ok bool, wait time
 	if 2*(w.inFlight+cost) > w.Size() {
 		w.filledAt = now
 	}
-	if w.inFlight > 0 && w.inFlight+cost > w.Size()+extra {
+	if w.inFlight == 0 {
+		w.pacer.rest()
+	} else if w.inFlight+cost > w.Size()+extra {
 		return false, 0
 	}
 	if wait := w.pacer.take(now, w.rate(), cost, extra); wait > 0 {
@@ -93,7 +95,7 @@ func (w *Window) rate() float64 {
 	}
 	gain := 1.25
 	if w.starting {
-		gain = 2.5
+		gain = 2
 	}
 	return gain * w.size / w.rtt.Seconds()
 }
@@ -154,8 +156,8 @@ func (w *Window) grow(now time.Time, arrived float64) {
 	case w.starting && !stands:
 		gain = 1
 	case w.starting:
-		// The link is full. Go on from here as if CUBIC had just regained it.
-		w.cut(now, 1)
+		// The link was full a round trip ago, and the window has doubled since.
+		w.cut(now, beta)
 	case !stands && (w.size > w.peak || !w.noise.shallow):
 		gain = probeGain
 	default:
