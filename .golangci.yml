@@ -13,6 +13,10 @@ linters:
     - unconvert
     - usetesting
     - wastedassign
+  settings:
+    errcheck:
+      exclude-functions:
+        - (*math/rand/v2.ChaCha8).Read # never fails
   exclusions:
     presets:
       - std-error-handling

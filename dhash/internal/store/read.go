@@ -18,7 +18,8 @@ var buffers = sync.Pool{New: func() any { return new([]byte) }}
 func (s *Store) Read(list []keys.Hash, found func(i int, r Record)) error {
 	entries, err := s.index.find(content, list)
 	if err == nil {
-		s.read(content, entries, found)
+		// One unreadable record must not withhold the others.
+		_ = s.read(content, entries, found)
 	}
 	return err
 }

@@ -52,7 +52,9 @@ func TestGuardAdmitsEachRequestOnce(t *testing.T) {
 			t.Errorf("after %v: got %v, want %v", after, err, want)
 		}
 	}
-	sign := func(secret [32]byte, nonce Nonce) []byte { return NewSeal(secret, challenge).Sign(nonce, []byte("put")) }
+	sign := func(secret [32]byte, nonce Nonce) []byte {
+		return NewSeal(secret, challenge).Sign(nonce, []byte("put"))
+	}
 
 	first, second := NewNonce(), NewNonce()
 	admit(g, 0, first, sign([32]byte{2}, first), ErrForged)
