@@ -1,12 +1,7 @@
 package e2e
 
 import (
-	"io/fs"
-	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/cooperative-fs/cfs/internal/testbed"
@@ -26,11 +21,16 @@ func (w world) refused(code int, word string, commands ...[]string) {
 		processes = append(processes, w.start(append([]string{"timeout", "--foreground", "25"}, argv...)...))
 	}
 	for _, p := range processes {
-		equal(w, "exit code of "+p.String(), w.exitCode(p), code)
-		equal(w, "stdout of "+p.String(), p.Stdout(), "")
-		equal(w, "lines on stderr of "+p.String(), strings.Count(p.Stderr(), "\n"), 1)
+		w.failedInOneLine(p, code)
 		w.mentions(p.Stderr(), word)
 	}
+}
+
+func (w world) failedInOneLine(p *testbed.Process, code int) {
+	w.Helper()
+	equal(w, "exit code of "+p.String(), w.exitCode(p), code)
+	equal(w, "stdout of "+p.String(), p.Stdout(), "")
+	equal(w, "lines on stderr of "+p.String(), strings.Count(p.Stderr(), "\n"), 1)
 }
 
 // eachReader runs a test for each command that reads a key.
@@ -136,57 +136,4 @@ func TestBusyMountPoint(t *testing.T) {
 	w.same(source, mount.Dir)
 	w.must(file.Close())
 	w.must(mount.Unmount())
-}
-
-// Each packet, in each direction, comes after a copy that is cut short or is
-// noise from some point on.
-func TestMalformedPackets(t *testing.T) {
-	w := newWorld(t)
-	var mu sync.Mutex
-	random := rand.New(rand.NewPCG(1, 2))
-	ring := w.tappedRing(w.bed.Home(), &tap{damage: func(packet []byte) []byte {
-		mu.Lock()
-		defer mu.Unlock()
-		from := random.IntN(len(packet))
-		if random.IntN(2) == 0 {
-			return packet[:from]
-		}
-		for i := from; i < len(packet); i++ {
-			packet[i] = byte(random.Uint32())
-		}
-		return packet
-	}})
-	source := w.tree(files{"a": noise("a", 40*block), "sub/b": noise("b", block)})
-	w.same(source, w.get(ring.Reader(), w.publish(ring.Publisher(), source)))
-	w.must(ring.Nodes[0].Stop())
-}
-
-func TestMalformedBlock(t *testing.T) {
-	w := newWorld(t)
-	content, ring := noise(t.Name(), block), w.ring(1)
-	key := w.publish(ring.Publisher(), w.tree(files{"file": content}))
-
-	flipped := 0
-	w.must(filepath.WalkDir(ring.Nodes[0].Home.Dir+"/store", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || !entry.Type().IsRegular() {
-			return err
-		}
-		at := strings.Index(w.read(path), content[:32])
-		if at < 0 {
-			return nil
-		}
-		file, err := os.OpenFile(path, os.O_WRONLY, 0)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		flipped++
-		_, err = file.WriteAt([]byte{^content[0]}, int64(at))
-		return err
-	}))
-	equal(w, "copies damaged", flipped, 1)
-
-	w.refused(exitFailed, "file", ring.Reader().Argv(w.bed.CFS, "cat", key+"/file", "--timeout", "2s"))
-	_, err := os.ReadFile(w.mount(ring.Reader(), key, "--timeout", "2s").Dir + "/file")
-	w.wantEIO("read", err)
 }

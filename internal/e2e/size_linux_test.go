@@ -101,13 +101,14 @@ func TestT1Hole(t *testing.T) {
 func TestT8HugeDirectory(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
-	const count = 200_000
+	// A mount fetches the start of each top directory unasked, so this one lies deeper.
+	const count, huge = 200_000, "/deep/huge/"
 	source, home := w.memoryTree(), w.bed.Home()
-	w.fill(source+"/huge", count)
+	w.fill(source+huge, count)
 	key := w.publish(home, source)
 
 	mount := w.mount(home, key)
-	dir := w.open(mount.Dir + "/huge")
+	dir := w.open(mount.Dir + huge)
 	for _, pass := range []string{"first", "rewound"} {
 		names, err := dir.Readdirnames(0)
 		w.must(err)
@@ -125,9 +126,9 @@ func TestT8HugeDirectory(t *testing.T) {
 
 	var wire tap
 	cold := w.mount(w.tappedRing(home, &wire).Reader(), key)
-	w.lstat(cold.Dir + "/huge/" + longName(count*2/3))
+	w.lstat(cold.Dir + huge + longName(count*2/3))
 	// The directory has about 7,000 blocks. The count includes the mount's start.
-	if fetched := wire.fromNode.Load(); fetched > 32*block {
+	if fetched := wire.fromNode.Load(); fetched > 8*block {
 		t.Errorf("one stat fetched %d bytes, or %d blocks", fetched, fetched/block)
 	}
 }
