@@ -55,7 +55,7 @@ func (w world) memoryTree() string {
 	if unix.Statfs(shm, &space) != nil || space.Bavail*uint64(space.Bsize) < 1<<30 {
 		return w.tree(nil)
 	}
-	dir, err := os.MkdirTemp(shm, "cfs-tree-") //nolint:usetesting // TempDir cannot choose the place.
+	dir, err := os.MkdirTemp(shm, "cfs-tree-")
 	w.must(err)
 	w.Cleanup(func() { w.must(os.RemoveAll(dir)) })
 	return dir
