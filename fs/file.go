@@ -60,7 +60,7 @@ func (f *file) ReadAt(p []byte, off int64) (int, error) {
 		return 0, pathError("read", f.name, fs.ErrInvalid)
 	}
 	n, err := f.tree.ReadAt(context.Background(), f.node, p, off)
-	if err == io.EOF {
+	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 		return n, io.EOF
 	}
 	return n, pathError("read", f.name, err)

@@ -41,8 +41,12 @@ func TestPrefetchWithinAFile(t *testing.T) {
 	const size = 48 << 20
 	dir := t.TempDir()
 	write(t, dir, "big", random(1, size))
+	write(t, dir, "small", random(2, 400_000))
 	s := publish(t, dir)
 
+	s.far(t, func(t *testing.T, fsys *fs.FS, l *link) {
+		atMost(t, "stalls of a small file", l.stalls(func() { read(t, fsys, "small", size) }), 3)
+	})
 	s.far(t, func(t *testing.T, fsys *fs.FS, l *link) {
 		atMost(t, "stalls of a stream", l.stalls(func() { read(t, fsys, "big", size) }), 8)
 	})
@@ -110,5 +114,19 @@ func TestPrefetchAcrossATree(t *testing.T) {
 		atMost(t, "stalls of an extraction", l.stalls(func() {
 			check(t, fsys.Extract(t.Context(), "tree", t.TempDir(), fs.ExtractOptions{}))
 		}), 10)
+	})
+}
+
+func TestOneListingSparesLargeSubdirectories(t *testing.T) {
+	dir := t.TempDir()
+	write(t, dir, "small/file", nil)
+	for i := range 200 {
+		write(t, dir, fmt.Sprintf("large/%0200d", i), nil)
+	}
+	publish(t, dir).far(t, func(t *testing.T, fsys *fs.FS, l *link) {
+		_, err := fsys.ReadDir(".")
+		check(t, err)
+		atMost(t, "bytes", l.settle(), 8<<10)
+		atMost(t, "stalls in the small one", l.stalls(func() { read(t, fsys, "small/file", 1) }), 0)
 	})
 }

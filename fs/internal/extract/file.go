@@ -73,7 +73,7 @@ func (x *extraction) createSymlink(ctx context.Context, n *inode.Node, dir int, 
 func (x *extraction) fill(ctx context.Context, fd int, file *inode.Node, buf []byte) error {
 	for end := int64(0); end < file.Size; {
 		start, err := x.tree.NextData(ctx, file, end)
-		if err == io.EOF {
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return unix.Ftruncate(fd, file.Size)
 		}
 		if err != nil {

@@ -24,7 +24,7 @@ func (s *server) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buf []byte) 
 	var n int
 	status := s.handleWithin(patience, interrupted, &in.InHeader, func(ctx context.Context, file *inode.Node) (err error) {
 		n, err = s.tree.ReadAt(ctx, file, buf, int64(in.Offset))
-		if err == io.EOF { // a wrapped EOF is a failed fetch, and must not shorten the file
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return nil
 		}
 		return err
@@ -78,7 +78,7 @@ func (s *server) Lseek(interrupted <-chan struct{}, in *fuse.LseekIn, out *fuse.
 			return refusal(syscall.ENXIO)
 		}
 		off, err := next(ctx, file, int64(in.Offset))
-		if err == io.EOF {
+		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return refusal(syscall.ENXIO)
 		}
 		out.Offset = uint64(off)

@@ -20,6 +20,8 @@ const (
 const (
 	streamGain = 4         // bytes ahead for each byte read in sequence
 	minRun     = 128 << 10 // bytes read in sequence before any is fetched ahead
+	// A smallFile is fetched whole once half of minRun is read from its start.
+	smallFile = 512 << 10
 	// reorderSlack is how far a read may be from the last and still continue
 	// it: the kernel's own readahead arrives out of order.
 	reorderSlack = 1 << 20
@@ -56,6 +58,7 @@ const (
 	dirCost    = 8 // added to each directory's entries
 
 	glance      = 16      // subdirectories fetched for a listing that is no walk yet
+	glanceSize  = 128     // entries; a larger directory is too dear for a guess
 	smallDir    = 64      // entries that usually fit one block
 	listChunk   = 1 << 10 // entries that one ReadDir returns at least
 	listAhead   = 4 << 10 // entries fetched ahead within one directory

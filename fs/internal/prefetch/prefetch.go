@@ -83,11 +83,13 @@ func (p *Prefetcher) Listing(dir *inode.Node, from int64) {
 	}
 }
 
-// ExpectListing fetches dir, which is about to be listed or searched.
+// ExpectListing fetches dir, which is about to be listed or searched, and its
+// first subdirectories.
 func (p *Prefetcher) ExpectListing(dir *inode.Node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.tryBatch(func() { _ = p.reader.PrefetchDirs(p.life, dir.Entry) })
+	p.glanceAt(dir)
 }
 
 // ExpectTree announces that every file beneath dir is about to be read, in the

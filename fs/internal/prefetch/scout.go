@@ -149,7 +149,8 @@ func (p *Prefetcher) glanceAt(dir *inode.Node) {
 	p.tryBatch(func() {
 		lease := p.newLease()
 		defer lease.end()
-		_ = p.fetchDirs(lease.ctx, p.findSubdirs(lease.ctx, dir, dir, glance))
+		dirs := p.findSubdirs(lease.ctx, dir, dir, glance)
+		_ = p.fetchDirs(lease.ctx, slices.DeleteFunc(dirs, func(d *inode.Node) bool { return d.Size > glanceSize }))
 	})
 }
 

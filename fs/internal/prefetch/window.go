@@ -28,6 +28,9 @@ func (w *window) read(off, n int64) {
 // of the given size, staying at most limit bytes ahead. It is zero until a
 // batch is worth its request.
 func (w *window) due(size, limit int64) int64 {
+	if size <= smallFile && w.run == w.next && w.run >= minRun/2 {
+		return max(0, size-w.issued) // the rest costs less than the round trip that it saves
+	}
 	if w.reads < 2 || w.run < minRun {
 		return 0
 	}

@@ -44,7 +44,7 @@ func (t *Tree) Close() {
 	t.ahead.Close()
 }
 
-// PrefetchRoot starts fetching the top directory.
+// PrefetchRoot starts fetching the top directory and its first subdirectories.
 func (t *Tree) PrefetchRoot() { t.ahead.ExpectListing(t.Root) }
 
 // PrefetchAll starts fetching for a reader of every file beneath dir, in order.
