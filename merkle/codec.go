@@ -109,7 +109,7 @@ func newUnpacker() unpacker {
 }
 
 // unpackSlack is the room past its output that lets zstd use its faster loop.
-const unpackSlack = 16
+const unpackSlack = 32
 
 // unpack writes the plain bytes of block to the start of room and returns
 // their number. It may scribble on the rest of room.
