@@ -29,6 +29,8 @@ func load[K Public | Private | Ring](kind, path string, parse func(string) (K, e
 	return key, nil
 }
 
+var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
 // readText returns a file's lines as UTF-8, without the blanks around each.
 func readText(path string) (string, error) {
 	f, err := os.Open(path)
@@ -43,7 +45,7 @@ func readText(path string) (string, error) {
 	if len(raw) > maxKeyFile {
 		return "", errors.New("the file is too large to be a key; check the path")
 	}
-	lines := strings.Split(decodeText(raw), "\n")
+	lines := strings.Split(lineEnds.Replace(decodeText(raw)), "\n")
 	for i, line := range lines {
 		lines[i] = strings.TrimSpace(line)
 	}

@@ -144,6 +144,7 @@ func TestFilesSurviveEditors(t *testing.T) {
 		"unchanged":         func(s string) string { return s },
 		"no final newline":  strings.TrimSpace,
 		"CRLF":              strings.NewReplacer("\n", "\r\n").Replace,
+		"CR":                strings.NewReplacer("\n", "\r").Replace,
 		"blanks":            func(s string) string { return "\n  " + strings.ReplaceAll(s, "\n", " \t\n\n") },
 		"byte-order mark":   func(s string) string { return "\ufeff" + s },
 		"UTF-16LE":          wide(binary.LittleEndian, "\ufeff"),
