@@ -8,9 +8,9 @@ import (
 	"slices"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/simnet"
@@ -49,7 +49,7 @@ func simulate(t *testing.T, scenario func(*world)) {
 	t.Parallel()
 	for _, overlay := range overlays {
 		t.Run(overlay, func(t *testing.T) {
-			synctest.Test(t, func(t *testing.T) {
+			bubble.Test(t, func(t *testing.T) {
 				w := &world{
 					T:    t,
 					net:  simnet.New(simnet.Options{Seed: 1, Delay: func(_, _ netip.Addr) time.Duration { return oneWay }}),
