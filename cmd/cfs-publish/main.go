@@ -60,8 +60,8 @@ func run(c *cli.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if result.NewKey {
-		fmt.Fprintf(os.Stderr, "Made the private key %s. Keep it: updates need it.\n", display.Escape(result.KeyFile))
+	if result.First {
+		fmt.Fprintf(os.Stderr, "Signed with the private key %s. Keep it: updates need it.\n", display.Escape(result.KeyFile))
 	}
 	display.Published(os.Stderr, result, time.Since(start))
 	if _, err := fmt.Println(result.Key); err != nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"fmt"
 
 	"github.com/urfave/cli/v2"
 
@@ -47,9 +48,12 @@ func runNode(c *cli.Context) error {
 	node, err := custody.Claim(c.Context, s.Home, dhash.Options{
 		Capacity: s.Capacity, Listen: s.Listen, Advertise: s.Advertise, Peers: s.Peers, RingKey: ringKey, Logger: log,
 	})
-	if err != nil && c.Err() != nil {
+	switch {
+	case err != nil && c.Err() != nil:
 		return nil // Told to stop while joining.
-	} else if err != nil {
+	case errors.Is(err, dhash.ErrDenied):
+		return fmt.Errorf("%w; replace %s with a copy of the file that the ring's nodes use", err, s.RingKeyFile)
+	case err != nil:
 		return err
 	}
 	log.Info("node is serving", "address", node.Addr())

@@ -35,7 +35,7 @@ func TestParseLocation(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, form := range []string{word, strings.ToUpper(word), " " + word + "\n", line, line + " me@host", file} {
-		for rest, want := range map[string]string{"": ".", "/": ".", "/a/b/": "a/b", "//a/./c/../\xfe ": "a/\xfe "} {
+		for rest, want := range map[string]string{"": ".", "/": ".", "/a/b/": "a/b", "//a/./c/../\xfe /": "a/\xfe "} {
 			if got, err := ParseLocation(form + rest); err != nil || got != (Location{key, want}) {
 				t.Errorf("ParseLocation(%q) = %v, %v; want path %q", form+rest, got, err, want)
 			}

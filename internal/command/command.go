@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -97,11 +98,8 @@ func Args(c *cli.Context, least, most int) ([]string, error) {
 		return nil, Usage(fmt.Errorf("an argument is missing; usage: %s", usage))
 	case len(args) > most:
 		return nil, Usage(fmt.Errorf("too many arguments; usage: %s", usage))
-	}
-	for _, arg := range args {
-		if arg == "" {
-			return nil, Usage(fmt.Errorf("an argument is empty; usage: %s", usage))
-		}
+	case slices.Contains(args, ""):
+		return nil, Usage(fmt.Errorf("an argument is empty; usage: %s", usage))
 	}
 	return args, nil
 }

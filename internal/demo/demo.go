@@ -181,11 +181,11 @@ func (d *demo) suggest(dir string) {
 	say("\nTry these in another terminal:\n  ls -lR %s\n  grep -r fragment %[1]s\n  %s ring status", dir, cfs)
 	if losses := min(d.result.Survives, d.Nodes-1); losses > 0 {
 		say("Then kill %s, and see that a reader with an empty cache still gets everything:", units.Count(losses, "node"))
-		kill := "kill -9"
+		var pids []byte
 		for _, n := range d.ring.nodes[d.Nodes-losses:] {
-			kill += fmt.Sprint(" ", n.process.Process.Pid)
+			pids = fmt.Appendf(pids, " %d", n.process.Process.Pid)
 		}
-		say("  %s\n  %s get %v %s\n  diff -r %[4]s %s && echo identical", kill, cfs, d.result.Key, d.path("copy"), dir)
+		say("  kill -9%s\n  %s get %v %s\n  diff -r %[4]s %s && echo identical", pids, cfs, d.result.Key, d.path("copy"), dir)
 	}
 	say("Press Ctrl-C to clean up.")
 }

@@ -43,9 +43,10 @@ type Result struct {
 
 	Key     keys.Public
 	KeyFile string
-	NewKey  bool
 
 	Version uint64
+	// First says that the ring had no version under this key.
+	First bool
 	// Unchanged says that the ring had this tree as its newest version already.
 	Unchanged bool
 }
@@ -75,7 +76,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (Result, error) {
 	}()
 
 	keyFile := cmp.Or(opts.KeyFile, s.Home.KeyFile(dir))
-	key, created, err := keys.LoadOrCreatePrivate(keyFile)
+	key, _, err := keys.LoadOrCreatePrivate(keyFile)
 	if err != nil {
 		return Result{}, err
 	}
@@ -101,13 +102,15 @@ func Run(ctx context.Context, s home.Settings, opts Options) (Result, error) {
 		log.Warn("the home's cfs node stopped; checking every block again")
 		result, err = p.publish(ctx)
 	}
-	if err != nil {
+	if errors.Is(err, dhash.ErrDenied) && len(s.Peers) > 0 {
+		return Result{}, fmt.Errorf("the ring refused %s: %w; copy the file that its nodes use", s.RingKeyFile, err)
+	} else if err != nil {
 		return Result{}, err
 	}
 	if result.StateErr != nil {
 		log.Warn("the next publish will read every file again", "error", result.StateErr)
 	}
-	result.Key, result.KeyFile, result.NewKey = key.Public(), keyFile, created
+	result.Key, result.KeyFile = key.Public(), keyFile
 	return result, nil
 }
 

@@ -73,7 +73,7 @@ func (f *fixture) connect() relay.Service {
 func TestVersions(t *testing.T) {
 	f := newFixture(t)
 	first := f.publish(Options{}, 1)
-	if again := f.publish(Options{}, 1); !again.Unchanged || again.NewBytes != 0 || again.NewKey || again.Key != first.Key {
+	if again := f.publish(Options{}, 1); !again.Unchanged || again.NewBytes != 0 || again.First || !first.First || again.Key != first.Key {
 		t.Errorf("an unchanged tree: %+v", again)
 	}
 	f.edit(2)

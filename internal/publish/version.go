@@ -80,7 +80,7 @@ func (p *publisher) publish(ctx context.Context) (Result, error) {
 	} else if err != nil {
 		return Result{}, err
 	}
-	return Result{Built: built, Receipt: sink.receipt, Version: signed.Seq, Unchanged: unchanged}, nil
+	return Result{Built: built, Receipt: sink.receipt, Version: signed.Seq, First: old.signed.Value == nil, Unchanged: unchanged}, nil
 }
 
 // newest returns the zero version only if the ring is sure that it has none. To

@@ -173,6 +173,14 @@ func TestUnknownVersion(t *testing.T) {
 	}
 }
 
+func TestGoldenMessage(t *testing.T) {
+	const golden = "\x01\x04\x00\x02" + "\x00\x00\x00\x01\x00\x00\x00\x02" + "\x05no"
+	var got bytes.Buffer
+	if err := failure(&remoteError{"no", dhash.ErrFull}).write(&got); err != nil || got.String() != golden {
+		t.Errorf("got %q, %v; want %q", got.String(), err, golden)
+	}
+}
+
 func FuzzReadMessage(f *testing.F) {
 	f.Add([]byte{version, byte(codeFailed), 0, 2, 0, 0, 0, 1, 0, 0, 0, 2, 1, 'n', 'o'})
 	f.Add([]byte{version, byte(codePut), 0, 1, 255, 255, 255, 255})
