@@ -24,7 +24,8 @@ type Request struct {
 	// the window, since it is asking for them that loads the link.
 	Expect int
 
-	// Patience is how long a silence ends the call. The default is 3 s.
+	// Patience is how long a silence ends the call. The default is 3 s, or a
+	// few timeouts if the destination has said nothing since a call to it failed.
 	Patience time.Duration
 
 	// Late, if set, is called once, on the calling goroutine, when the
@@ -57,7 +58,7 @@ func (e *Endpoint) call(ctx context.Context, req *Request) (body []byte, err err
 	}
 	e.count.calls.Add(1)
 	req.To = netip.AddrPortFrom(req.To.Addr().Unmap(), req.To.Port())
-	req.Patience = cmp.Or(req.Patience, defaultPatience)
+	req.Patience = cmp.Or(req.Patience, e.peers.patience(req.To))
 	for range maxRestarts {
 		if body, err = e.attempt(ctx, req); !errors.Is(err, errRestart) {
 			break

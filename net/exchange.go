@@ -210,6 +210,7 @@ func (x *exchange) timedOut(n *news, now time.Time) error {
 		}
 	}
 	if now.Sub(x.heard) >= x.req.Patience {
+		x.e.peers.update(x.req.To, func(p *peer) { p.dead = p.silent })
 		return ErrUnreachable
 	}
 	if late := x.req.Late; late != nil {

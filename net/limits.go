@@ -28,6 +28,7 @@ const (
 // Times.
 const (
 	defaultPatience = 3 * time.Second
+	deadPatience    = 200 * time.Millisecond
 
 	// maxCall ends a call whose server keeps saying that it is working.
 	maxCall = 2 * time.Minute

@@ -25,7 +25,8 @@ type peer struct {
 	base      time.Duration // the least seen, with neither
 	baseAt    time.Time
 	heard     time.Time
-	silent    bool
+	silent    bool // a timeout has passed since it was heard
+	dead      bool // a whole call has
 	token     uint64
 	challenge uint64
 	seal      *auth.Seal
@@ -80,7 +81,7 @@ func (ps *peers) retry(addr netip.AddrPort, token, challenge uint64) {
 
 // answered records a sign of life.
 func (ps *peers) answered(addr netip.AddrPort, now time.Time) {
-	ps.update(addr, func(p *peer) { ps.heard, p.heard, p.silent = now, now, false })
+	ps.update(addr, func(p *peer) { ps.heard, p.heard, p.silent, p.dead = now, now, false, false })
 }
 
 // timedOut records that addr has not answered what was sent at sent, and
@@ -117,6 +118,16 @@ func (ps *peers) timeout(addr netip.AddrPort) (timeout time.Duration) {
 		timeout = predicted + max(errorWeight*ps.err, predicted/4) + timeoutFloor
 	})
 	return timeout
+}
+
+// patience spares a command that makes several calls in turn from waiting out
+// the same dead node in each.
+func (ps *peers) patience(addr netip.AddrPort) time.Duration {
+	dead := false
+	if ps.update(addr, func(p *peer) { dead = p.dead }); dead {
+		return min(defaultPatience, deadPatience+2*ps.timeout(addr))
+	}
+	return defaultPatience
 }
 
 // An Estimate is what an endpoint expects of a destination.

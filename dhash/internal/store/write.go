@@ -23,13 +23,11 @@ type commit struct {
 
 // Put adds fragments to those held, and returns once they are durable. It never
 // replaces a fragment. It stores all or, with [fault.ErrFull], none.
-func (s *Store) Put(records []Record) error {
-	return s.write(content, func() ([]Record, error) { return s.combine(records) })
-}
+func (s *Store) Put(records []Record) error { return s.write(content, records, s.combine) }
 
 // PutSigned stores a signed block in place of any under key.
 func (s *Store) PutSigned(key keys.Hash, block []byte) error {
-	return s.write(signed, func() ([]Record, error) { return []Record{{key, Info{Size: len(block)}, block}}, nil })
+	return s.write(signed, []Record{{key, Info{Size: len(block)}, block}}, nil)
 }
 
 // latest returns the entries of the newest records, durable or not.
@@ -44,19 +42,22 @@ func (s *Store) latest(k kind, list []keys.Hash) ([]entry, error) {
 }
 
 // combine returns the records to append so that each block has a single one,
-// with its old fragments and its new.
-func (s *Store) combine(records []Record) ([]Record, error) {
+// with its old fragments and its new. It is a [revision].
+func (s *Store) combine(records []Record) (combined []Record, revised bool, err error) {
 	list := make([]keys.Hash, len(records))
 	for i := range records {
 		list[i] = records[i].Key
 	}
 	held, err := s.latest(content, list)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	combined, seen := make([]Record, 0, len(records)), make(map[keys.Hash]int, len(records))
+	combined = make([]Record, 0, len(records))
+	seen := make(map[keys.Hash]int, len(records))
 	for i, r := range records {
-		if earlier, ok := seen[r.Key]; ok {
+		earlier, repeated := seen[r.Key]
+		revised = revised || repeated || held[i].exists()
+		if repeated {
 			if combined[earlier].Size == r.Size {
 				combined[earlier] = merge(combined[earlier], r)
 			}
@@ -76,23 +77,26 @@ func (s *Store) combine(records []Record) ([]Record, error) {
 				r, needed = merge(old, r), waiting || r.Mask&^old.Mask != 0
 			})
 			if err != nil {
-				return nil, err
+				return nil, false, err
 			} else if !needed {
 				continue
 			}
 		}
 		seen[r.Key], combined = len(combined), append(combined, r)
 	}
-	return combined, nil
+	return combined, revised, nil
 }
 
-// write durably appends the records that choose returns. Nothing else is
-// appended between the choice and theirs.
-func (s *Store) write(k kind, choose func() ([]Record, error)) error {
+// A revision decides what to append in place of some records, in the light of
+// what the store has. Nothing else is appended between its decision and theirs.
+type revision func([]Record) (_ []Record, revised bool, _ error)
+
+// write durably appends records, as revise has them unless that is nil.
+func (s *Store) write(k kind, records []Record, revise revision) error {
 	err := s.index.throttle()
 	if err == nil {
 		var c *commit
-		if c, err = s.append(k, choose); c != nil {
+		if c, err = s.append(k, records, revise); c != nil && err == nil {
 			err = s.sync(c)
 		}
 	}
@@ -102,53 +106,72 @@ func (s *Store) write(k kind, choose func() ([]Record, error)) error {
 	return err
 }
 
+func encode(buf *[]byte, k kind, records []Record) error {
+	*buf = (*buf)[:0]
+	for _, r := range records {
+		if e := newEntry(r.Key, r.Info); headerSize+len(r.Data) != e.length() || r.Size > maxSize || (r.Mask == 0) != (k == signed) {
+			return fmt.Errorf("record %s: %w", r.Key, net.ErrMalformed)
+		}
+		*buf = appendRecord(*buf, k, r)
+	}
+	return nil
+}
+
 // append returns the commit to wait for, if there is one.
-func (s *Store) append(k kind, choose func() ([]Record, error)) (*commit, error) {
+func (s *Store) append(k kind, records []Record, revise revision) (*commit, error) {
+	// Most records are new, so they are encoded before the lock is taken.
+	buf := buffers.Get().(*[]byte)
+	defer buffers.Put(buf)
+	err := encode(buf, k, records)
+
 	s.appending.Lock()
 	defer s.appending.Unlock()
 	if s.closed {
 		return nil, net.ErrClosed
 	}
-	records, err := choose()
+	if revised := false; err == nil && revise != nil {
+		if records, revised, err = revise(records); revised {
+			err = encode(buf, k, records)
+		}
+	}
 	if err != nil || len(records) == 0 {
 		return nil, err
-	}
-	h, retired, err := s.segments.reserve()
-	if err != nil {
-		return nil, err
-	}
-	if retired != nil {
-		s.open.retired = append(s.open.retired, retired)
-	}
-
-	buf := buffers.Get().(*[]byte)
-	defer buffers.Put(buf)
-	*buf = (*buf)[:0]
-	changes := s.open.changes
-	for _, r := range records {
-		start, e := len(*buf), newEntry(r.Key, r.Info)
-		e.at = position{h.end.segment, h.end.offset + uint32(start)}
-		if *buf = appendRecord(*buf, k, r); len(*buf)-start != e.length() || r.Size > maxSize || (r.Mask == 0) != (k == signed) {
-			return nil, fmt.Errorf("record %s: %w", r.Key, net.ErrMalformed)
-		}
-		bind((*buf)[start:], e.at.offset)
-		changes = append(changes, change{k, e})
 	}
 	// A root is small, and a full node that kept an old one would be worse
 	// than one that has none.
 	if usage := s.Usage(); k == content && usage.Bytes+int64(len(*buf)) > usage.Capacity {
 		return nil, syscall.ENOSPC
 	}
-	if err := s.segments.append(h, *buf); err != nil {
-		return nil, err
+	return s.open, s.extend(k, records, *buf)
+}
+
+// extend writes encoded records to the log, and adds them to the open commit.
+func (s *Store) extend(k kind, records []Record, encoded []byte) error {
+	h, retired, err := s.segments.reserve()
+	if err != nil {
+		return err
 	}
-	for _, c := range changes[len(s.open.changes):] {
-		s.unsynced[name{k, c.key}] = c.entry
+	c := s.open
+	if retired != nil {
+		c.retired = append(c.retired, retired)
 	}
-	if s.open.changes = changes; !slices.Contains(s.open.written, h) {
-		s.open.written = append(s.open.written, h)
+	changes, at := c.changes, h.end
+	for _, r := range records {
+		e := newEntry(r.Key, r.Info)
+		bind(encoded[at.offset-h.end.offset:], at.offset)
+		e.at = at
+		changes, at = append(changes, change{k, e}), e.end()
 	}
-	return s.open, nil
+	if err := s.segments.append(h, encoded); err != nil {
+		return err
+	}
+	for _, added := range changes[len(c.changes):] {
+		s.unsynced[name{k, added.key}] = added.entry
+	}
+	if c.changes = changes; !slices.Contains(c.written, h) {
+		c.written = append(c.written, h)
+	}
+	return nil
 }
 
 // sync returns once c is durable and in the index. Whoever comes first does the
