@@ -101,8 +101,7 @@ func TestT1Hole(t *testing.T) {
 func TestT8HugeDirectory(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
-	// A mount fetches the start of each top directory unasked, so this one lies deeper.
-	const count, huge = 200_000, "/deep/huge/"
+	const count, huge = 200_000, "/huge/"
 	source, home := w.memoryTree(), w.bed.Home()
 	w.fill(source+huge, count)
 	key := w.publish(home, source)
