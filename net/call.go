@@ -81,7 +81,10 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 	if seal != nil {
 		env.challenge, env.nonce = seal.Challenge(), auth.NewNonce()
 	}
-	message, err := x.run(ctx, token, env.marshal(seal))
+	buf := buffers.Get().(*[]byte)
+	defer buffers.Put(buf)
+	*buf = env.marshal(*buf, seal)
+	message, err := x.run(ctx, token, *buf)
 	if err != nil {
 		return nil, err
 	}

@@ -121,7 +121,7 @@ func (e *Endpoint) deliver(from netip.AddrPort, datagram []byte) {
 	}
 }
 
-var trains = sync.Pool{New: func() any { return new([]byte) }}
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // send sends a packet that carries no message.
 func (e *Endpoint) send(to netip.AddrPort, p packet.Packet) {
@@ -130,8 +130,8 @@ func (e *Endpoint) send(to netip.AddrPort, p packet.Packet) {
 
 // sendTrain sends the pieces of message that are not in have.
 func (e *Endpoint) sendTrain(to netip.AddrPort, header packet.Packet, message []byte, have packet.Set) {
-	train := trains.Get().(*[]byte)
-	defer trains.Put(train)
+	train := buffers.Get().(*[]byte)
+	defer buffers.Put(train)
 	*train = packet.AppendTrain((*train)[:0], header, message, have)
 	e.transmit(to, *train)
 }

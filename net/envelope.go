@@ -2,6 +2,7 @@ package net
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/wire"
@@ -21,9 +22,9 @@ type requestEnvelope struct {
 	body []byte
 }
 
-// marshal signs with seal if the access is Members.
-func (env *requestEnvelope) marshal(seal *auth.Seal) []byte {
-	b := append(make([]byte, 0, len(env.body)+maxEnvelope), byte(env.op), byte(env.access))
+// marshal overwrites buf. It signs with seal if the access is Members.
+func (env *requestEnvelope) marshal(buf []byte, seal *auth.Seal) []byte {
+	b := append(slices.Grow(buf[:0], len(env.body)+maxEnvelope), byte(env.op), byte(env.access))
 	if env.access == Anyone {
 		return append(b, env.body...)
 	}

@@ -28,10 +28,10 @@ func TestSignedReplyCannotBeAltered(t *testing.T) {
 
 func FuzzEnvelope(f *testing.F) {
 	seal := auth.NewSeal([32]byte{1}, 7)
-	f.Add((&requestEnvelope{op: 1, body: []byte("x")}).marshal(nil))
-	f.Add((&requestEnvelope{op: 1, access: Members, body: []byte("x")}).marshal(seal))
+	f.Add((&requestEnvelope{op: 1, body: []byte("x")}).marshal(nil, nil))
+	f.Add((&requestEnvelope{op: 1, access: Members, body: []byte("x")}).marshal(nil, seal))
 	f.Fuzz(func(t *testing.T, message []byte) {
-		if env, err := parseRequest(message); err == nil && len(env.marshal(seal)) != len(message) {
+		if env, err := parseRequest(message); err == nil && len(env.marshal(nil, seal)) != len(message) {
 			t.Errorf("request %x changes length when written again", message)
 		}
 		if env, err := parseReply(message, seal, auth.Nonce{}); err == nil && env.outcome == answered {

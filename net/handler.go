@@ -10,9 +10,9 @@ import (
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 )
 
-// A Handler answers one kind of request, on a goroutine of its own. It owns
-// body, and from is an address at which the caller has proved to receive. It
-// may be run twice for one call. Its context ends when the endpoint closes.
+// A Handler answers one kind of request, on a goroutine of its own. It must
+// not keep body. The caller has proved to receive at from. A handler may be run
+// twice for one call. Its context ends when the endpoint closes.
 //
 // The caller gets an error's text and nothing more, so outcomes that the caller
 // acts on belong in the reply.

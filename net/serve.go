@@ -39,9 +39,13 @@ type job struct {
 	since     time.Time // when it entered its present state
 	footprint int
 	request   packet.Assembly
-	flags     packet.Flags // for the reply
+	borrowed  *[packet.MaxMessage]byte // from largeRequests
+	flags     packet.Flags             // for the reply
 	reply     []byte
 }
+
+// largeRequests spares a stream of writes the clearing and collecting of memory.
+var largeRequests = sync.Pool{New: func() any { return new([packet.MaxMessage]byte) }}
 
 // serve acts on a Request or Poll packet.
 func (e *Endpoint) serve(from netip.AddrPort, p *packet.Packet) {
@@ -110,6 +114,10 @@ func (s *server) find(id jobID, p *packet.Packet) (*job, packet.Packet) {
 		return nil, packet.Packet{Kind: packet.Busy}
 	}
 	j = &job{jobID: id, token: p.Token, since: now, footprint: p.Footprint()}
+	if j.footprint > packet.MaxMessage/2 {
+		j.borrowed, j.footprint = largeRequests.Get().(*[packet.MaxMessage]byte), packet.MaxMessage
+		j.request.Lend(j.borrowed[:])
+	}
 	if s.jobs == nil {
 		s.jobs = map[jobID]*job{}
 	}
@@ -152,6 +160,10 @@ func pop(queue []*job) []*job {
 func (s *server) close(j *job) {
 	s.open--
 	s.openBytes -= j.footprint
+	if j.borrowed != nil {
+		largeRequests.Put(j.borrowed)
+		j.borrowed = nil
+	}
 }
 
 // work answers a complete request.

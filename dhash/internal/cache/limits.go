@@ -13,6 +13,9 @@ const (
 	// Blocks wait until there are writeBytes of them, or for writeDelay.
 	writeBytes = 1 << 20
 	writeDelay = 50 * time.Millisecond
+	// A write of bulkBytes or more bypasses the page cache, in whole pages.
+	bulkBytes = 512 << 10
+	bulkAlign = 4096
 	// maxWriteBlocks is the most buffers that one system call takes (IOV_MAX).
 	maxWriteBlocks = 1024
 	// retryDelay spaces the attempts to open files that could not be written.

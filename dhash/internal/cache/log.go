@@ -21,6 +21,7 @@ const (
 // A blockLog is a file of blocks that is overwritten in a circle, with its index.
 type blockLog struct {
 	file  *os.File
+	bulk  *bulkWriter // may be nil
 	index *index
 	limit int64 // where this process turns back to the start
 }
@@ -39,7 +40,7 @@ func openLog(dir string, size int64, resize bool) (*blockLog, error) {
 		file.Close()
 		return nil, err
 	}
-	l := &blockLog{file, x, min(size-min(x.size(), size/maxIndexShare), maxLogBytes)}
+	l := &blockLog{file, openBulk(file.Name()), x, min(size-min(x.size(), size/maxIndexShare), maxLogBytes)}
 	if info, err := file.Stat(); err == nil && info.Size() == 0 {
 		x.forgetAll()
 	}
@@ -61,6 +62,7 @@ func openReadOnlyLog(dir string) (*blockLog, error) {
 
 func (l *blockLog) close() {
 	l.index.close()
+	l.bulk.close()
 	l.file.Close()
 }
 
@@ -140,17 +142,19 @@ func (l *blockLog) trim() error {
 
 // write stores blocks of size bytes in all with one system call.
 func (l *blockLog) write(blocks []keys.Block, size int64) error {
-	start, err := l.index.reserve(size, l.limit)
+	room, bulk := size, l.bulk != nil && size >= bulkBytes && len(blocks) > 1
+	if bulk {
+		room = alignUp(size) + bulkAlign
+	}
+	start, err := l.index.reserve(room, l.limit)
 	if err != nil {
 		return err
 	}
-	buffers := make([][]byte, len(blocks))
-	for i, block := range blocks {
-		buffers[i] = block.Bytes()
+	if bulk {
+		start.offset = alignUp(start.offset)
 	}
-	n, err := unix.Pwritev(int(l.file.Fd()), buffers, start.offset)
-	if err == nil && int64(n) < size {
-		err = io.ErrShortWrite
+	if !bulk || l.bulk.write(blocks, start.offset) != nil {
+		err = l.writeBuffered(blocks, start.offset, size)
 	}
 	if err != nil {
 		// On a full disk, go on in the space that the file already has.
@@ -158,4 +162,16 @@ func (l *blockLog) write(blocks []keys.Block, size int64) error {
 		return &os.PathError{Op: "write", Path: l.file.Name(), Err: err}
 	}
 	return l.index.add(blocks, start, size)
+}
+
+func (l *blockLog) writeBuffered(blocks []keys.Block, offset, size int64) error {
+	buffers := make([][]byte, len(blocks))
+	for i, block := range blocks {
+		buffers[i] = block.Bytes()
+	}
+	n, err := unix.Pwritev(int(l.file.Fd()), buffers, offset)
+	if err == nil && int64(n) < size {
+		return io.ErrShortWrite
+	}
+	return err
 }

@@ -34,20 +34,21 @@ type checkpoint struct {
 
 var checkpointKey = []byte("checkpoint")
 
-// Hashes do not compress, and shards are read once, from end to end. A batch
-// that exceeds the small write buffer goes straight into a table.
+// Hashes do not compress, and shards are read once, from end to end. The write
+// buffer grows to fit a batch, which then becomes one table.
 var levelOptions = &opt.Options{
-	Compression:            opt.NoCompression,
-	DisableBlockCache:      true,
-	DisableSeeksCompaction: true,
-	WriteBuffer:            64 << 10,
-	BlockSize:              16 << 10,
-	CompactionTableSize:    8 << 20,
-	CompactionTotalSize:    64 << 20,
-	CompactionL0Trigger:    16,
-	WriteL0SlowdownTrigger: 32,
-	WriteL0PauseTrigger:    48,
-	OpenFilesCacheCapacity: 64,
+	Compression:                  opt.NoCompression,
+	DisableLargeBatchTransaction: true,
+	DisableBlockCache:            true,
+	DisableSeeksCompaction:       true,
+	WriteBuffer:                  64 << 10,
+	BlockSize:                    16 << 10,
+	CompactionTableSize:          8 << 20,
+	CompactionTotalSize:          64 << 20,
+	CompactionL0Trigger:          16,
+	WriteL0SlowdownTrigger:       32,
+	WriteL0PauseTrigger:          48,
+	OpenFilesCacheCapacity:       64,
 }
 
 func isDamage(err error) bool { return dberrors.IsCorrupted(err) }

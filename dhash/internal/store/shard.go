@@ -54,13 +54,18 @@ func (s *shard) search(key *keys.Hash) (page, slot int, found bool) {
 		page++
 	}
 	page = max(page-1, 0)
+	// Keys are uniform, so a guess lands within a few slots. That touches half
+	// as much memory as bisection, and memory is what a lookup waits for.
 	entries := s.pages[page]
-	for end := len(entries); slot < end; {
-		if middle := (slot + end) / 2; less(&entries[middle].key, key) {
-			slot = middle + 1
-		} else {
-			end = middle
-		}
+	if slot = len(entries) / 2; page+1 < len(s.pages) {
+		low, high := s.firsts[page], s.firsts[page+1]
+		slot = int(min((max(prefix(key), low)-low)/((high-low)/uint64(len(entries))+1), uint64(len(entries)-1)))
+	}
+	for slot > 0 && !less(&entries[slot-1].key, key) {
+		slot--
+	}
+	for slot < len(entries) && less(&entries[slot].key, key) {
+		slot++
 	}
 	return page, slot, slot < len(entries) && entries[slot].key == *key
 }

@@ -75,10 +75,16 @@ func (p *Packet) Footprint() int {
 	return int(p.Count) * p.Kind.room()
 }
 
+// Lend gives an empty Assembly memory to use in place of its own.
+func (a *Assembly) Lend(buf []byte) { a.buf = buf }
+
 // Add copies in a piece and reports whether it was a new one of this message.
 func (a *Assembly) Add(p *Packet) bool {
 	if a.count == 0 {
-		a.count, a.missing, a.buf = int(p.Count), int(p.Count), make([]byte, p.Footprint())
+		a.count, a.missing = int(p.Count), int(p.Count)
+		if len(a.buf) < p.Footprint() {
+			a.buf = make([]byte, p.Footprint())
+		}
 	}
 	if int(p.Count) != a.count || a.have.Has(int(p.Index)) {
 		return false

@@ -19,3 +19,7 @@ func allocate(file *os.File, size int64) error {
 		}
 	}
 }
+
+func openDirect(path string) (*os.File, error) {
+	return os.OpenFile(path, os.O_WRONLY|unix.O_DIRECT, 0)
+}

@@ -2,7 +2,12 @@
 
 package cache
 
-import "os"
+import (
+	"errors"
+	"os"
+)
 
 // allocate gives an empty file size zero bytes.
 func allocate(file *os.File, size int64) error { return file.Truncate(size) }
+
+func openDirect(string) (*os.File, error) { return nil, errors.ErrUnsupported }
