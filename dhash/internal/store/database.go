@@ -71,6 +71,11 @@ func (d *database) close() {
 	}
 }
 
+func (d *database) wipe() error {
+	d.close()
+	return d.files.Wipe()
+}
+
 func (d *database) checkpoint() (c checkpoint, err error) {
 	if _, err := d.files.GetMeta(); err != nil {
 		return c, err
@@ -140,8 +145,7 @@ func (d *database) write(changes []change, state *checkpoint, wipe bool) (err er
 		}
 	}()
 	if wipe {
-		d.close()
-		if err := d.files.Wipe(); err != nil {
+		if err := d.wipe(); err != nil {
 			return err
 		}
 	}

@@ -64,6 +64,11 @@ func (x *index) recover() (err error) {
 	}
 	end := x.state.end
 	if size, ok := x.segments.list()[end.segment]; ok && size < int64(end.offset) || end.segment > x.segments.last {
+		// Once the log has grown again, this checkpoint would look sound and
+		// hide the new records. So it must not outlive another crash.
+		if err := x.db.wipe(); err != nil {
+			return err
+		}
 		return x.rebuild(fmt.Errorf("%w: it reaches past the segments", errDamaged))
 	}
 	err = x.segments.replay(end, func(k kind, e entry) error {

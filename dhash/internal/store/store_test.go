@@ -186,6 +186,18 @@ func TestDamagedIndexIsRebuilt(t *testing.T) {
 	}
 }
 
+// New records then lie where the old checkpoint says that all is accounted for.
+func TestWritesOverALostTailSurviveACrash(t *testing.T) {
+	d, random := disk.NewMemory(), rand.New(rand.NewPCG(7, 7))
+	s := open(t, d)
+	must(t, s.Put([]Record{record(1, 1)}))
+	must(t, s.Close())
+	must(t, disk.WriteFile(d, segmentName(1), nil))
+
+	must(t, open(t, d).Put([]Record{record(2, 0xff)}))
+	model{2: 0xff}.check(t, open(t, d.Reboot(random)))
+}
+
 func TestRotCostsOneRecord(t *testing.T) {
 	sound, random := disk.NewMemory(), rand.New(rand.NewPCG(3, 3))
 	m, seen := filled(t, sound), 0
