@@ -129,7 +129,8 @@ func (s *Store) append(k kind, records []Record, revise revision) (*commit, erro
 	if s.closed {
 		return nil, net.ErrClosed
 	}
-	if revised := false; err == nil && revise != nil {
+	if err == nil && revise != nil {
+		var revised bool
 		if records, revised, err = revise(records); revised {
 			err = encode(buf, k, records)
 		}
