@@ -11,16 +11,19 @@ import (
 	"syscall"
 	"testing"
 	"testing/fstest"
-	"testing/synctest"
 	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/bubble"
 )
 
 func TestConformsToFS(t *testing.T) {
-	fsys := publish(t, sample(t)).open(t, fs.Options{})
+	// TestFS reads a few bytes at a time. Five blocks are enough to need an index block.
+	dir := sample(t)
+	write(t, dir, "sub/deep/large", random(2, 33_000))
+	fsys := publish(t, dir).open(t, fs.Options{})
 	check(t, fstest.TestFS(fsys, "empty", "hello", "void", "sub/up", "sub/blocks", "sub/deep/large"))
 }
 
@@ -110,7 +113,7 @@ func TestRandomReads(t *testing.T) {
 func TestFailedFetchIsNeitherAbsenceNorRemembered(t *testing.T) {
 	s := publish(t, sample(t))
 	for _, o := range []outage{failing, frozen} {
-		synctest.Test(t, func(t *testing.T) {
+		bubble.Test(t, func(t *testing.T) {
 			fsys := s.open(t, fs.Options{Timeout: 3 * time.Second})
 			s.suffer(o)
 			start := time.Now()
@@ -129,7 +132,7 @@ func TestFailedFetchIsNeitherAbsenceNorRemembered(t *testing.T) {
 
 func TestShortOutageIsWaitedOut(t *testing.T) {
 	s := publish(t, sample(t))
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		s.suffer(failing)
 		time.AfterFunc(10*time.Second, func() { s.suffer(healthy) })
 		_, err := iofs.ReadFile(s.open(t, fs.Options{}), "sub/blocks")
@@ -139,7 +142,7 @@ func TestShortOutageIsWaitedOut(t *testing.T) {
 
 func TestCloseEndsWaitingReads(t *testing.T) {
 	s := publish(t, sample(t))
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		s.suffer(frozen)
 		fsys, start := s.open(t, fs.Options{}), time.Now()
 		time.AfterFunc(time.Second, func() { fsys.Close() })

@@ -4,10 +4,10 @@ import (
 	"context"
 	"sync"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -41,7 +41,7 @@ type request struct {
 
 // far runs test on a cold view of s over a link.
 func (s *store) far(t *testing.T, test func(*testing.T, *fs.FS, *link)) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		l := &link{store: s, wake: make(chan struct{}, 1), arrivals: map[keys.Hash]*arrival{}}
 		var sender sync.WaitGroup
 		sender.Go(func() { l.send(t.Context()) })

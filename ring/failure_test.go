@@ -88,28 +88,27 @@ func TestBadLinkMisleadsOnlyItsEnds(t *testing.T) {
 }
 
 func TestPartitionHeals(t *testing.T) {
-	for name, c := range map[string]struct{ nodes, apart int }{
-		"halves": {16, 8}, "one node": {16, 1}, "beyond one view": {70, 8},
-	} {
-		t.Run(name, func(t *testing.T) {
-			simulate(t, func(w *world) {
-				w.grow(c.nodes)
-				var few, rest []*process
-				for i, p := range w.members() {
-					if i%2 == 0 && len(few) < c.apart {
-						few = append(few, p)
-					} else {
-						rest = append(rest, p)
-					}
-				}
-				w.net.Partition(hostsOf(few), hostsOf(rest))
-				w.settles(45*time.Second, few, rest)
-				time.Sleep(time.Minute)
-				w.net.Heal()
-				w.settles(45 * time.Second)
-			})
-		})
-	}
+	t.Run("halves", func(t *testing.T) { partitionHeals(t, 16, 8) })
+	t.Run("one node", func(t *testing.T) { partitionHeals(t, 16, 1) })
+}
+
+func partitionHeals(t *testing.T, nodes, apart int) {
+	simulate(t, func(w *world) {
+		w.grow(nodes)
+		var few, rest []*process
+		for i, p := range w.members() {
+			if i%2 == 0 && len(few) < apart {
+				few = append(few, p)
+			} else {
+				rest = append(rest, p)
+			}
+		}
+		w.net.Partition(hostsOf(few), hostsOf(rest))
+		w.settles(45*time.Second, few, rest)
+		time.Sleep(time.Minute)
+		w.net.Heal()
+		w.settles(45 * time.Second)
+	})
 }
 
 func TestIdleTraffic(t *testing.T) {

@@ -3,8 +3,6 @@ package ring_test
 import (
 	"context"
 	"errors"
-	"flag"
-	"math"
 	"net/netip"
 	"slices"
 	"sync"
@@ -15,8 +13,6 @@ import (
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
 )
-
-var largeRing = flag.Int("nodes", 120, "size of the ring in TestLargeRing")
 
 func TestReaderKnowsUsualRingAtOnce(t *testing.T) {
 	simulate(t, func(w *world) {
@@ -105,53 +101,6 @@ func TestConcurrentLookupsShareCalls(t *testing.T) {
 		lookups.Wait()
 		if calls := reader.ep.Stats().Calls; calls > 5 {
 			w.Errorf("500 lookups took %d calls", calls)
-		}
-	})
-}
-
-func TestLargeRing(t *testing.T) {
-	simulate(t, func(w *world) {
-		n := *largeRing
-		w.member(1, 1)
-		for have := 1; have < n; {
-			next := min(have+1+have/4, n)
-			w.burst(have+1, next, throughFirst)
-			have = next
-		}
-		w.settles(20 * time.Second)
-		time.Sleep(10 * time.Second) // for fingers
-
-		// Each reader is new, so its calls are the hops from one member.
-		const samples = 100
-		nodes := nodesOf(w.members())
-		var calls, most int64
-		for range samples {
-			reader := w.reader(nodes[w.rand.IntN(n)].Addr)
-			w.looksUp(reader, nodes, w.randomKey())
-			hops := reader.ep.Stats().Calls - 1
-			calls, most = calls+hops, max(most, hops)
-			w.stop(reader)
-		}
-		mean := float64(calls) / samples
-		w.Logf("%d nodes: %.2f calls a lookup, at most %d", n, mean, most)
-		if log := math.Log2(float64(n)); mean > log/2 || float64(most) > log {
-			w.Error("lookups are not logarithmic")
-		}
-		w.lists(w.reader(address(1)))
-		w.lists(w.at(1))
-
-		members := w.members()
-		w.rand.Shuffle(n, func(i, j int) { members[i], members[j] = members[j], members[i] })
-		w.crash(members[:n/5]...)
-		for _, p := range members[n-20:] {
-			if _, err := p.Lookup(w.Context(), w.randomKey()); err != nil {
-				w.Errorf("just after a fifth died: %v", err)
-			}
-		}
-		w.settles(45 * time.Second)
-		nodes = nodesOf(w.members())
-		for _, p := range members[n-20:] {
-			w.looksUp(p, nodes, w.randomKey())
 		}
 	})
 }

@@ -19,6 +19,7 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/cooperative-fs/cfs/internal/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -121,7 +122,7 @@ func TestCloseFlushes(t *testing.T) {
 }
 
 func TestDiskKeepsTheNewestWithinItsSize(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		dir, blocks := t.TempDir(), makeBlocks(1, 500)
 		c := open(t, dir, 1<<20)
 		for batch := range slices.Chunk(blocks, 37) {
@@ -139,7 +140,7 @@ func TestDiskKeepsTheNewestWithinItsSize(t *testing.T) {
 }
 
 func TestSizesDiffer(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		dir, blocks := t.TempDir(), makeBlocks(1, 400)
 		small := open(t, dir, 1<<20)
 		store(small, blocks[:50])
@@ -183,7 +184,7 @@ func TestDamageHeals(t *testing.T) {
 		for _, file := range []string{logName, indexName} {
 			for _, restart := range []bool{false, true} {
 				t.Run(fmt.Sprintf("%s/%s/restart=%v", name, file, restart), func(t *testing.T) {
-					synctest.Test(t, func(t *testing.T) {
+					bubble.Test(t, func(t *testing.T) {
 						dir, blocks := t.TempDir(), makeBlocks(1, 20)
 						c := open(t, dir, 16<<20)
 						store(c, blocks)
@@ -203,7 +204,7 @@ func TestDamageHeals(t *testing.T) {
 }
 
 func TestUnusableDirectory(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		dir, blocks := filepath.Join(t.TempDir(), "cache"), makeBlocks(1, 4)
 		must(t, os.WriteFile(dir, nil, 0o600))
 		var log bytes.Buffer
@@ -239,7 +240,7 @@ func TestFullDiskReusesItsSpace(t *testing.T) {
 	must(t, syscall.Getrlimit(syscall.RLIMIT_FSIZE, &limit))
 	restore := func() { must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &limit)) }
 	defer restore()
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		blocks := makeBlocks(1, 400)
 		c := open(t, t.TempDir(), 64<<20)
 		must(t, syscall.Setrlimit(syscall.RLIMIT_FSIZE, &syscall.Rlimit{Cur: 1 << 20, Max: limit.Max}))
@@ -255,7 +256,7 @@ func TestFullDiskReusesItsSpace(t *testing.T) {
 }
 
 func TestQueueDropsRatherThanWaits(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
+	bubble.Test(t, func(t *testing.T) {
 		stalled, written := make(chan struct{}), 0
 		q := startQueue(func(blocks []keys.Block) { <-stalled; written += len(blocks) * blockSize })
 		blocks := makeBlocks(1, 64)
