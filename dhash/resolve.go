@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	stdnet "net"
 	"net/netip"
 	"strconv"
@@ -19,6 +20,9 @@ import (
 
 // resolveTimeout bounds the wait for a name server.
 const resolveTimeout = 5 * time.Second
+
+// bindTries bounds the search for a port that is free for both protocols.
+const bindTries = 10
 
 // resolve turns the paths and names in opts into a real disk and socket.
 func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
@@ -38,7 +42,7 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	if err != nil {
 		return m, err
 	}
-	m.Listen = func() (net.PacketConn, error) { return net.ListenUDP(listen) }
+	m.Listen = func() (_, _ net.PacketConn, _ error) { return bind(listen, opts.Logger) }
 	if m.Advertise, err = resolveOne(ctx, "advertised address", opts.Advertise); err != nil {
 		return m, err
 	}
@@ -62,6 +66,32 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 		return m, unknown
 	}
 	return m, nil
+}
+
+// bind takes one port for both UDP and TCP. A node whose TCP port is taken is
+// still of use to everyone whom UDP reaches.
+func bind(addr netip.AddrPort, logger *slog.Logger) (udp, tcp net.PacketConn, err error) {
+	for try := 1; ; try++ {
+		if udp, err = net.ListenUDP(addr); err != nil {
+			return nil, nil, err
+		}
+		same := addr
+		if addr.IsValid() {
+			same = udp.Addr()
+		}
+		if tcp, err = net.ListenTCP(same); err == nil {
+			return udp, tcp, nil
+		}
+		if addr.Port() != 0 || try == bindTries {
+			break
+		}
+		udp.Close()
+	}
+	if logger != nil {
+		logger.Warn("not serving TCP, so readers whose UDP is blocked cannot use this node", "error", err)
+	}
+	tcp, err = net.ListenTCP(netip.AddrPort{})
+	return udp, tcp, err
 }
 
 // resolveOne prefers IPv4, as the standard library's listeners do.

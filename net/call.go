@@ -24,6 +24,10 @@ type Request struct {
 	// the window, since it is asking for them that loads the link.
 	Expect int
 
+	// Bulk asks for a stream, if the destination is known to take one. It suits
+	// calls that each send many packets to one host (thesis 5.2.4).
+	Bulk bool
+
 	// Patience is how long a silence ends the call. The default is 3 s, or a
 	// few timeouts if the destination has said nothing since a call to it failed.
 	Patience time.Duration
@@ -94,18 +98,19 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 		return nil, err
 	}
 	e.peers.update(req.To, func(p *peer) { p.challenge = reply.challenge })
+	e.peers.observe(req.To, reply.place, time.Now())
 	switch reply.outcome {
 	case answered:
 		return reply.body, nil
 	case failed:
 		return nil, fmt.Errorf("%.500q", reply.body) // quoted: it may end on a terminal
-	case unparsed, garbled:
-		return nil, ErrMalformed
 	case denied:
 		return nil, ErrDenied
 	case stale:
 		return nil, errRestart
-	default:
+	case unoffered:
 		return nil, ErrVersion
+	default:
+		return nil, ErrMalformed
 	}
 }

@@ -61,7 +61,11 @@ func (w world) conn(i int) net.PacketConn {
 func (w world) endpoint(i int, key keys.Ring) *net.Endpoint { return w.serve(w.conn(i), key) }
 
 func (w world) serve(conn net.PacketConn, key keys.Ring) *net.Endpoint {
-	ep := net.NewEndpoint(conn, net.Options{RingKey: key})
+	return w.serveWith(conn, net.Options{RingKey: key})
+}
+
+func (w world) serveWith(conn net.PacketConn, opts net.Options) *net.Endpoint {
+	ep := net.NewEndpoint(conn, opts)
 	echo := func(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) { return body, nil }
 	ep.Handle(opEcho, net.Anyone, echo)
 	ep.Handle(opMemberEcho, net.Members, echo)

@@ -1,5 +1,6 @@
 // Package net is the transport of CFS: calls between nodes, carried by the
-// striped transport protocol (STP) over one datagram socket.
+// striped transport protocol (STP) over one datagram socket, or over TCP where
+// that fails. Every call also feeds Vivaldi, which predicts round trips.
 //
 // A download in a distributed hash table takes a few packets from each of many
 // nodes, too few for a connection to learn anything. An [Endpoint] therefore
@@ -12,6 +13,7 @@ package net
 import (
 	"context"
 	"crypto/rand"
+	"encoding/binary"
 	"errors"
 	"net/netip"
 	"sync"
@@ -20,6 +22,7 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
+	"github.com/cooperative-fs/cfs/net/internal/vivaldi"
 	"github.com/cooperative-fs/cfs/net/wire"
 )
 
@@ -50,11 +53,21 @@ const (
 type Options struct {
 	// RingKey is needed to make or answer calls with [Members] access.
 	RingKey keys.Ring
+
+	// Streams, if set, is a reliable connection such as [ListenTCP]'s. It is used
+	// where datagrams do not get through, and for [Request.Bulk]. The endpoint owns it.
+	Streams PacketConn
+
+	// Coordinate is where to start, if the endpoint has run before.
+	Coordinate Coordinate
 }
 
 // An Endpoint makes and answers calls. It is safe for concurrent use.
 type Endpoint struct {
-	conn   PacketConn
+	datagrams *link
+	streams   *link  // may be nil
+	probeID   uint64 // the call of every probe
+
 	member bool
 	secret [32]byte // what seals derive from
 
@@ -72,7 +85,12 @@ type Endpoint struct {
 // NewEndpoint returns an endpoint that owns conn. It can call at once, and
 // answers once [Endpoint.Serve] has been called.
 func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
-	e := &Endpoint{conn: conn, member: !opts.RingKey.IsZero()}
+	e := &Endpoint{datagrams: &link{PacketConn: conn}, probeID: auth.Random(), member: !opts.RingKey.IsZero()}
+	if opts.Streams != nil {
+		e.streams = &link{opts.Streams, true}
+	}
+	address := keys.Sum([]byte(conn.Addr().String()))
+	e.peers.self = vivaldi.New(vivaldi.Parse(opts.Coordinate[:]), binary.BigEndian.Uint64(address[:]))
 	if e.member {
 		e.secret = opts.RingKey.Derive("net seal")
 		e.server.tokens.Secret = opts.RingKey.Derive("net token")
@@ -83,27 +101,38 @@ func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
 	e.server.guard = auth.NewGuard(e.secret)
 	e.gate.init()
 	e.ctx, e.cancel = context.WithCancel(context.Background())
-	e.running.Go(func() {
-		deliver := e.deliver
-		for e.conn.Receive(deliver) == nil {
-			continue
-		}
-	})
+	for _, l := range e.links() {
+		e.running.Go(func() {
+			deliver := func(from netip.AddrPort, datagram []byte) { e.deliver(l, from, datagram) }
+			for l.Receive(deliver) == nil {
+				continue
+			}
+		})
+	}
 	return e
 }
 
+func (e *Endpoint) links() []*link {
+	if e.streams == nil {
+		return []*link{e.datagrams}
+	}
+	return []*link{e.datagrams, e.streams}
+}
+
 // Addr returns the address that the endpoint is bound to.
-func (e *Endpoint) Addr() netip.AddrPort { return e.conn.Addr() }
+func (e *Endpoint) Addr() netip.AddrPort { return e.datagrams.Addr() }
 
 // Close fails the calls under way, and waits for the handlers to return.
-func (e *Endpoint) Close() error {
+func (e *Endpoint) Close() (err error) {
 	e.cancel()
-	err := e.conn.Close()
+	for _, l := range e.links() {
+		err = errors.Join(err, l.Close())
+	}
 	e.running.Wait()
 	return err
 }
 
-func (e *Endpoint) deliver(from netip.AddrPort, datagram []byte) {
+func (e *Endpoint) deliver(on *link, from netip.AddrPort, datagram []byte) {
 	e.count.received.Add(int64(len(datagram)))
 	var p packet.Packet
 	switch err := p.Parse(datagram); {
@@ -111,11 +140,13 @@ func (e *Endpoint) deliver(from netip.AddrPort, datagram []byte) {
 		e.calls.deliver(&p)
 	case errors.Is(err, packet.ErrVersion) && p.Kind == packet.Request && e.server.serving.Load():
 		e.count.malformed.Add(1)
-		e.send(from, packet.Packet{Kind: packet.Upgrade, Call: p.Call})
-	case err != nil:
+		e.send(on, from, packet.Packet{Kind: packet.Upgrade, Call: p.Call})
+	case err != nil || p.Kind == packet.Upgrade:
 		e.count.malformed.Add(1)
 	case p.Kind == packet.Request || p.Kind == packet.Poll:
-		e.serve(from, &p)
+		e.serve(on, from, &p)
+	case p.Call == e.probeID:
+		e.probeAnswered(on, from)
 	default:
 		e.calls.deliver(&p)
 	}
@@ -124,22 +155,22 @@ func (e *Endpoint) deliver(from netip.AddrPort, datagram []byte) {
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // send sends a packet that carries no message.
-func (e *Endpoint) send(to netip.AddrPort, p packet.Packet) {
-	e.transmit(to, p.Append(make([]byte, 0, 64)))
+func (e *Endpoint) send(on *link, to netip.AddrPort, p packet.Packet) {
+	e.transmit(on, to, p.Append(make([]byte, 0, 64)))
 }
 
 // sendTrain sends the pieces of message that are not in have.
-func (e *Endpoint) sendTrain(to netip.AddrPort, header packet.Packet, message []byte, have packet.Set) {
+func (e *Endpoint) sendTrain(on *link, to netip.AddrPort, header packet.Packet, message []byte, have packet.Set) {
 	train := buffers.Get().(*[]byte)
 	defer buffers.Put(train)
 	*train = packet.AppendTrain((*train)[:0], header, message, have)
-	e.transmit(to, *train)
+	e.transmit(on, to, *train)
 }
 
 // transmit treats a failure to send as one more loss: routes come and go, and
 // the caller's patience already bounds the wait.
-func (e *Endpoint) transmit(to netip.AddrPort, train []byte) {
-	if len(train) > 0 && e.conn.Send(to, train, packet.Size) == nil {
+func (e *Endpoint) transmit(on *link, to netip.AddrPort, train []byte) {
+	if len(train) > 0 && on.Send(to, train, packet.Size) == nil {
 		e.count.sent.Add(int64(len(train)))
 	}
 }

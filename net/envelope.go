@@ -46,7 +46,7 @@ func parseRequest(message []byte) (requestEnvelope, error) {
 		copy(env.nonce[:], r.Take(len(env.nonce)))
 		env.body = withoutTag(r)
 	default:
-		return env, ErrVersion
+		return env, ErrMalformed
 	}
 	return env, r.Finish()
 }
@@ -81,13 +81,14 @@ func (o outcome) signed() bool { return o <= unparsed }
 type replyEnvelope struct {
 	outcome   outcome
 	challenge uint64 // to sign the next request under
+	place     Coordinate
 	body      []byte
 }
 
 // marshal signs with seal unless that is nil.
 func (env *replyEnvelope) marshal(seal *auth.Seal, request auth.Nonce) []byte {
 	b := append(make([]byte, 0, len(env.body)+maxEnvelope), byte(env.outcome))
-	b = append(binary.BigEndian.AppendUint64(b, env.challenge), env.body...)
+	b = append(append(binary.BigEndian.AppendUint64(b, env.challenge), env.place[:]...), env.body...)
 	if seal == nil {
 		return b
 	}
@@ -98,6 +99,7 @@ func (env *replyEnvelope) marshal(seal *auth.Seal, request auth.Nonce) []byte {
 func parseReply(message []byte, seal *auth.Seal, request auth.Nonce) (replyEnvelope, error) {
 	r := wire.NewReader(message)
 	env := replyEnvelope{outcome: outcome(r.Byte()), challenge: r.Uint64()}
+	copy(env.place[:], r.Take(len(env.place)))
 	if seal == nil || !env.outcome.signed() {
 		env.body = r.Rest()
 		return env, r.Finish()

@@ -15,6 +15,7 @@ import (
 type exchange struct {
 	e   *Endpoint
 	req *Request
+	on  *link
 
 	id, token uint64
 	message   []byte
@@ -26,6 +27,8 @@ type exchange struct {
 	sent      time.Time     // when anything last left
 	heard     time.Time     // when anything last came
 	timeout   time.Duration // from the later of those two
+	answered  bool          // anything has come
+	bloated   bool          // a stream, which loses nothing, has let a long queue form
 	repeated  bool          // something has been sent again
 	sampled   bool          // the round trip has been measured
 	delivered bool          // the server has said that it has the whole request
@@ -64,7 +67,9 @@ func (x *exchange) settle(c *charge, pieces, lost int) {
 	if c.settled {
 		return
 	}
-	x.e.count.lost.Add(int64(lost))
+	if x.e.count.lost.Add(int64(lost)); x.bloated {
+		lost = max(lost, 1)
+	}
 	x.e.gate.update(func(w *window.Window) {
 		w.Release(c.bytes)
 		if x.req.Priority < Control {
@@ -80,10 +85,13 @@ func (x *exchange) run(ctx context.Context, token uint64, message []byte) ([]byt
 	defer x.e.calls.close(in)
 	x.id, x.token, x.message = in.id, token, message
 	x.pieces = packet.Request.Pieces(len(message))
-	x.timeout = x.e.peers.timeout(x.req.To)
+	x.on, x.timeout = x.e.linkTo(x.req.To, x.req.Bulk), x.e.peers.timeout(x.req.To)
+	if x.on.reliable {
+		x.timeout += maxBackoff // what is late is most likely queued, not lost
+	}
 	x.began = time.Now()
 	x.sent, x.heard = x.began, x.began
-	x.e.sendTrain(x.req.To, packet.Packet{Kind: packet.Request, Call: x.id, Token: token}, message, packet.Set{})
+	x.e.sendTrain(x.on, x.req.To, packet.Packet{Kind: packet.Request, Call: x.id, Token: token}, message, packet.Set{})
 
 	timer := time.NewTimer(time.Until(x.due()))
 	defer timer.Stop()
@@ -115,8 +123,10 @@ func (x *exchange) due() time.Time {
 
 func (x *exchange) react(n *news) error {
 	if !n.heard.IsZero() {
-		x.heard = n.heard
-		x.e.peers.answered(x.req.To, n.heard)
+		x.heard, x.answered = n.heard, true
+		x.e.peers.answered(x.req.To, n.heard, x.on.reliable)
+	} else if !x.answered && x.misrouted() {
+		return errRestart
 	}
 	if !n.firstAt.IsZero() {
 		x.replyBegan(n)
@@ -139,6 +149,11 @@ func (x *exchange) react(n *news) error {
 		return x.timedOut(n, now)
 	}
 	return nil
+}
+
+// misrouted reports whether the call's link has turned out not to work.
+func (x *exchange) misrouted() bool {
+	return x.e.linkTo(x.req.To, x.req.Bulk && x.on.reliable) != x.on
 }
 
 // replyBegan reads from the reply's first piece what became of all before it.
@@ -194,6 +209,7 @@ func (x *exchange) sample(at time.Time, hold time.Duration) {
 	}
 	x.sampled = true
 	queued := x.e.peers.sample(x.req.To, at, total, hold)
+	x.bloated = x.on.reliable && queued > maxStreamQueue
 	x.e.gate.update(func(w *window.Window) { w.Sample(total-hold, queued) })
 }
 
@@ -205,8 +221,12 @@ func (x *exchange) timedOut(n *news, now time.Time) error {
 		x.heard = x.heard.Add(overslept)
 	}
 	if x.heard.Before(x.sent) || x.heard.Equal(x.began) {
-		if x.e.peers.timedOut(x.req.To, x.sent) && x.repeated && x.req.Priority < Control {
+		stranger, blackout := x.e.peers.timedOut(x.req.To, x.sent)
+		if blackout && x.repeated && x.req.Priority < Control {
 			x.e.gate.update((*window.Window).Blackout)
+		}
+		if stranger {
+			x.e.probeBeside(x.on, x.req.To, probeEvery)
 		}
 	}
 	if now.Sub(x.heard) >= x.req.Patience {
@@ -232,7 +252,7 @@ func (x *exchange) timedOut(n *news, now time.Time) error {
 func (x *exchange) resend(have packet.Set) {
 	x.sent, x.repeated = time.Now(), true
 	header := packet.Packet{Kind: packet.Request, Flags: packet.Resent, Call: x.id, Token: x.token}
-	x.e.sendTrain(x.req.To, header, x.message, have)
+	x.e.sendTrain(x.on, x.req.To, header, x.message, have)
 }
 
 // poll asks for what is missing of the reply, or failing that for a receipt.
@@ -241,5 +261,5 @@ func (x *exchange) poll(n *news) {
 		x.settle(&x.back, n.count, n.missing)
 	}
 	x.sent, x.repeated = time.Now(), true
-	x.e.send(x.req.To, packet.Packet{Kind: packet.Poll, Call: x.id, Token: x.token, Have: n.have})
+	x.e.send(x.on, x.req.To, packet.Packet{Kind: packet.Poll, Call: x.id, Token: x.token, Have: n.have})
 }

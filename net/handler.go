@@ -62,7 +62,7 @@ func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) [
 	case denied:
 		e.count.denied.Add(1)
 	}
-	reply.challenge = e.server.guard.Challenge(time.Now())
+	reply.challenge, reply.place = e.server.guard.Challenge(time.Now()), e.Coordinate()
 	return reply.marshal(seal, req.nonce)
 }
 
@@ -75,9 +75,9 @@ func (e *Endpoint) authorize(token uint64, message []byte) (requestEnvelope, Han
 	r, known := s.handlers[req.op]
 	s.mu.Unlock()
 	switch {
-	case errors.Is(err, ErrMalformed):
+	case err != nil:
 		return req, nil, nil, garbled
-	case err != nil || !known:
+	case !known:
 		return req, nil, nil, unoffered
 	case req.access == Anyone && r.access == Anyone:
 		return req, r.handler, nil, answered

@@ -85,8 +85,22 @@ func (cs *calls) deliver(p *packet.Packet) {
 	} else {
 		n.signal, n.signalAt = *p, n.heard
 	}
+	signal(in.wake)
+}
+
+// wakeAll has every call look again at whether it is on the right link.
+func (cs *calls) wakeAll() {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	for _, in := range cs.byID {
+		signal(in.wake)
+	}
+}
+
+// signal leaves a token in c, of capacity one, unless it has one.
+func signal(c chan<- struct{}) {
 	select {
-	case in.wake <- struct{}{}:
+	case c <- struct{}{}:
 	default:
 	}
 }

@@ -49,6 +49,21 @@ const (
 
 	// baseLife is how long a least round trip is believed; routes change.
 	baseLife = 5 * time.Minute
+	// loadLife is how long a smoothed one is, which includes the peer's load.
+	loadLife = 2 * time.Second
+
+	// Vivaldi hears of a peer at most every observeEvery. A coordinate had at
+	// first hand outweighs hints for coordinateLife.
+	observeEvery   = 250 * time.Millisecond
+	coordinateLife = time.Minute
+
+	// The other link to a peer is probed every probeEvery while it is silent,
+	// and every reprobeEvery while that link would be the better one.
+	probeEvery   = time.Second
+	reprobeEvery = 5 * time.Second
+
+	// maxStreamQueue is the delay on a stream that counts as congestion.
+	maxStreamQueue = 100 * time.Millisecond
 )
 
 // maxRestarts bounds how often one call starts over: for a token, for a

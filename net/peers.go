@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/internal/vivaldi"
 )
 
 // peers is what an endpoint remembers of the destinations it has called. All
@@ -17,7 +18,12 @@ type peers struct {
 	token  uint64        // the latest from anyone, for a peer that has given none
 	rtt    time.Duration // smoothed over all peers
 	err    time.Duration // mean error of predictions, the thesis's α
+	extra  time.Duration // smoothed over all peers: what a round trip takes above the least
 	heard  time.Time     // when any peer last answered
+	self   *vivaldi.Node
+
+	datagramAt time.Time // when any peer last answered with a datagram
+	blocked    bool      // datagrams seem to reach nobody
 }
 
 type peer struct {
@@ -30,6 +36,11 @@ type peer struct {
 	token     uint64
 	challenge uint64
 	seal      *auth.Seal
+
+	place      Coordinate
+	observedAt time.Time
+
+	reach
 }
 
 // at returns the entry for addr, making room for it if need be. The caller
@@ -80,18 +91,23 @@ func (ps *peers) retry(addr netip.AddrPort, token, challenge uint64) {
 }
 
 // answered records a sign of life.
-func (ps *peers) answered(addr netip.AddrPort, now time.Time) {
-	ps.update(addr, func(p *peer) { ps.heard, p.heard, p.silent, p.dead = now, now, false, false })
+func (ps *peers) answered(addr netip.AddrPort, now time.Time, onStream bool) {
+	ps.update(addr, func(p *peer) {
+		if ps.heard, p.heard, p.silent, p.dead = now, now, false, false; !onStream {
+			ps.datagramAt, ps.blocked, p.blocked = now, false, false
+		}
+	})
 }
 
-// timedOut records that addr has not answered what was sent at sent, and
-// reports whether nobody else has answered anything since then either.
-func (ps *peers) timedOut(addr netip.AddrPort, sent time.Time) (blackout bool) {
+// timedOut records that addr has not answered what was sent at sent. It
+// reports whether addr has been quiet for long, and whether nobody else has
+// answered anything since sent either.
+func (ps *peers) timedOut(addr netip.AddrPort, sent time.Time) (stranger, blackout bool) {
 	ps.update(addr, func(p *peer) {
-		p.silent = p.heard.Before(sent) || p.silent
-		blackout = ps.heard.Before(sent)
+		p.silent = !p.heard.After(sent) || p.silent
+		stranger, blackout = time.Since(p.heard) > maxBackoff, ps.heard.Before(sent)
 	})
-	return blackout
+	return stranger, blackout
 }
 
 // sample records a round trip of which the server worked for hold. It returns
@@ -99,13 +115,16 @@ func (ps *peers) timedOut(addr netip.AddrPort, sent time.Time) (blackout bool) {
 func (ps *peers) sample(addr netip.AddrPort, now time.Time, total, hold time.Duration) (queued time.Duration) {
 	path := total - hold
 	ps.update(addr, func(p *peer) {
+		if predicted, _ := ps.predict(p, now); predicted > 0 {
+			ps.err += ((total - predicted).Abs() - ps.err) / 16
+		}
 		if p.baseAt.IsZero() || path <= p.base || now.Sub(p.baseAt) > baseLife {
 			p.base, p.baseAt = path, now
 		}
 		p.rtt, ps.rtt = cmp.Or(p.rtt, total), cmp.Or(ps.rtt, total)
-		ps.err += ((total - p.rtt).Abs() - ps.err) / 16
 		p.rtt += (total - p.rtt) / 4
 		ps.rtt += (total - ps.rtt) / 16
+		ps.extra += (total - p.base - ps.extra) / 16
 		queued = path - p.base
 	})
 	return queued
@@ -114,8 +133,11 @@ func (ps *peers) sample(addr netip.AddrPort, now time.Time, total, hold time.Dur
 // timeout returns how long an answer from addr may take before it is late.
 func (ps *peers) timeout(addr netip.AddrPort) (timeout time.Duration) {
 	ps.update(addr, func(p *peer) {
-		predicted := cmp.Or(p.rtt, 2*ps.rtt, firstGuess)
-		timeout = predicted + max(errorWeight*ps.err, predicted/4) + timeoutFloor
+		predicted, doubt := ps.predict(p, time.Now())
+		if ps.heard.IsZero() {
+			predicted = max(predicted, firstGuess)
+		}
+		timeout = predicted + max(errorWeight*ps.err, predicted/4, doubt) + timeoutFloor
 	})
 	return timeout
 }
@@ -132,8 +154,11 @@ func (ps *peers) patience(addr netip.AddrPort) time.Duration {
 
 // An Estimate is what an endpoint expects of a destination.
 type Estimate struct {
-	// RTT is how long a call should take now, or zero if there is no telling.
+	// RTT is how long a call should take now: as measured, or else as Vivaldi
+	// predicts, or else the mean over all destinations.
 	RTT time.Duration
+	// Coordinate is the destination's, if it or a hint has given one.
+	Coordinate Coordinate
 	// Silent is set from a call's timeout until the destination next answers.
 	Silent bool
 }
@@ -144,7 +169,8 @@ func (e *Endpoint) Estimate(addr netip.AddrPort) Estimate {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
 	if p := ps.byAddr[addr]; p != nil {
-		return Estimate{RTT: cmp.Or(p.rtt, ps.rtt), Silent: p.silent}
+		rtt, _ := ps.predict(p, time.Now())
+		return Estimate{RTT: rtt, Coordinate: p.place, Silent: p.silent}
 	}
 	return Estimate{RTT: ps.rtt}
 }

@@ -27,6 +27,7 @@ type server struct {
 }
 
 type jobID struct {
+	on   *link
 	from netip.AddrPort
 	call uint64
 }
@@ -48,19 +49,19 @@ type job struct {
 var largeRequests = sync.Pool{New: func() any { return new([packet.MaxMessage]byte) }}
 
 // serve acts on a Request or Poll packet.
-func (e *Endpoint) serve(from netip.AddrPort, p *packet.Packet) {
+func (e *Endpoint) serve(on *link, from netip.AddrPort, p *packet.Packet) {
 	s := &e.server
 	if !s.serving.Load() {
 		return
 	}
 	s.mu.Lock()
-	answer, reply, ready := s.step(from, p)
+	answer, reply, ready := s.step(jobID{on, from, p.Call}, p)
 	s.mu.Unlock()
 	answer.Call = p.Call
 	if reply != nil {
-		e.sendTrain(from, answer, reply, p.Have)
+		e.sendTrain(on, from, answer, reply, p.Have)
 	} else if answer.Kind != 0 {
-		e.send(from, answer)
+		e.send(on, from, answer)
 	}
 	if ready != nil {
 		e.running.Go(func() { e.work(ready) })
@@ -70,8 +71,8 @@ func (e *Endpoint) serve(from netip.AddrPort, p *packet.Packet) {
 // step returns the packet to answer p with, if any; the reply, if that packet
 // heads a retransmission; and the job, if p has completed its request. Only the
 // last packet of a train is answered.
-func (s *server) step(from netip.AddrPort, p *packet.Packet) (answer packet.Packet, reply []byte, ready *job) {
-	j, refusal := s.find(jobID{from, p.Call}, p)
+func (s *server) step(id jobID, p *packet.Packet) (answer packet.Packet, reply []byte, ready *job) {
+	j, refusal := s.find(id, p)
 	if j != nil && p.Kind == packet.Request && j.request.Add(p) {
 		if p.Flags&packet.Resent != 0 {
 			j.flags = packet.Echo
@@ -182,5 +183,5 @@ func (e *Endpoint) work(j *job) {
 	s.kept = append(s.kept, j)
 	s.keptBytes += cap(reply) + keptOverhead
 	s.mu.Unlock()
-	e.sendTrain(j.from, header, reply, packet.Set{})
+	e.sendTrain(j.on, j.from, header, reply, packet.Set{})
 }

@@ -88,7 +88,7 @@ func (c *portableConn) Receive(deliver func(from netip.AddrPort, packet []byte))
 }
 
 func (c *portableConn) Send(to netip.AddrPort, train []byte, size int) error {
-	if err := checkUDPTrain(to, train, size); err != nil {
+	if err := checkTrain(to, train, size); err != nil {
 		return err
 	}
 	return c.sendEach(to, train, size, nil)
@@ -108,7 +108,7 @@ func (c *portableConn) Addr() netip.AddrPort { return c.addr }
 
 func (c *portableConn) Close() error { return c.socket.Close() }
 
-func checkUDPTrain(to netip.AddrPort, train []byte, size int) error {
+func checkTrain(to netip.AddrPort, train []byte, size int) error {
 	if !to.IsValid() || size <= 0 || min(size, len(train)) > MaxPacket {
 		return fmt.Errorf("send to %v: bad address, or packet size %d is not from 1 to %d", to, size, MaxPacket)
 	}

@@ -94,7 +94,7 @@ func (c *offloadConn) Receive(deliver func(from netip.AddrPort, packet []byte)) 
 }
 
 func (c *offloadConn) Send(to netip.AddrPort, train []byte, size int) error {
-	if err := checkUDPTrain(to, train, size); err != nil {
+	if err := checkTrain(to, train, size); err != nil {
 		return err
 	}
 	size = min(size, MaxPacket)

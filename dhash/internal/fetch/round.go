@@ -146,6 +146,7 @@ func (r *round) ask(b *fetch, position, count int) {
 	}
 	c.Wants = append(c.Wants, holder.Want{Key: b.key, Count: uint8(count), Except: b.except(cand)})
 	c.slots = append(c.slots, slot{b, position, credit})
+	c.Bulky = c.Bulky || holder.IsBulky(b.size)
 	c.Budget += budget
 	c.Expect += expect
 	cand.state = asked

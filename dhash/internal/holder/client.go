@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -67,9 +68,12 @@ func (c *Client) Stat(ctx context.Context, to ring.Node, list []keys.Hash) ([]ui
 	return masks, nil
 }
 
+// IsBulky reports whether a block's fragments had better go by stream (thesis 5.2.4).
+func IsBulky(blockSize int) bool { return erasure.FragmentSize(blockSize) > 8<<10 }
+
 // Put stores records made by [AppendRecord], and returns once they are on disk.
-func (c *Client) Put(ctx context.Context, to ring.Node, records []byte) error {
-	return c.put(ctx, to, net.Request{Op: opPut, Body: records, Priority: net.Background})
+func (c *Client) Put(ctx context.Context, to ring.Node, records []byte, bulky bool) error {
+	return c.put(ctx, to, net.Request{Op: opPut, Body: records, Priority: net.Background, Bulk: bulky})
 }
 
 // PutSigned stores a marshalled signed block.
@@ -104,13 +108,14 @@ type Get struct {
 	Budget   int // the most bytes of fragments that the holder may send
 	Expect   int // how many it probably will
 	Priority net.Priority
+	Bulky    bool
 	Late     func() // see [net.Request]
 }
 
 // Get returns one answer for each want. Their fragments are not yet verified.
 func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, error) {
 	body := appendWants(make([]byte, 0, 4+36*len(get.Wants)), min(get.Budget, net.MaxMessage), get.Wants)
-	reply, err := c.call(ctx, to, net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Late: get.Late})
+	reply, err := c.call(ctx, to, net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late})
 	if err != nil {
 		return nil, err
 	}

@@ -27,7 +27,7 @@ type Options struct {
 	Disk     disk.Disk // nil for a reader
 	Capacity int64
 
-	Listen    func() (net.PacketConn, error) // nil for a ring of one
+	Listen    func() (datagrams, streams net.PacketConn, err error) // nil for a ring of one
 	Advertise netip.AddrPort
 	Peers     []netip.AddrPort
 	RingKey   keys.Ring
@@ -80,11 +80,11 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 		return nil
 	}
 
-	conn, err := opts.Listen()
+	conn, streams, err := opts.Listen()
 	if err != nil {
 		return err
 	}
-	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey})
+	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey, Streams: streams})
 	n.Client.Endpoint, n.closers = ep, append(n.closers, ep.Close)
 	if n.Client.Local != nil {
 		n.Client.Local.Register(ep)

@@ -148,9 +148,9 @@ func (w *World) Start(h *Host) (err error) {
 	if h.Disk != nil {
 		opts.Disk = h.Disk
 	}
-	opts.Listen = func() (_ net.PacketConn, err error) {
+	opts.Listen = func() (_, _ net.PacketConn, err error) {
 		h.conn, err = w.Listen(h.Addr)
-		return h.conn, err
+		return h.conn, nil, err
 	}
 	if w.opts.Configure != nil {
 		w.opts.Configure(h, &opts)

@@ -92,10 +92,12 @@ func (b *batch) deliver(ctx context.Context, t *target, tasks []task, blocks []k
 	body := bodies.Get().(*[]byte)
 	defer bodies.Put(body)
 	*body = (*body)[:0]
+	bulky := false
 	for _, task := range tasks {
 		*body = holder.AppendRecord(*body, blocks[task.entry], task.mask)
+		bulky = bulky || holder.IsBulky(len(blocks[task.entry].Bytes()))
 	}
-	if err := b.client.Put(ctx, t.node, *body); err != nil {
+	if err := b.client.Put(ctx, t.node, *body, bulky); err != nil {
 		return err
 	}
 	b.mu.Lock()
