@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
@@ -116,7 +117,10 @@ func (x *index) load(number int) error {
 			got.add(&e, +1)
 		}
 	})
-	if err != nil || got != want {
+	if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+		*s = shard{}
+		return err
+	} else if err != nil || got != want {
 		return errors.Join(errDamaged, err)
 	}
 	s.loaded = true
@@ -128,12 +132,11 @@ func (x *index) shard(number int) (*shard, error) {
 	if x.closed {
 		return nil, net.ErrClosed
 	}
-	if err := x.load(number); err != nil {
-		if err := x.rebuild(err); err != nil {
-			return nil, err
-		}
+	err := x.load(number)
+	if errors.Is(err, errDamaged) {
+		err = x.rebuild(err)
 	}
-	return &x.shards[number], nil
+	return &x.shards[number], err
 }
 
 // apply makes a change to a shard that is loaded.

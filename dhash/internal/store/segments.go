@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 )
@@ -173,15 +174,16 @@ func (l *segments) replay(from position, found func(kind, entry) error) error {
 }
 
 func (l *segments) replaySegment(at position, size int64, found func(kind, entry) error) error {
-	file, err := l.disk.Open(segmentName(at.segment))
+	opened, err := l.disk.Open(segmentName(at.segment))
 	if err != nil {
 		return err
 	}
-	defer file.Close()
+	defer opened.Close()
 	// A process that was killed may have left these bytes in memory alone.
-	if err := file.Sync(); err != nil {
+	if err := opened.Sync(); err != nil {
 		return err
 	}
+	file := salvager{opened}
 	left := size - int64(at.offset)
 	r := bufio.NewReaderSize(io.NewSectionReader(file, int64(at.offset), left), int(min(left, readSpan)))
 	var record []byte
@@ -213,6 +215,24 @@ func (l *segments) replaySegment(at position, size int64, found func(kind, entry
 			return err
 		}
 		at.offset += uint32(step)
+	}
+}
+
+// A salvager reads bad sectors as zeros, so that they cost only their records.
+type salvager struct{ io.ReaderAt }
+
+func (s salvager) ReadAt(p []byte, offset int64) (int, error) {
+	const page = 4096
+	for done := 0; ; {
+		n, err := s.ReaderAt.ReadAt(p[done:], offset+int64(done))
+		if done += n; !errors.Is(err, syscall.EIO) {
+			return done, err
+		}
+		end := min(len(p), done+page-int((offset+int64(done))%page))
+		if clear(p[done:end]); end == len(p) {
+			return end, nil
+		}
+		done = end
 	}
 }
 

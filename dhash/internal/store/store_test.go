@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
@@ -294,4 +295,38 @@ func FuzzSegment(f *testing.F) {
 		must(t, m.put(s, rand.New(rand.NewPCG(6, 6))))
 		m.check(t, open(t, d.Reboot(rand.New(rand.NewPCG(6, 6)))))
 	})
+}
+
+// A scratched disk cannot read the second page of its first segment.
+type scratched struct{ disk.Disk }
+
+func (d scratched) Open(name string) (disk.File, error) {
+	file, err := d.Disk.Open(name)
+	if err == nil && name == segmentName(1) {
+		file = scratchedFile{file}
+	}
+	return file, err
+}
+
+type scratchedFile struct{ disk.File }
+
+func (f scratchedFile) ReadAt(p []byte, offset int64) (int, error) {
+	if offset >= 8192 || offset+int64(len(p)) <= 4096 {
+		return f.File.ReadAt(p, offset)
+	}
+	n, _ := f.File.ReadAt(p[:max(0, 4096-offset)], offset)
+	return n, syscall.EIO
+}
+
+func TestBadSectorCostsOnlyItsRecords(t *testing.T) {
+	for _, rebuild := range []bool{false, true} {
+		d := disk.NewMemory()
+		m := filled(t, d)
+		if rebuild {
+			must(t, d.Remove("index-current"))
+		}
+		if lost := m.missing(t, open(t, scratched{d})); len(lost) == 0 || len(lost) > 4096/headerSize {
+			t.Errorf("lost %d of %d blocks", len(lost), len(m))
+		}
+	}
 }
