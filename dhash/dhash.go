@@ -43,7 +43,8 @@ type Options struct {
 	RingKey keys.Ring
 
 	// CacheDir, if set, keeps up to CacheSize bytes of fetched blocks on disk.
-	// Any number of processes can share it.
+	// Any number of processes can share it. A reader also remembers the ring
+	// there, and so finds it again when its peers are gone.
 	CacheDir  string
 	CacheSize int64
 

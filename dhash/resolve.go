@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	stdnet "net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )
 
@@ -34,6 +36,11 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	defer cancel()
 	if opts.StoreDir != "" {
 		m.Disk = disk.OS(opts.StoreDir)
+		m.Memory = node.Memory{Disk: m.Disk, Name: "routes"}
+	} else if opts.CacheDir != "" {
+		// One cache serves any number of rings, which only their peers tell apart.
+		peers := keys.Sum([]byte(strings.Join(slices.Sorted(slices.Values(opts.Peers)), " ")))
+		m.Memory = node.Memory{Disk: disk.OS(opts.CacheDir), Name: fmt.Sprintf("routes-%.16s", peers)}
 	}
 	if opts.Listen == "" && len(opts.Peers) == 0 {
 		return m, nil

@@ -19,6 +19,9 @@ import (
 // Prefetches queue here, not in the transport, because here a reader who comes
 // to wait for one can still move it to the front.
 type Fetcher struct {
+	// NoSelection, set before first use, makes all holders seem equally near.
+	NoSelection bool
+
 	overlay ring.Overlay
 	client  *holder.Client
 	cache   *cache.Cache

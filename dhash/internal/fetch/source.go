@@ -68,6 +68,9 @@ func (r *round) appraise(s *source) {
 		return
 	}
 	estimate := r.client.Estimate(s.node)
+	if r.NoSelection {
+		estimate.RTT = 0
+	}
 	// An empty answer costs the round trip to another holder.
 	s.round, s.cost = r, estimate.RTT+time.Duration((1-s.yield)*float64(estimate.RTT))
 	r.rttSum += estimate.RTT

@@ -32,8 +32,13 @@ type Options struct {
 	Peers     []netip.AddrPort
 	RingKey   keys.Ring
 
+	Memory Memory
 	Cache  cache.Options
 	Logger *slog.Logger
+
+	// For experiments.
+	Without     ring.Features
+	NoSelection bool // ask the first holders, not the nearest
 }
 
 // A Node is a member or a reader. It is safe for concurrent use.
@@ -59,6 +64,7 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	opts.Cache.Logger = opts.Logger
 	blocks := cache.Open(opts.Cache)
 	n.Fetcher = fetch.New(n.Overlay, &n.Client, blocks)
+	n.Fetcher.NoSelection = opts.NoSelection
 	n.Spreader = spread.New(n.Overlay, &n.Client)
 	n.closers = append(n.closers, blocks.Close, n.Fetcher.Close)
 	return n, nil
@@ -84,7 +90,8 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
-	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey, Streams: streams})
+	place, routes := opts.Memory.load()
+	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey, Streams: streams, Coordinate: place})
 	n.Client.Endpoint, n.closers = ep, append(n.closers, ep.Close)
 	if n.Client.Local != nil {
 		n.Client.Local.Register(ep)
@@ -92,11 +99,12 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	n.Overlay, err = ring.Open(ctx, ep, ring.Options{
 		Identity: identity, Advertise: opts.Advertise, Peers: opts.Peers,
 		Settings: opts.RingKey.Settings(), Logger: opts.Logger,
+		Memory: routes, Without: opts.Without,
 	})
 	if err != nil {
 		return err
 	}
-	n.closers = append(n.closers, n.Overlay.Close)
+	n.closers = append(n.closers, n.Overlay.Close, opts.Memory.keep(ep, n.Overlay, opts.Logger))
 	return nil
 }
 

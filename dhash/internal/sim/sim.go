@@ -146,7 +146,7 @@ func (w *World) Start(h *Host) (err error) {
 		}
 	}
 	if h.Disk != nil {
-		opts.Disk = h.Disk
+		opts.Disk, opts.Memory = h.Disk, node.Memory{Disk: h.Disk, Name: "routes"}
 	}
 	opts.Listen = func() (_, _ net.PacketConn, err error) {
 		h.conn, err = w.Listen(h.Addr)

@@ -1,0 +1,61 @@
+package node
+
+import (
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// The memory is saved soon after the start, then less and less often.
+const (
+	firstSave = time.Second
+	lastSave  = 2 * time.Minute
+
+	memoryVersion = 1
+)
+
+// A Memory is the file in which a node keeps its coordinate and the nodes that it
+// knows, for its next start. All of it is a hint.
+type Memory struct {
+	Disk disk.Disk // nil for none
+	Name string
+}
+
+func (m Memory) load() (place net.Coordinate, routes []byte) {
+	if m.Disk == nil {
+		return place, nil
+	}
+	data, err := disk.ReadFile(m.Disk, m.Name)
+	if err != nil || len(data) < 1+len(place) || data[0] != memoryVersion {
+		return place, nil
+	}
+	return net.Coordinate(data[1:]), data[1+len(place):]
+}
+
+// keep saves the memory from time to time, and once more when stop is called.
+func (m Memory) keep(ep *net.Endpoint, overlay ring.Overlay, log *slog.Logger) (stop func() error) {
+	stopping := make(chan struct{})
+	var saver sync.WaitGroup
+	saver.Go(func() {
+		for wait, last := firstSave, false; !last && m.Disk != nil; wait = min(2*wait, lastSave) {
+			select {
+			case <-time.After(wait):
+			case <-stopping:
+				last = true
+			}
+			place := ep.Coordinate()
+			if err := disk.WriteFile(m.Disk, m.Name, append(append([]byte{memoryVersion}, place[:]...), overlay.Memory()...)); err != nil {
+				log.Debug("known routes not saved", "error", err)
+			}
+		}
+	})
+	return func() error {
+		close(stopping)
+		saver.Wait()
+		return nil
+	}
+}
