@@ -22,4 +22,5 @@ func (a *alone) Lookup(context.Context, keys.Hash) (Route, error) { return a.rou
 func (a *alone) Ranges() []Range                                  { return []Range{a.route.Range} }
 func (a *alone) Covers(keys.Hash) bool                            { return true }
 func (a *alone) Members(context.Context) ([]Node, error)          { return []Node{a.route.Nodes[0]}, nil }
+func (a *alone) Memory() []byte                                   { return nil }
 func (a *alone) Close() error                                     { return nil }

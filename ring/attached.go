@@ -95,6 +95,8 @@ func (a *attached) Members(ctx context.Context) ([]Node, error) {
 	}
 }
 
+func (a *attached) Memory() []byte { return nil }
+
 func (a *attached) Close() error {
 	a.resolver.Close()
 	if a.member != nil {

@@ -38,6 +38,13 @@ type Options struct {
 	// Settings are those of a member's ring key. A reader is told them.
 	Settings keys.RingSettings
 
+	// Without switches features off.
+	Without Features
+
+	// Memory is what [Overlay.Memory] returned in an earlier run, if anything.
+	// What cannot be understood is ignored.
+	Memory []byte
+
 	// Logger hears of nodes that leave, die or move. Nil discards.
 	Logger *slog.Logger
 }

@@ -58,6 +58,10 @@ type Overlay interface {
 	// Members returns every node of the ring, in order of ID.
 	Members(ctx context.Context) ([]Node, error)
 
+	// Memory returns the known nodes, routes and coordinates, for the [Options]
+	// of the next run. Its size is bounded. It may be called after Close.
+	Memory() []byte
+
 	// Close takes a member out of the ring and stops all background work. The
 	// endpoint stays open, and must be closed afterwards, not before.
 	Close() error
