@@ -4,9 +4,11 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -22,11 +24,16 @@ type member interface {
 	Covers(key keys.Hash) bool
 	// Introduce returns the overlay's part of a [hello].
 	Introduce() ([]byte, error)
+	// Acquaintances returns the other nodes worth remembering, best first.
+	Acquaintances() []Node
 	Close()
 }
 
 // attached is the [Overlay] of a process on a network.
 type attached struct {
+	ep       *net.Endpoint
+	peers    []netip.AddrPort
+	without  Features
 	settings keys.RingSettings
 	member   member // nil for a reader
 	resolver *routes.Resolver
@@ -58,13 +65,16 @@ func (a *attached) local(key keys.Hash) (Route, bool) {
 }
 
 func (a *attached) Cached(key keys.Hash) (Route, bool) {
-	if route, ok := a.local(key); ok {
-		return route, true
+	if route, ok := a.local(key); ok || a.without.has(RouteCache) {
+		return route, ok
 	}
 	return a.resolver.Cached(key)
 }
 
 func (a *attached) Lookup(ctx context.Context, key keys.Hash) (Route, error) {
+	if a.without.has(RouteCache) {
+		return a.resolver.Bypass(ctx, key)
+	}
 	return a.lookup(ctx, key, a.resolver.Now())
 }
 
@@ -94,8 +104,6 @@ func (a *attached) Members(ctx context.Context) ([]Node, error) {
 		key = next
 	}
 }
-
-func (a *attached) Memory() []byte { return nil }
 
 func (a *attached) Close() error {
 	a.resolver.Close()

@@ -13,7 +13,6 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/chord"
-	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 )
 
@@ -54,7 +53,9 @@ type Options struct {
 // bounds only the opening.
 //
 // A wrong ring key gives [net.ErrDenied] at once. Peers that stay silent give
-// [net.ErrUnreachable], after 4 seconds for a reader and 10 for a member.
+// [net.ErrUnreachable], after 4 seconds for a reader and 10 for a member. A
+// member that remembers its ring waits 1 second, and then runs alone until it
+// finds the others.
 func Open(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
 	opts.Peers = slices.Clone(opts.Peers)
 	for i, peer := range opts.Peers {
@@ -67,7 +68,7 @@ func Open(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) 
 		opts.Logger = slog.New(slog.DiscardHandler)
 	}
 	if opts.Identity == nil {
-		return openReader(ctx, ep, opts.Peers)
+		return openReader(ctx, ep, opts)
 	}
 	return openMember(ctx, ep, opts)
 }
@@ -78,26 +79,40 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		return nil, err
 	}
 	self := Node{ID: opts.Identity.Public().Hash(), Addr: advertised(opts.Advertise, ep.Addr())}
-	m := chord.NewMember(ep, chord.Options{Self: self, Peers: opts.Peers, Logger: opts.Logger})
+	past, doors := recall(ep, opts, self.Addr)
+	m := chord.NewMember(ep, chord.Options{
+		Self: self, Doors: doors, Style: chordStyle(opts.Without), PlainFingers: opts.Without.has(Proximity), Logger: opts.Logger,
+	})
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
 	ep.Serve()
 	if err := m.Join(ctx); err != nil {
 		m.Close()
 		return nil, fmt.Errorf("cannot join the ring: %w", err)
 	}
-	return &attached{settings: settings, member: m, resolver: routes.NewResolver(m.Find, nil)}, nil
+	resolver := routes.NewResolver(m.Find, past.RoutesAmong(m.Acquaintances()), nil)
+	return &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, member: m, resolver: resolver}, nil
 }
 
-func openReader(ctx context.Context, ep *net.Endpoint, peers []netip.AddrPort) (Overlay, error) {
-	if len(peers) == 0 {
+func chordStyle(without Features) chord.Style {
+	style := chord.Style{Strict: without.has(Integration), Forgetful: without.has(RouteCache)}
+	if !without.has(Recursion) {
+		style.Recursion = new(routes.Recursion)
+	}
+	return style
+}
+
+func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
+	past, doors := recall(ep, opts, netip.AddrPort{})
+	if doors.Empty() {
 		return nil, errors.New("cannot reach the ring: give the address of a peer")
 	}
+	reader := chord.Reader{Endpoint: ep, Peers: opts.Peers, Style: chordStyle(opts.Without)}
 	var (
 		first    sync.Once
 		settings keys.RingSettings
 		known    []Route
 	)
-	err := entry.First(ctx, peers, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
+	err := doors.First(ctx, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
 		h, err := sayHello(ctx, ep, peer)
 		if err != nil {
 			return err
@@ -105,18 +120,23 @@ func openReader(ctx context.Context, ep *net.Endpoint, peers []netip.AddrPort) (
 		if err := checkOverlay(h.settings); err != nil {
 			return fmt.Errorf("%s: %w", peer, err)
 		}
-		learned, err := chord.ParseIntroduction(peer, h.introduction)
+		learned, err := reader.Meet(peer, h.introduction)
 		if err != nil {
 			return fmt.Errorf("%s: %w", peer, err)
 		}
-		first.Do(func() { settings, known = h.settings, learned })
+		first.Do(func() {
+			settings, known = h.settings, learned
+			if !doors.Familiar && !slices.Contains(doors.Peers, peer) {
+				opts.Logger.Warn("no peer answers; using the ring known from before", "node", peer)
+			}
+		})
 		return nil
 	})
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the ring: %w", err)
 	}
-	reader := chord.Reader{Endpoint: ep, Peers: peers}
-	return &attached{settings: settings, resolver: routes.NewResolver(reader.Find, known)}, nil
+	resolver := routes.NewResolver(reader.Find, past.RoutesAmong(nodesOf(known)), known)
+	return &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, resolver: resolver}, nil
 }
 
 func checkOverlay(s keys.RingSettings) error {

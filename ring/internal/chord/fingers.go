@@ -22,9 +22,37 @@ func fingerTargets(v view) (targets []keys.Hash) {
 	return targets
 }
 
-// chooseFinger picks from the successors of a finger's target. Any of them
-// keeps lookups logarithmic; Chord's own choice is the first.
-func chooseFinger(candidates []space.Node) space.Node { return candidates[0] }
+// findFinger returns the i-th finger, whose interval runs from target to twice
+// as far. Any node in it keeps lookups logarithmic, so the nearest is taken
+// (thesis 4.4). Each lap looks at another part of the interval and keeps the
+// holder of the post unless it finds better.
+func (m *Member) findFinger(i int, target keys.Hash, lap int, holder []space.Node) (space.Node, error) {
+	bit := 8*len(target) - 1 - i
+	spot := target
+	for b := 0; b < 4 && !m.plainFingers; b++ {
+		if lap>>b&1 == 1 {
+			spot = space.Advance(spot, bit-1-b)
+		}
+	}
+	v, err := m.find(m.ctx, Style{}, spot, nil, nil)
+	if err != nil {
+		return space.Node{}, err
+	}
+	route, _ := newTable(v).route(spot)
+	if m.plainFingers {
+		return route.Nodes[0], nil
+	}
+	end := space.Advance(target, bit)
+	outside := func(n space.Node) bool { return space.Clockwise(target, n.ID, end) >= 0 }
+	g := gaugeOf(m.ep)
+	trials := g.nearestFirst(slices.DeleteFunc(slices.Clone(v.nodes), func(n space.Node) bool { return slices.Contains(holder, n) || outside(n) }))
+	// Coordinates make the short list, and measurements the choice.
+	trials = slices.DeleteFunc(slices.Concat(holder, trials[:min(maxTrials, len(trials))]), func(n space.Node) bool { return outside(n) || !m.ping(n) })
+	if len(trials) == 0 {
+		return route.Nodes[0], nil
+	}
+	return g.nearestFirst(trials)[0], nil
+}
 
 func (m *Member) keepFingers() {
 	for round := 0; ; round++ {
@@ -35,7 +63,7 @@ func (m *Member) keepFingers() {
 	}
 }
 
-// fixFingers finds the fingers that are missing, and refreshes one in turn.
+// fixFingers finds the fingers that are missing or silent, and refreshes one in turn.
 // Only it writes m.fingers, and never to a slice that others have seen.
 func (m *Member) fixFingers(round int) {
 	t := m.table.Load()
@@ -43,19 +71,16 @@ func (m *Member) fixFingers(round int) {
 	old := m.fingerList()
 	fingers := slices.Clone(old[:min(len(old), len(targets))])
 	for i, target := range targets {
-		if i < len(fingers) && i != round%len(targets) {
+		holder := fingers[i:min(i+1, len(fingers))]
+		if len(holder) > 0 && i != round%len(targets) && !m.ep.Estimate(holder[0].Addr).Silent {
 			continue
 		}
-		v, err := m.find(m.ctx, target, nil, nil)
+		finger, err := m.findFinger(i, target, round/len(targets), holder)
 		if err != nil {
 			m.log.Debug("finger not refreshed", "error", err)
 			break
 		}
-		route, _ := newTable(v).route(target)
-		if i == len(fingers) {
-			fingers = append(fingers, space.Node{})
-		}
-		fingers[i] = chooseFinger(route.Nodes)
+		fingers = slices.Replace(fingers, i, i+len(holder), finger)
 	}
 
 	m.mu.Lock()

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -16,7 +17,7 @@ import (
 // Join takes the member into the ring of its peers and starts its upkeep. When
 // it returns, the neighbours that answer promptly have the member in their lists.
 func (m *Member) Join(ctx context.Context) error {
-	if len(m.peers) > 0 {
+	if !m.doors.Empty() {
 		if err := m.enter(ctx); err != nil {
 			return err
 		}
@@ -26,16 +27,22 @@ func (m *Member) Join(ctx context.Context) error {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, addr := range m.peers {
+	for _, addr := range slices.Concat(m.doors.Peers, m.doors.Spares) {
 		m.lose(space.Node{Addr: addr})
 	}
 	m.workers.Go(m.stabilise)
 	m.workers.Go(m.keepFingers)
+	m.workers.Go(m.survey)
 	return nil
 }
 
 func (m *Member) enter(ctx context.Context) error {
-	err := entry.First(ctx, m.peers, joinPatience, m.meet)
+	returning := m.doors.Familiar && len(m.doors.Spares) > 0
+	patience := joinPatience
+	if returning {
+		patience = rejoinPatience
+	}
+	err := m.doors.First(ctx, patience, m.meet)
 	switch {
 	case err == nil:
 		return nil
@@ -45,6 +52,9 @@ func (m *Member) enter(ctx context.Context) error {
 		// One list of peers serves for every machine, so a node that it names
 		// may be the first one up. And a node that others have found has joined.
 		return nil
+	case returning && !errors.Is(err, net.ErrVersion):
+		m.log.Warn("no node of the ring answers yet; running alone until one does")
+		return nil
 	}
 	return err
 }
@@ -52,7 +62,7 @@ func (m *Member) enter(ctx context.Context) error {
 // meet joins this member's ring with that of the node at addr, which is
 // harmless if they are one already.
 func (m *Member) meet(ctx context.Context, addr netip.AddrPort) error {
-	theirs, err := m.sync(ctx, space.Node{Addr: addr}, true)
+	theirs, err := m.sync(ctx, space.Node{Addr: addr}, true, nil)
 	if err == nil && theirs != nil && !theirs.spans(m.id) {
 		err = m.locate(ctx, *theirs)
 	}
@@ -62,7 +72,7 @@ func (m *Member) meet(ctx context.Context, addr netip.AddrPort) error {
 // locate finds the member's place in the ring to which a far view belongs.
 func (m *Member) locate(ctx context.Context, far view) error {
 	f := finder{ep: m.ep, access: net.Members, avoid: m.Self().Addr}
-	near, err := f.find(ctx, frontier{key: m.id, others: far.nodes})
+	near, err := f.find(ctx, frontier{question: question{key: m.id}, others: far.nodes})
 	if err != nil {
 		return fmt.Errorf("%s: %w", far.owner().Addr, err)
 	}

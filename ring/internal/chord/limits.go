@@ -18,8 +18,14 @@ const (
 	maxReferred = 6   // nodes of each kind in a referral
 	maxAsked    = 128 // calls in one lookup
 
+	maxHops    = 24  // of a recursive lookup
+	maxTries   = 3   // next hops tried by each of them
+	maxFavours = 256 // lookups and syncs being passed on at once
+	maxRelays  = 2   // nodes through which one in doubt is called
+	maxTrials  = 3   // candidates for a finger that are measured
+
 	// expectView is the size of the longest view on IPv4, rounded up.
-	expectView = 2400
+	expectView = 3500
 )
 
 // Times.
@@ -53,6 +59,16 @@ const (
 
 	// fingerEvery is how often one finger is refreshed and missing ones are found.
 	fingerEvery = 10 * time.Second
+
+	// pingEvery is how often one node of the view or one finger is pinged.
+	pingEvery = 1500 * time.Millisecond
+
+	// rejoinPatience is for a member that remembers its ring. It may be the
+	// first to come back, and the others can be met later.
+	rejoinPatience = time.Second
+
+	// postFloor is the least wait for the answer to a recursive lookup.
+	postFloor = 50 * time.Millisecond
 
 	joinPatience  = 10 * time.Second // machines start in any order
 	greetPatience = time.Second      // how long a join waits for its neighbours

@@ -5,153 +5,157 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 	"sync"
+	"time"
 
-	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/space"
+	"github.com/cooperative-fs/cfs/ring/internal/routes"
 )
 
-// A Reader looks keys up in a ring of which it is no part.
-type Reader struct {
-	Endpoint *net.Endpoint
-	Peers    []netip.AddrPort
-}
-
-// Find returns key's route and the others that came with it. It starts from
-// the nodes last known to hold key, and from any others known.
-func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space.Node) ([]space.Route, error) {
-	f := finder{ep: r.Endpoint, access: net.Anyone}
-	v, err := f.find(ctx, frontier{key: key, holders: holders, others: others, peers: r.Peers})
-	if err != nil {
-		return nil, err
-	}
-	return newTable(v).routes(), nil
-}
-
-// ParseIntroduction returns the routes in what [Member.Introduce] said at from.
-func ParseIntroduction(from netip.AddrPort, data []byte) ([]space.Route, error) {
-	reply, err := parse(data, readFindReply)
-	if err != nil {
-		return nil, err
-	}
-	if reply.view == nil {
-		return nil, net.ErrMalformed
-	}
-	return newTable(reply.view.heardVia(from)).routes(), nil
-}
-
-// Find is like [Reader.Find], but also starts from the member's own tables.
-func (m *Member) Find(ctx context.Context, key keys.Hash, holders, others []space.Node) ([]space.Route, error) {
-	v, err := m.find(ctx, key, holders, others)
-	if err != nil {
-		return nil, err
-	}
-	return newTable(v).routes(), nil
-}
-
-func (m *Member) find(ctx context.Context, key keys.Hash, holders, others []space.Node) (view, error) {
-	t, fingers := m.table.Load(), m.fingerList()
-	own := refer(t.view, fingers, key)
-	if own.view != nil {
-		return t.view, nil
-	}
-	f := finder{ep: m.ep, access: net.Members, avoid: t.owner().Addr}
-	return f.find(ctx, frontier{
-		key:     key,
-		holders: slices.Concat(own.holders, holders),
-		others:  slices.Concat(t.nodes, fingers, others),
-	})
-}
-
-func (m *Member) handleFind(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readFindRequest)
-	if err != nil {
-		return nil, err
-	}
-	t, err := m.publicTable()
-	if err != nil {
-		return nil, err
-	}
-	return refer(t.view, m.fingerList(), req.key).marshal(), nil
-}
-
-// A finder makes iterative lookups. Every reply comes from a node that it
-// wrote to, so they work behind NAT.
+// A finder makes lookups. It can finish any of them iteratively, when every
+// reply comes from a node that it wrote to, and so works behind NAT.
 type finder struct {
-	ep     *net.Endpoint
-	access net.Access
-	avoid  netip.AddrPort // a member's own address
+	ep        *net.Endpoint
+	access    net.Access
+	avoid     netip.AddrPort    // a member's own address
+	recursion *routes.Recursion // nil for iterative lookups only
 }
 
 // A step is news of one call: that it is late, or how it ended.
 type step struct {
 	late  bool
+	from  netip.AddrPort
 	reply findReply
 	err   error
 }
 
+// A search is one lookup under way.
+type search struct {
+	finder
+	next    frontier
+	calls   sync.WaitGroup
+	steps   chan step
+	asked   map[netip.AddrPort]bool
+	pending int
+
+	mailbox  uint64         // offered to each node asked, until one takes the question on
+	posted   chan findReply // what came to it
+	passedOn bool
+	firstHop netip.AddrPort
+}
+
 // find returns a view that answers for the frontier's key. It asks one node at
 // a time while they are prompt. For each that is late it asks two more, so a
-// run of n dead nodes costs log n timeouts.
+// run of n dead nodes costs log n timeouts. After the first referral it pauses,
+// if the question has been passed on, for the answer to be posted.
 func (f finder) find(parent context.Context, next frontier) (view, error) {
-	var calls sync.WaitGroup
-	defer calls.Wait()
+	s := &search{finder: f, next: next, steps: make(chan step), asked: map[netip.AddrPort]bool{}}
+	defer s.calls.Wait()
 	ctx, cancel := context.WithTimeout(parent, lookupPatience)
 	defer cancel()
+	if f.recursion.Promising() {
+		s.openMailbox(ctx)
+	}
+	v, err := s.run(ctx)
+	switch {
+	case err == nil:
+		return v, nil
+	case parent.Err() != nil:
+		return view{}, parent.Err()
+	}
+	return view{}, fmt.Errorf("looking up %.12s at %d nodes: %w", next.key, len(s.asked), err)
+}
 
-	steps := make(chan step)
-	report := func(s step) {
+func (s *search) run(ctx context.Context) (view, error) {
+	cause := net.ErrUnreachable
+	var pause <-chan time.Time
+	for {
+		if pause == nil {
+			if s.askNext(ctx); s.pending == 0 {
+				return view{}, cause
+			}
+		}
+		var news step
 		select {
-		case steps <- s:
+		case news = <-s.steps:
+		case answer := <-s.posted:
+			s.recursion.Record(true)
+			return *receive(s.ep, answer, s.firstHop).view, nil
+		case <-pause:
+			pause = nil
+			continue
 		case <-ctx.Done():
+			return view{}, cause
+		}
+		if news.late {
+			if pause == nil {
+				s.askNext(ctx)
+			}
+			continue
+		}
+		s.pending--
+		switch {
+		case news.err == nil && news.reply.view != nil:
+			if s.passedOn && pause == nil {
+				s.recursion.Record(false)
+			}
+			return *news.reply.view, nil
+		case news.err == nil:
+			s.next.extend(news.reply, gaugeOf(s.ep))
+			if s.mailbox != 0 {
+				s.mailbox, s.passedOn, s.firstHop = 0, true, news.from
+				pause = time.After(s.postPatience())
+			}
+		case errors.Is(news.err, net.ErrClosed):
+			return view{}, news.err
+		case errors.Is(news.err, net.ErrVersion):
+			cause = news.err
 		}
 	}
-	asked := map[netip.AddrPort]bool{}
-	pending := 0
-	askNext := func() {
-		addr, ok := f.choose(next.order(), asked)
-		if !ok {
+}
+
+// postPatience is about twice what the rest of a recursive lookup should take.
+func (s *search) postPatience() time.Duration {
+	usual := s.ep.Estimate(netip.AddrPort{}).RTT // of no node in particular
+	return min(postFloor+3*usual, askPatience)
+}
+
+func (s *search) openMailbox(ctx context.Context) {
+	box, key := s.ep.OpenMailbox(), s.next.key
+	s.mailbox, s.posted = box.ID(), make(chan findReply, 1)
+	s.calls.Go(func() {
+		defer box.Close()
+		body, err := box.Wait(ctx)
+		if err != nil {
 			return
 		}
-		asked[addr] = true
-		pending++
-		key := next.key
-		calls.Go(func() {
-			reply, err := f.ask(ctx, addr, key, func() { report(step{late: true}) })
-			report(step{reply: reply, err: err})
-		})
-	}
+		if p, err := parse(body, readPosting); err == nil && p.answer.view.answers(key) {
+			s.posted <- p.answer
+		}
+	})
+}
 
-	cause := net.ErrUnreachable
-	for askNext(); pending > 0 && ctx.Err() == nil; askNext() {
-		var s step
+func (s *search) askNext(ctx context.Context) {
+	addr, ok := s.choose(s.next.order(), s.asked)
+	if !ok {
+		return
+	}
+	s.asked[addr] = true
+	s.pending++
+	if !s.passedOn {
+		s.firstHop = addr // a posting may overtake the referral
+	}
+	req := findRequest{s.next.question, s.mailbox}
+	report := func(news step) {
 		select {
-		case s = <-steps:
+		case s.steps <- news:
 		case <-ctx.Done():
-			continue
-		}
-		if s.late {
-			askNext()
-			continue
-		}
-		pending--
-		switch {
-		case s.err == nil && s.reply.view != nil:
-			return *s.reply.view, nil
-		case s.err == nil:
-			next.extend(s.reply)
-		case errors.Is(s.err, net.ErrClosed):
-			return view{}, s.err
-		case errors.Is(s.err, net.ErrVersion):
-			cause = s.err
 		}
 	}
-	if err := parent.Err(); err != nil {
-		return view{}, err
-	}
-	return view{}, fmt.Errorf("looking up %.12s at %d nodes: %w", next.key, len(asked), cause)
+	s.calls.Go(func() {
+		reply, err := s.ask(ctx, addr, req, func() { report(step{late: true}) })
+		report(step{from: addr, reply: reply, err: err})
+	})
 }
 
 // choose returns the best address not yet asked, passing over those that are
@@ -175,9 +179,9 @@ func (f finder) choose(order []netip.AddrPort, asked map[netip.AddrPort]bool) (b
 }
 
 // ask goes ahead of the window: a lookup is small, and transfers wait for it.
-func (f finder) ask(ctx context.Context, addr netip.AddrPort, key keys.Hash, late func()) (findReply, error) {
+func (f finder) ask(ctx context.Context, addr netip.AddrPort, req findRequest, late func()) (findReply, error) {
 	body, err := f.ep.Call(ctx, net.Request{
-		To: addr, Op: opFind, Body: findRequest{key}.marshal(), Access: f.access,
+		To: addr, Op: opFind, Body: req.marshal(), Access: f.access,
 		Priority: net.Control, Expect: expectView, Patience: askPatience, Late: late,
 	})
 	if err != nil {
@@ -187,10 +191,8 @@ func (f finder) ask(ctx context.Context, addr netip.AddrPort, key keys.Hash, lat
 	switch {
 	case err != nil:
 		return findReply{}, fmt.Errorf("%s: %w", addr, err)
-	case reply.view == nil:
-		return findReply{holders: widenAll(reply.holders, addr), closer: widenAll(reply.closer, addr)}, nil
-	case !reply.view.answers(key):
+	case reply.view != nil && !reply.view.answers(req.key):
 		return findReply{}, fmt.Errorf("%s: %w", addr, net.ErrMalformed)
 	}
-	return findReply{view: new(reply.view.heardVia(addr))}, nil
+	return receive(f.ep, reply, addr), nil
 }

@@ -31,7 +31,7 @@ func (m *Member) lose(n space.Node) {
 	if a := m.lost[n.Addr]; a != nil && n.ID == (keys.Hash{}) {
 		return
 	}
-	if len(m.lost) >= maxLost+len(m.peers) {
+	if len(m.lost) >= maxLost+len(m.doors.Peers) {
 		m.forgetOldest()
 	}
 	a := &absence{id: n.ID, since: time.Now()}
@@ -42,7 +42,7 @@ func (m *Member) lose(n space.Node) {
 func (m *Member) forgetOldest() {
 	var oldest netip.AddrPort
 	for addr, a := range m.lost {
-		if !slices.Contains(m.peers, addr) && (!oldest.IsValid() || a.since.Before(m.lost[oldest].since)) {
+		if !slices.Contains(m.doors.Peers, addr) && (!oldest.IsValid() || a.since.Before(m.lost[oldest].since)) {
 			oldest = addr
 		}
 	}
@@ -58,7 +58,7 @@ func (m *Member) isLost(n space.Node) bool {
 func (m *Member) found(addr netip.AddrPort) {
 	switch a := m.lost[addr]; {
 	case a == nil:
-	case slices.Contains(m.peers, addr):
+	case slices.Contains(m.doors.Peers, addr):
 		a.id = keys.Hash{}
 		a.postpone(peerEvery)
 	default:
@@ -77,7 +77,7 @@ func (m *Member) retryLost() {
 		}
 		if _, present := m.table.Load().byAddr(addr); present {
 			m.found(addr)
-		} else if time.Since(a.since) > forgetAfter && !slices.Contains(m.peers, addr) {
+		} else if time.Since(a.since) > forgetAfter && !slices.Contains(m.doors.Peers, addr) {
 			delete(m.lost, addr)
 		} else {
 			next, due = addr, a.due

@@ -10,13 +10,18 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -29,24 +34,30 @@ var (
 type Options struct {
 	// Self is the member. If its address is a wildcard, it learns a real one.
 	Self space.Node
-	// Peers are the addresses to join through. With none, a new ring begins.
-	Peers  []netip.AddrPort
-	Logger *slog.Logger
+	// Doors are the addresses to join through. With none, a new ring begins.
+	Doors entry.Doors
+	Style Style
+	// PlainFingers makes each finger its target's successor, however far away.
+	PlainFingers bool
+	Logger       *slog.Logger
 }
 
 // A Member is one node of a Chord ring. It is safe for concurrent use.
 type Member struct {
-	ep       *net.Endpoint
-	log      *slog.Logger
-	id       keys.Hash
-	peers    []netip.AddrPort
-	wildcard bool
+	ep           *net.Endpoint
+	log          *slog.Logger
+	id           keys.Hash
+	doors        entry.Doors
+	style        Style
+	plainFingers bool
+	wildcard     bool
 
 	ctx     context.Context // ends, under mu, when the member leaves
 	stop    context.CancelFunc
 	workers sync.WaitGroup
-	sweep   chan struct{} // asks for a call to every node of the view
-	idle    chan struct{} // signalled when the last check ends
+	sweep   chan struct{}       // asks for a call to every node of the view
+	idle    chan struct{}       // signalled when the last check ends
+	favours *semaphore.Weighted // calls being passed on for others
 
 	joining atomic.Bool
 	table   atomic.Pointer[table] // replaced under mu
@@ -62,7 +73,8 @@ type Member struct {
 type neighbour struct {
 	heard   time.Time
 	suspect bool
-	digest  uint64 // of its view, when last heard
+	digest  uint64         // of its view, when last heard
+	relay   netip.AddrPort // the node through which it last answered, if any
 
 	// The digests of its view and of ours when the one was last merged into the
 	// other. Until either changes, there is nothing to learn from it.
@@ -73,23 +85,29 @@ type neighbour struct {
 // [Member.Join]; whatever that returns, call [Member.Close] in the end.
 func NewMember(ep *net.Endpoint, opts Options) *Member {
 	m := &Member{
-		ep:         ep,
-		log:        opts.Logger,
-		id:         opts.Self.ID,
-		peers:      opts.Peers,
-		wildcard:   scopeOf(opts.Self.Addr) == nowhere,
-		sweep:      make(chan struct{}, 1),
-		idle:       make(chan struct{}, 1),
-		neighbours: map[keys.Hash]*neighbour{},
-		checking:   map[netip.AddrPort]bool{},
-		lost:       map[netip.AddrPort]*absence{},
+		ep:           ep,
+		log:          opts.Logger,
+		id:           opts.Self.ID,
+		doors:        opts.Doors,
+		style:        opts.Style,
+		plainFingers: opts.PlainFingers,
+		favours:      semaphore.NewWeighted(maxFavours),
+		wildcard:     scopeOf(opts.Self.Addr) == nowhere,
+		sweep:        make(chan struct{}, 1),
+		idle:         make(chan struct{}, 1),
+		neighbours:   map[keys.Hash]*neighbour{},
+		checking:     map[netip.AddrPort]bool{},
+		lost:         map[netip.AddrPort]*absence{},
 	}
 	m.ctx, m.stop = context.WithCancel(context.Background())
 	m.table.Store(newTable(viewOf(opts.Self)))
-	m.joining.Store(len(opts.Peers) > 0)
+	m.joining.Store(!opts.Doors.Empty())
 	ep.Handle(opFind, net.Anyone, m.handleFind)
 	ep.Handle(opSync, net.Members, m.handleSync)
 	ep.Handle(opLeave, net.Members, m.handleLeave)
+	ep.Handle(opForward, net.Members, m.handleForward)
+	ep.Handle(opPing, net.Members, m.handlePing)
+	ep.Handle(opRelay, net.Members, m.handleRelay)
 	return m
 }
 
@@ -97,7 +115,26 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 func (m *Member) Self() space.Node { return m.table.Load().owner() }
 
 // Local returns key's route if the member's own lists hold it.
-func (m *Member) Local(key keys.Hash) (space.Route, bool) { return m.table.Load().route(key) }
+func (m *Member) Local(key keys.Hash) (space.Route, bool) {
+	t := m.table.Load()
+	if m.style.Forgetful && !t.settles(question{key, true}) {
+		return space.Route{}, false
+	}
+	return t.route(key)
+}
+
+// Acquaintances returns the other nodes that the member knows, and then the
+// addresses that it still tries.
+func (m *Member) Acquaintances() []space.Node {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	t := m.table.Load()
+	nodes := slices.Concat(m.fingers, t.nodes[t.self+1:], t.nodes[:t.self])
+	for _, addr := range slices.SortedFunc(maps.Keys(m.lost), netip.AddrPort.Compare) {
+		nodes = append(nodes, space.Node{ID: m.lost[addr].id, Addr: addr})
+	}
+	return nodes
+}
 
 // Ranges returns the keys from the predecessor's, exclusive, to the member's.
 func (m *Member) Ranges() []space.Range {
@@ -115,13 +152,13 @@ func (m *Member) Covers(key keys.Hash) bool {
 	return 0 < i && i <= t.self
 }
 
-// Introduce returns what a new reader needs: see [ParseIntroduction].
+// Introduce returns what a new reader needs: see [Reader.Meet].
 func (m *Member) Introduce() ([]byte, error) {
 	t, err := m.publicTable()
 	if err != nil {
 		return nil, err
 	}
-	return findReply{view: &t.view}.marshal(), nil
+	return m.placed(findReply{view: &t.view}).marshal(), nil
 }
 
 // publicTable returns the table unless it would mislead: a node on its way

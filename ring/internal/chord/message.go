@@ -12,9 +12,12 @@ import (
 
 // Chord has ops 8 to 15. docs/chord.md gives the bytes of each message.
 const (
-	opFind  net.Op = 8
-	opSync  net.Op = 9
-	opLeave net.Op = 10
+	opFind    net.Op = 8
+	opSync    net.Op = 9
+	opLeave   net.Op = 10
+	opForward net.Op = 11
+	opPing    net.Op = 12
+	opRelay   net.Op = 13
 )
 
 // version is the first byte of every message.
@@ -34,32 +37,79 @@ func parse[T message](data []byte, fields func(*wire.Reader) T) (parsed T, err e
 }
 
 // A findRequest is one step of a lookup.
-type findRequest struct{ key keys.Hash }
+type findRequest struct {
+	question
+	mailbox uint64 // if not zero, the question may be passed on and answered there
+}
 
-func (m findRequest) marshal() []byte { return append([]byte{version}, m.key[:]...) }
+func (m findRequest) marshal() []byte {
+	return binary.BigEndian.AppendUint64(appendBool(append([]byte{version}, m.key[:]...), m.strict), m.mailbox)
+}
 
-func readFindRequest(r *wire.Reader) findRequest { return findRequest{r.Hash()} }
+func readFindRequest(r *wire.Reader) findRequest {
+	return findRequest{question{r.Hash(), readBool(r)}, r.Uint64()}
+}
+
+// A forwardRequest passes a question on. The reply is empty.
+type forwardRequest struct {
+	findRequest
+	asker netip.AddrPort // as it proved itself to the first hop
+	via   netip.AddrPort // the receiver, as the asker would reach it
+	hops  int            // how many more there may be
+}
+
+func (m forwardRequest) marshal() []byte {
+	return append(wire.AppendAddr(wire.AppendAddr(m.findRequest.marshal(), m.asker), m.via), byte(m.hops))
+}
+
+func readForwardRequest(r *wire.Reader) forwardRequest {
+	m := forwardRequest{readFindRequest(r), r.Addr(), r.Addr(), r.Count(maxHops)}
+	if !m.asker.IsValid() {
+		r.Fail()
+	}
+	return m
+}
+
+// A posting is the answer to a question that was passed on. It has a checksum
+// because a lookup that forks is answered twice, and the pieces may mingle.
+type posting struct{ answer findReply }
+
+func (m posting) marshal() []byte {
+	body := m.answer.marshal()
+	return append(binary.BigEndian.AppendUint64([]byte{version}, digestOf(body)), body...)
+}
+
+func readPosting(r *wire.Reader) posting {
+	sum, body := r.Uint64(), r.Rest()
+	answer, err := parse(body, readFindReply)
+	if err != nil || answer.view == nil || sum != digestOf(body) {
+		r.Fail()
+	}
+	return posting{answer}
+}
 
 // A findReply has a view that answers for the key, or else a referral.
 type findReply struct {
 	view    *view
 	holders []space.Node // nodes that follow the key closely enough to answer
 	closer  []space.Node // nodes that precede it
+	places  places
 }
 
 func (m findReply) marshal() []byte {
-	b := appendView([]byte{version}, m.view)
+	b := appendView([]byte{version}, m.view, m.places)
 	if m.view != nil {
 		return b
 	}
-	return appendNodes(appendNodes(b, m.holders), m.closer)
+	return appendNodes(appendNodes(b, m.holders, m.places), m.closer, m.places)
 }
 
 func readFindReply(r *wire.Reader) findReply {
-	if v := readView(r); v != nil {
-		return findReply{view: v}
+	p := places{}
+	if v := readView(r, p); v != nil {
+		return findReply{view: v, places: p}
 	}
-	return findReply{holders: readNodes(r, maxReferred), closer: readNodes(r, maxReferred)}
+	return findReply{holders: readNodes(r, maxReferred, p), closer: readNodes(r, maxReferred, p), places: p}
 }
 
 // A syncRequest is Chord's notify, stabilise and ping in one.
@@ -77,7 +127,7 @@ type syncRequest struct {
 }
 
 func (m syncRequest) marshal() []byte {
-	b := wire.AppendAddr(appendNode([]byte{version}, m.sender), m.to)
+	b := wire.AppendAddr(appendNode([]byte{version}, m.sender, nil), m.to)
 	b = appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.wantView)
 	b = binary.AppendUvarint(binary.BigEndian.AppendUint64(b, m.merged), uint64(len(m.suspects)))
 	for _, id := range m.suspects {
@@ -87,7 +137,7 @@ func (m syncRequest) marshal() []byte {
 }
 
 func readSyncRequest(r *wire.Reader) syncRequest {
-	m := syncRequest{sender: readNode(r), to: r.Addr(), digest: r.Uint64(), wantView: readBool(r), merged: r.Uint64()}
+	m := syncRequest{sender: readNode(r, nil), to: r.Addr(), digest: r.Uint64(), wantView: readBool(r), merged: r.Uint64()}
 	for range r.Count(maxView) {
 		m.suspects = append(m.suspects, r.Hash())
 	}
@@ -103,17 +153,42 @@ type syncReply struct {
 }
 
 func (m syncReply) marshal() []byte {
-	b := wire.AppendAddr(appendNode([]byte{version}, m.sender), m.seen)
-	return appendView(appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view)
+	b := wire.AppendAddr(appendNode([]byte{version}, m.sender, nil), m.seen)
+	return appendView(appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view, nil)
 }
 
 func readSyncReply(r *wire.Reader) syncReply {
-	m := syncReply{sender: readNode(r), seen: r.Addr(), digest: r.Uint64(), missed: readBool(r), view: readView(r)}
+	m := syncReply{sender: readNode(r, nil), seen: r.Addr(), digest: r.Uint64(), missed: readBool(r), view: readView(r, nil)}
 	if m.view != nil && m.view.owner() != m.sender {
 		r.Fail()
 	}
 	return m
 }
+
+// A relayRequest asks for a sync to be delivered. The reply is that sync's.
+type relayRequest struct {
+	to   netip.AddrPort
+	sync []byte
+}
+
+func (m relayRequest) marshal() []byte {
+	return append(wire.AppendAddr([]byte{version}, m.to), m.sync...)
+}
+
+func readRelayRequest(r *wire.Reader) relayRequest {
+	m := relayRequest{r.Addr(), r.Rest()}
+	if sync, err := parse(m.sync, readSyncRequest); err != nil || sync.to != m.to || !m.to.IsValid() {
+		r.Fail()
+	}
+	return m
+}
+
+// A pingRequest names its receiver. The reply is empty.
+type pingRequest struct{ id keys.Hash }
+
+func (m pingRequest) marshal() []byte { return append([]byte{version}, m.id[:]...) }
+
+func readPingRequest(r *wire.Reader) pingRequest { return pingRequest{r.Hash()} }
 
 // A leaveRequest names its sender. The reply is empty.
 type leaveRequest struct{ id keys.Hash }
@@ -121,95 +196,3 @@ type leaveRequest struct{ id keys.Hash }
 func (m leaveRequest) marshal() []byte { return append([]byte{version}, m.id[:]...) }
 
 func readLeaveRequest(r *wire.Reader) leaveRequest { return leaveRequest{r.Hash()} }
-
-// The kinds of view on the wire.
-const (
-	noView = iota
-	partialView
-	wholeView
-)
-
-func appendView(b []byte, v *view) []byte {
-	switch {
-	case v == nil:
-		return append(b, noView)
-	case v.whole:
-		b = append(b, wholeView)
-	default:
-		b = append(b, partialView)
-	}
-	return appendNodes(append(b, byte(v.self)), v.nodes)
-}
-
-// readView admits only views that keep the invariants of the type.
-func readView(r *wire.Reader) *view {
-	kind := r.Byte()
-	if kind == noView {
-		return nil
-	}
-	v := view{whole: kind == wholeView, self: int(r.Byte()), nodes: readNodes(r, maxView)}
-	if kind > wholeView || !v.valid() {
-		r.Fail()
-		return nil
-	}
-	return &v
-}
-
-func (v view) valid() bool {
-	var origin keys.Hash
-	if v.self >= len(v.nodes) {
-		return false
-	}
-	if !v.whole {
-		if v.self == 0 || v.self == len(v.nodes)-1 {
-			return false
-		}
-		origin = v.first().ID
-	}
-	for i := 1; i < len(v.nodes); i++ {
-		if space.Clockwise(origin, v.nodes[i-1].ID, v.nodes[i].ID) >= 0 {
-			return false
-		}
-	}
-	return true
-}
-
-func appendNodes(b []byte, nodes []space.Node) []byte {
-	b = binary.AppendUvarint(b, uint64(len(nodes)))
-	for _, n := range nodes {
-		b = appendNode(b, n)
-	}
-	return b
-}
-
-func readNodes(r *wire.Reader, limit int) []space.Node {
-	nodes := make([]space.Node, r.Count(limit))
-	for i := range nodes {
-		nodes[i] = readNode(r)
-	}
-	return nodes
-}
-
-// A node ends with a field that this version leaves empty and skips, so that a
-// later one can add to the record without splitting the ring.
-func appendNode(b []byte, n space.Node) []byte {
-	return wire.AppendBytes(wire.AppendAddr(append(b, n.ID[:]...), n.Addr), nil)
-}
-
-func readNode(r *wire.Reader) space.Node {
-	n := space.Node{ID: r.Hash(), Addr: r.Addr()}
-	r.Bytes()
-	if !n.Addr.IsValid() || n.Addr.Port() == 0 {
-		r.Fail()
-	}
-	return n
-}
-
-func appendBool(b []byte, v bool) []byte {
-	if v {
-		return append(b, 1)
-	}
-	return append(b, 0)
-}
-
-func readBool(r *wire.Reader) bool { return r.Count(1) == 1 }

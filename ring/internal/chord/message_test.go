@@ -12,12 +12,27 @@ import (
 	"github.com/cooperative-fs/cfs/net/wire"
 )
 
+var placedReply = findReply{view: new(viewOf(node(1))), places: places{node(1).ID: {0: 0xaa, 18: 0xbb}}}
+
+const placedText = "01 02 00 01 01.040a0000011b58 13 aa0000000000000000000000000000000000bb"
+
 // golden pins each message. In the text, "." is 31 zero bytes.
 var golden = []struct {
 	message message
 	text    string
 }{
-	{findRequest{keys.Hash{9}}, "01 09."},
+	{findRequest{question{keys.Hash{9}, true}, 7}, "01 09. 01 0000000000000007"},
+	{
+		forwardRequest{findRequest{question{key: keys.Hash{9}}, 7}, node(1).Addr, node(2).Addr, 5},
+		"01 09. 00 0000000000000007 040a0000011b58 040a0000021b58 05",
+	},
+	{placedReply, placedText},
+	{posting{placedReply}, "01 e2512541d829088e" + placedText},
+	{pingRequest{keys.Hash{9}}, "01 09."},
+	{
+		relayRequest{node(2).Addr, syncRequest{sender: node(1), to: node(2).Addr}.marshal()},
+		"01 040a0000021b58 01 01.040a0000011b5800 040a0000021b58 0000000000000000 00 0000000000000000 00",
+	},
 	{findReply{view: new(whole(2, run(1, 2)))}, "01 02 01 02 01.040a0000011b5800 02.040a0000021b5800"},
 	{findReply{view: new(partial(2, run(1, 3)))}, "01 01 01 03 01.040a0000011b5800 02.040a0000021b5800 03.040a0000031b5800"},
 	{findReply{holders: run(1, 1), closer: run(2, 2)}, "01 00 01 01.040a0000011b5800 01 02.040a0000021b5800"},
@@ -91,6 +106,10 @@ func FuzzMessages(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		reparses(t, data, readFindRequest)
 		reparses(t, data, readSyncRequest)
+		reparses(t, data, readForwardRequest)
+		reparses(t, data, readPosting)
+		reparses(t, data, readPingRequest)
+		reparses(t, data, readRelayRequest)
 		reparses(t, data, readSyncReply)
 		reparses(t, data, readLeaveRequest)
 		reply, ok := reparses(t, data, readFindReply)

@@ -107,7 +107,7 @@ func (m *Member) probe(n space.Node) bool {
 	// the ends have all that is to be learned.
 	t := m.table.Load()
 	wantView := t.whole || t.adjoins(n.ID) || slices.Contains(t.shortEnds(), n)
-	theirs, err := m.sync(m.ctx, n, wantView)
+	theirs, err := m.sync(m.ctx, n, wantView, m.relays(n))
 	if theirs != nil && !theirs.spans(m.id) && m.table.Load().adjoins(n.ID) {
 		// Many nodes lie between this member and one that it takes for its
 		// neighbour. If the lookup fails, the next poll brings it here again.

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -15,12 +14,9 @@ import (
 // sync makes the member known at to.Addr and learns from the reply. The ID is
 // whom it expects there, if anyone. It returns the view that came back, which
 // is nil unless one was wanted and had news.
-func (m *Member) sync(ctx context.Context, to space.Node, wantView bool) (*view, error) {
+func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays []netip.AddrPort) (*view, error) {
 	req := m.syncRequest(to, wantView)
-	body, err := m.ep.Call(ctx, net.Request{
-		To: to.Addr, Op: opSync, Body: req.marshal(),
-		Access: net.Members, Priority: net.Control, Patience: probePatience,
-	})
+	body, err := m.deliver(ctx, to, req.marshal(), relays)
 	if err != nil {
 		return nil, err
 	}

@@ -106,9 +106,13 @@ func newTable(v view) *table {
 	}
 	// The owner's index is left out, so that members that agree on a whole ring
 	// have one digest.
-	sum := keys.Sum(appendNodes(appendBool(make([]byte, 0, expectView), v.whole), v.nodes))
-	t.digest = binary.BigEndian.Uint64(sum[:])
+	t.digest = digestOf(appendNodes(appendBool(make([]byte, 0, expectView), v.whole), v.nodes, nil))
 	return t
+}
+
+func digestOf(b []byte) uint64 {
+	sum := keys.Sum(b)
+	return binary.BigEndian.Uint64(sum[:])
 }
 
 // route returns key's route if the view [view.answers] for it.

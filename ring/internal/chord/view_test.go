@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
@@ -76,14 +77,33 @@ func TestLosingAWholeListClosesTheView(t *testing.T) {
 func TestRefer(t *testing.T) {
 	v := partial(50, run(22, 78))
 	fingers := []space.Node{node(178), node(114), node(82)}
-	for key, want := range map[int]findReply{
-		23:  {view: &v},
-		51:  {view: &v},
-		53:  {holders: run(53, 58), closer: []space.Node{node(52), node(51)}},
-		120: {closer: []space.Node{node(114), node(82), node(78), node(77), node(76), node(75)}},
+	// The higher a node's ID the nearer it is, except that 70 is nearest of all.
+	g := func(n space.Node) time.Duration {
+		if n == node(70) {
+			return 0
+		}
+		return time.Duration(256 - int(n.ID[0]))
+	}
+	for _, c := range []struct {
+		key             int
+		strict          bool
+		holders, closer []byte
+	}{
+		{53, true, nil, []byte{52, 51}},
+		{120, true, nil, []byte{114, 82, 78, 77, 76, 75}},
+		{53, false, []byte{70, 78, 77, 76, 75, 74}, []byte{52, 51}},
+		{100, false, []byte{114}, []byte{70, 82, 78, 77, 76, 75}},
+		{3, false, []byte{24, 23, 22}, []byte{178, 114, 82, 78, 77, 76}},
 	} {
-		if got := refer(v, fingers, node(key).ID); !slices.Equal(got.marshal(), want.marshal()) {
-			t.Errorf("key %d: got %v", key, got)
+		got := refer(v, fingers, question{node(c.key).ID, c.strict}, g)
+		is := func(n space.Node, id byte) bool { return n.ID[0] == id }
+		if !slices.EqualFunc(got.holders, c.holders, is) || !slices.EqualFunc(got.closer, c.closer, is) {
+			t.Errorf("key %d, strict %t: got %v", c.key, c.strict, got)
+		}
+	}
+	for key, want := range map[int][2]bool{22: {}, 23: {true, false}, 50: {true, false}, 51: {true, true}, 52: {}} {
+		if got := [2]bool{v.settles(question{node(key).ID, false}), v.settles(question{node(key).ID, true})}; got != want {
+			t.Errorf("key %d: settled, loosely and strictly: %v", key, got)
 		}
 	}
 }

@@ -1,5 +1,5 @@
 // Package entry gets a process into a ring through whichever of its configured
-// peers answers first.
+// peers, or else of the nodes that it remembers, answers first.
 package entry
 
 import (
@@ -34,28 +34,55 @@ func final(err error) bool {
 		func(target error) bool { return errors.Is(err, target) })
 }
 
-// First runs attempt on all peers at once, again and again, until one succeeds
+// Doors are the ways into a ring.
+type Doors struct {
+	Peers []netip.AddrPort // configured
+
+	// Spares are remembered, and tried once the peers have had their HeadStart.
+	// Anything may be at such an address by now, so their refusals do not count.
+	Spares    []netip.AddrPort
+	HeadStart time.Duration
+
+	// Familiar says that peers and spares are known to be of one ring.
+	Familiar bool
+}
+
+// Empty reports whether there is no way in.
+func (d Doors) Empty() bool { return len(d.Peers)+len(d.Spares) == 0 }
+
+// First runs attempt on all doors at once, again and again, until one succeeds
 // or patience runs out. No attempt is running when it returns. Its error names
 // each peer and wraps what went wrong there, so attempt's errors must name theirs.
-func First(parent context.Context, peers []netip.AddrPort, patience time.Duration,
-	attempt func(context.Context, netip.AddrPort) error,
-) error {
+func (d Doors) First(parent context.Context, patience time.Duration, attempt func(context.Context, netip.AddrPort) error) error {
 	ctx, cancel := context.WithTimeout(parent, patience)
 	defer cancel()
-	errs := make(failures, len(peers))
+	errs, spareErrs := make(failures, len(d.Peers)), make(failures, len(d.Spares))
 	var attempts sync.WaitGroup
-	for i, peer := range peers {
+	for i, peer := range d.Peers {
 		attempts.Go(func() {
 			errs[i] = persist(ctx, peer, attempt)
-			if final(errs[i]) && len(peers) > 1 {
+			if final(errs[i]) && len(d.Peers)+len(d.Spares) > 1 {
 				wait(ctx, grace)
 			}
 			cancel()
 		})
 	}
+	for i, spare := range d.Spares {
+		attempts.Go(func() {
+			wait(ctx, d.HeadStart)
+			if spareErrs[i] = persist(ctx, spare, attempt); spareErrs[i] == nil {
+				cancel()
+			}
+		})
+	}
 	attempts.Wait()
+	if i := slices.IndexFunc(spareErrs, func(err error) bool { return errors.Is(err, ErrTwin) }); i >= 0 {
+		errs = append(errs, spareErrs[i])
+	} else if len(d.Spares) > 0 {
+		errs = append(errs, fmt.Errorf("%d nodes known from before: %w", len(d.Spares), net.ErrUnreachable))
+	}
 	switch {
-	case slices.Contains(errs, nil):
+	case slices.Contains(errs, nil), slices.Contains(spareErrs, nil):
 		return nil
 	case parent.Err() != nil:
 		return parent.Err()

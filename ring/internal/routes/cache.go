@@ -2,6 +2,7 @@ package routes
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"sync"
 	"time"
@@ -61,11 +62,13 @@ func (c *cache) newest() uint64 {
 }
 
 // put takes over routes, in place of all that they overlap.
-func (c *cache) put(routes []space.Route) {
+func (c *cache) put(routes []space.Route) { c.putAsOf(routes, time.Now()) }
+
+func (c *cache) putAsOf(routes []space.Route, learned time.Time) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.serial++
-	b := &batch{serial: c.serial, learned: time.Now()}
+	b := &batch{serial: c.serial, learned: learned}
 	for i := range routes {
 		route := &routes[i]
 		first, last := route.Range.First, route.Range.Last
@@ -91,6 +94,18 @@ func (c *cache) insert(e entry) {
 		to++
 	}
 	c.entries = slices.Replace(c.entries, from, to, e)
+}
+
+// all returns the routes, newest first.
+func (c *cache) all() (routes []space.Route) {
+	c.mu.RLock()
+	entries := slices.Clone(c.entries)
+	c.mu.RUnlock()
+	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(b.batch.serial, a.batch.serial) })
+	for _, e := range entries {
+		routes = append(routes, space.Route{Range: space.Range{First: e.first, Last: e.last}, Nodes: e.route.Nodes})
+	}
+	return routes
 }
 
 // contacts returns nodes from all round the known ring, the first of them from

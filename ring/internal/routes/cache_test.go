@@ -42,7 +42,7 @@ func resolverOf(t testing.TB, nodes int) *Resolver {
 	for i := range nodes {
 		known = append(known, route(i, i))
 	}
-	r := NewResolver(nil, known)
+	r := NewResolver(nil, nil, known)
 	r.Close() // only the cache is wanted
 	if _, ok := r.Cached(key(nodes - 1)); !ok {
 		t.Fatal("a known route is missing")

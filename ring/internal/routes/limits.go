@@ -21,6 +21,11 @@ const (
 	// failureGap is how long checking rests after a lookup has failed.
 	failureGap = time.Second
 
+	// After maxMisses recursive lookups in a row have gone unanswered, one is
+	// tried only every recursionRest.
+	maxMisses     = 2
+	recursionRest = 2 * time.Minute
+
 	// unknownBits is how many leading bits two keys with no cached route must
 	// share for the one to wait and see whether the other's reply answers it.
 	unknownBits = 6

@@ -4,6 +4,7 @@ package routes
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -22,6 +23,7 @@ type FindFunc func(ctx context.Context, key keys.Hash, holders, others []space.N
 type Resolver struct {
 	find  FindFunc
 	cache cache
+	first []space.Node   // some of the nodes known at the start
 	stale chan keys.Hash // a key whose route was old when it was used
 
 	ctx     context.Context // ends, under mu, at Close
@@ -47,9 +49,15 @@ type flight struct {
 }
 
 // NewResolver returns a resolver that starts out knowing the given routes.
-func NewResolver(find FindFunc, known []space.Route) *Resolver {
+// Those remembered from an earlier run count as old.
+func NewResolver(find FindFunc, remembered, known []space.Route) *Resolver {
 	r := &Resolver{find: find, stale: make(chan keys.Hash, 1), flights: map[group]*flight{}}
+	for i := range remembered {
+		// A batch each, since no one reply will bring them all up to date.
+		r.cache.putAsOf(remembered[i:i+1], time.Now().Add(-2*staleAfter))
+	}
 	r.cache.put(known)
+	r.first = r.cache.contacts(keys.Hash{})
 	r.ctx, r.stop = context.WithCancel(context.Background())
 	r.workers.Go(r.revalidate)
 	return r
@@ -68,6 +76,21 @@ func (r *Resolver) Cached(key keys.Hash) (space.Route, bool) {
 		}
 	}
 	return *route, true
+}
+
+// Routes returns all that is cached, newest first.
+func (r *Resolver) Routes() []space.Route { return r.cache.all() }
+
+// Bypass finds key's route with no help from earlier lookups, and keeps nothing.
+func (r *Resolver) Bypass(ctx context.Context, key keys.Hash) (space.Route, error) {
+	if r.ctx.Err() != nil {
+		return space.Route{}, net.ErrClosed
+	}
+	routes, err := r.find(ctx, key, nil, r.first)
+	if err != nil {
+		return space.Route{}, err
+	}
+	return routes[slices.IndexFunc(routes, func(route space.Route) bool { return route.Range.Contains(key) })], nil
 }
 
 // A Mark is a moment in the life of a resolver.
