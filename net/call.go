@@ -33,7 +33,8 @@ type Request struct {
 	Patience time.Duration
 
 	// Late, if set, is called once, on the calling goroutine, when the
-	// destination has let a timeout pass. The call goes on, but the caller may
+	// destination has let a timeout pass (two, in the background, if it is
+	// answering other calls). The call goes on, but the caller may
 	// do better to ask elsewhere too (thesis 5.2.3).
 	Late func()
 }

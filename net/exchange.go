@@ -29,6 +29,7 @@ type exchange struct {
 	timeout   time.Duration // from the later of those two
 	answered  bool          // anything has come
 	bloated   bool          // a stream, which loses nothing, has let a long queue form
+	timeouts  bool          // one has passed
 	repeated  bool          // something has been sent again
 	sampled   bool          // the round trip has been measured
 	delivered bool          // the server has said that it has the whole request
@@ -233,10 +234,14 @@ func (x *exchange) timedOut(n *news, now time.Time) error {
 		x.e.peers.update(x.req.To, func(p *peer) { p.dead = p.silent })
 		return ErrUnreachable
 	}
-	if late := x.req.Late; late != nil {
+	// From a node that is answering other calls, one timeout means a lost packet.
+	// Asking elsewhere would then fetch everything twice.
+	excused := x.req.Priority == Background && !x.timeouts && !x.e.Estimate(x.req.To).Silent
+	if late := x.req.Late; late != nil && !excused {
 		x.req.Late = nil
 		late()
 	}
+	x.timeouts = true
 	x.leave()
 	x.timeout = max(x.timeout, min(2*x.timeout, maxBackoff, x.req.Patience/6))
 	if x.refused || x.pieces == 1 && !x.delivered {

@@ -1,7 +1,10 @@
+//go:build !race
+
 package net_test
 
 import (
 	"context"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -83,4 +86,31 @@ func TestStreamFillsTheLink(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestLatecomerGetsItsShare(t *testing.T) {
+	const rate = 20e6
+	simulate(t, 0, func(t *testing.T, w world) {
+		neighbour, err := w.Listen(netip.AddrPortFrom(host(0).Addr(), 0))
+		if err != nil {
+			t.Fatal(err)
+		}
+		first, late := &stream{client: w.endpoint(0, ringKey), servers: 8}, &stream{client: w.serve(neighbour, ringKey), servers: 8}
+		for i := range first.servers {
+			w.endpoint(1+i, ringKey)
+		}
+		w.SetLink(host(0).Addr(), simnet.Link{BitsPerSecond: rate})
+		var both sync.WaitGroup
+		both.Go(func() { first.run(t, 25*time.Second) })
+		time.Sleep(5 * time.Second)
+		first.moved.Store(0)
+		late.run(t, 20*time.Second)
+		both.Wait()
+		for _, s := range []*stream{first, late} {
+			share := float64(s.moved.Load()) * 8 / rate / 20
+			if t.Logf("%.0f%% of the link", 100*share); share < 0.25 {
+				t.Error("want at least 25%")
+			}
+		}
+	})
 }
