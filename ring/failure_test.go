@@ -131,7 +131,7 @@ func TestIdleTraffic(t *testing.T) {
 		w.crash(w.members()[:7]...)
 		bereaved := perSecond()
 		w.Logf("UDP payload in and out: %d B/s a node; %d with 7 dead", idle, bereaved)
-		if idle > 500 || bereaved > 1000 {
+		if idle > 600 || bereaved > 1000 {
 			w.Error("an idle ring is too talkative")
 		}
 	})

@@ -8,8 +8,11 @@ package ring_test
 import (
 	"flag"
 	"math"
+	"net/netip"
 	"testing"
 	"time"
+
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 var largeRing = flag.Int("nodes", 120, "size of the ring in TestLargeRing")
@@ -26,12 +29,12 @@ func TestLargeRing(t *testing.T) {
 		w.settles(20 * time.Second)
 		time.Sleep(10 * time.Second) // for fingers
 
-		// Each reader is new, so its calls are the hops from one member.
+		// Each reader is new and iterative, so its calls are the hops from one member.
 		const samples = 100
 		nodes := nodesOf(w.members())
 		var calls, most int64
 		for range samples {
-			reader := w.reader(nodes[w.rand.IntN(n)].Addr)
+			reader := w.start(3000, time.Second, ring.Options{Peers: []netip.AddrPort{nodes[w.rand.IntN(n)].Addr}, Without: ring.Recursion})
 			w.looksUp(reader, nodes, w.randomKey())
 			hops := reader.ep.Stats().Calls - 1
 			calls, most = calls+hops, max(most, hops)
@@ -44,6 +47,7 @@ func TestLargeRing(t *testing.T) {
 		}
 		w.lists(w.reader(address(1)))
 		w.lists(w.at(1))
+		recursionScenarios(w)
 
 		members := w.members()
 		w.rand.Shuffle(n, func(i, j int) { members[i], members[j] = members[j], members[i] })

@@ -57,7 +57,11 @@ func (m *Member) findFinger(i int, target keys.Hash, lap int, holder []space.Nod
 func (m *Member) keepFingers() {
 	for round := 0; ; round++ {
 		m.fixFingers(round)
-		if !m.sleep(fingerEvery) {
+		pause := fingerEvery
+		if round >= eagerRounds {
+			pause = restedFingerEvery
+		}
+		if !m.sleep(pause) {
 			return
 		}
 	}

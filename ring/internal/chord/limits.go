@@ -58,7 +58,10 @@ const (
 	peerEvery   = 5 * time.Minute
 
 	// fingerEvery is how often one finger is refreshed and missing ones are found.
-	fingerEvery = 10 * time.Second
+	// After eagerRounds the fingers are good, and restedFingerEvery will do.
+	fingerEvery       = 10 * time.Second
+	eagerRounds       = 18
+	restedFingerEvery = 30 * time.Second
 
 	// pingEvery is how often one node of the view or one finger is pinged.
 	pingEvery = 1500 * time.Millisecond
@@ -67,8 +70,9 @@ const (
 	// first to come back, and the others can be met later.
 	rejoinPatience = time.Second
 
-	// postFloor is the least wait for the answer to a recursive lookup.
-	postFloor = 50 * time.Millisecond
+	// postFloor is the least wait for the answer to a recursive lookup. An
+	// asker that has only called near nodes cannot tell how wide the ring is.
+	postFloor = 200 * time.Millisecond
 
 	joinPatience  = 10 * time.Second // machines start in any order
 	greetPatience = time.Second      // how long a join waits for its neighbours

@@ -114,7 +114,7 @@ func (s *search) run(ctx context.Context) (view, error) {
 	}
 }
 
-// postPatience is about twice what the rest of a recursive lookup should take.
+// postPatience leaves time for a few hops, and for one of them to be late.
 func (s *search) postPatience() time.Duration {
 	usual := s.ep.Estimate(netip.AddrPort{}).RTT // of no node in particular
 	return min(postFloor+3*usual, askPatience)
