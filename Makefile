@@ -1,6 +1,10 @@
 # BENCH holds flags for the benchmark: make bench BENCH="-rows 'tar' -runs 1"
+# docs/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
 
-.PHONY: build test lint bench bench-scale
+# Not every shell expands the tilde in MATRIX=~/file.
+path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
+
+.PHONY: build test lint bench bench-scale bench-wan experiment
 
 build:
 	go build -o bin/ ./cmd/...
@@ -17,3 +21,9 @@ bench:
 
 bench-scale:
 	@go run ./internal/bench -table scale $(BENCH)
+
+bench-wan:
+	@go run ./internal/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
+
+experiment:
+	@go run ./dhash/internal/experiment -matrix "$(call path,$(MATRIX))" -plots "$(call path,$(PLOTS))" $(if $(SEED),-seed "$(SEED)") "$(NAME)"
