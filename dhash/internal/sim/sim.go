@@ -139,8 +139,13 @@ func (w *World) Members() []*Host {
 
 // Start boots a host, with a few random members as its peers.
 func (w *World) Start(h *Host) (err error) {
+	h.Node, err = node.Open(context.Background(), w.options(h, w.Members()))
+	return err
+}
+
+func (w *World) options(h *Host, members []*Host) node.Options {
 	opts := node.Options{RingKey: w.ringKey, Cache: cache.Options{MemoryBytes: 16 << 20}}
-	if members := w.Members(); len(members) > 0 {
+	if len(members) > 0 {
 		for range 3 {
 			opts.Peers = append(opts.Peers, members[w.Random.IntN(len(members))].Addr)
 		}
@@ -155,8 +160,7 @@ func (w *World) Start(h *Host) (err error) {
 	if w.opts.Configure != nil {
 		w.opts.Configure(h, &opts)
 	}
-	h.Node, err = node.Open(context.Background(), opts)
-	return err
+	return opts
 }
 
 // Stop shuts a host down cleanly.

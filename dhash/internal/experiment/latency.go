@@ -1,0 +1,152 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/experiment/plot"
+	"github.com/cooperative-fs/cfs/dhash/internal/node"
+	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+const (
+	blockSize = 8 << 10
+	holders   = 2 * erasure.Needed
+)
+
+// A stage is one bar of the thesis's figure 4-13: the one before, and one more
+// optimisation. The last is the product as it is shipped.
+type stage struct {
+	name        string
+	without     ring.Features
+	noSelection bool
+}
+
+var stages = []stage{
+	{"base", ring.RouteCache | ring.Integration | ring.Proximity | ring.Recursion, true},
+	{"recursive", ring.RouteCache | ring.Integration | ring.Proximity, true},
+	{"pns", ring.RouteCache | ring.Integration, true},
+	{"selection", ring.RouteCache | ring.Integration, false},
+	{"integrated", ring.RouteCache, false},
+	{"cached", 0, false},
+}
+
+func (s stage) cached() bool { return s.without&ring.RouteCache == 0 }
+
+// timings are in milliseconds.
+type timings struct {
+	members              int
+	lookups, gets, floor sample
+}
+
+// latency times lookups and gets by the members of a ring, one on each site.
+func latency(l *lab) error {
+	m, err := l.matrix()
+	if err != nil {
+		return err
+	}
+	l.report("median_rtt_ms", m.median)
+	var (
+		bars   []plot.Bar
+		curves []plot.Sample
+		last   timings
+		failed int
+	)
+	for _, s := range stages {
+		last = s.measure(l, m)
+		if last.members < m.size() {
+			fmt.Fprintf(l.log, "%s: only %d of %d hosts could join\n", s.name, last.members, m.size())
+		}
+		lookup, get := 0.0, last.gets.median()
+		if !s.cached() {
+			lookup = last.lookups.median()
+			l.report(s.name+"_lookup_ms", lookup)
+		}
+		if s.without == ring.RouteCache {
+			l.report("lookup_ms", lookup)
+		}
+		l.report(s.name+"_ms", get)
+		l.report(s.name+"_p90_ms", last.gets.quantile(0.9))
+		failed += last.lookups.failures() + last.gets.failures()
+		bars = append(bars, plot.Bar{Name: s.name, Parts: []float64{lookup, get - lookup}})
+		curves = append(curves, plot.Sample{Name: s.name, Values: last.gets})
+	}
+	l.report("floor_ms", last.floor.median())
+	l.report("failed", float64(failed))
+
+	bars = append(bars, plot.Bar{Name: "floor", Parts: []float64{0, last.floor.median()}})
+	curves = append(curves, plot.Sample{Name: "floor", Values: last.floor})
+	l.plot("latency", plot.Bars(plot.Frame{Title: "Median get, as optimisations are added", Y: "ms"}, []string{"lookup", "the rest"}, bars...))
+	l.plot("latency-cdf", plot.CDF(plot.Frame{Title: "All gets", X: "ms", Y: "share of gets"}, curves...))
+	return nil
+}
+
+func (s stage) measure(l *lab, m *matrix) (t timings) {
+	configure := func(h *sim.Host, opts *node.Options) {
+		if h.Disk != nil {
+			opts.Without, opts.NoSelection = s.without, s.noSelection
+		}
+	}
+	l.simulate(sim.Options{RTT: m.rtt, Configure: configure}, func(w *sim.World) {
+		ctx := context.Background()
+		blocks, list := w.Blocks(l.trials, blockSize)
+		w.Crowd(m.size())
+		time.Sleep(l.idle)
+		members := w.Members()
+		t.members = len(members)
+		asker := func(i int) *sim.Host { return members[i%len(members)] }
+
+		// An outsider stores the blocks, so no member learns anything from that. A
+		// block that it cannot store shows as a get that fails.
+		publisher := w.Reader()
+		if _, err := publisher.Spreader.Put(ctx, blocks); err != nil {
+			fmt.Fprintf(l.log, "%s: %v\n", s.name, err)
+		}
+		w.Stop(publisher)
+
+		if s.cached() {
+			t.lookups = l.timeTrials(func(i int) error {
+				_, err := asker(i).Overlay.Lookup(ctx, list[i])
+				return err
+			})
+		} else {
+			t.lookups = l.timeLookups(w, members)
+		}
+		t.gets = l.timeTrials(func(i int) error {
+			_, err := asker(i).Fetcher.Get(ctx, list[i:i+1])
+			return err
+		})
+		circle := slices.SortedFunc(slices.Values(members), func(a, b *sim.Host) int { return a.Client.Self.Compare(b.Client.Self) })
+		for i, key := range list {
+			t.floor = append(t.floor, floor(m, circle, asker(i), key))
+		}
+	})
+	return t
+}
+
+// timeLookups has hosts, in turn, look up random keys.
+func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) sample {
+	_, list := w.Blocks(l.trials, 16)
+	order := w.Random.Perm(len(hosts))
+	return l.timeTrials(func(i int) error {
+		_, err := hosts[order[i%len(hosts)]].Overlay.Lookup(context.Background(), list[i])
+		return err
+	})
+}
+
+// floor returns the least time in which asker could get a block: the round trip
+// to the last that it needs of the nearest fragments. The circle is in order of ID.
+func floor(m *matrix, circle []*sim.Host, asker *sim.Host, key keys.Hash) float64 {
+	first, _ := slices.BinarySearchFunc(circle, key, func(h *sim.Host, key keys.Hash) int { return h.Client.Self.Compare(key) })
+	times := make(sample, holders)
+	for i := range times {
+		times[i] = milliseconds(m.rtt(asker.Index, circle[(first+i)%len(circle)].Index))
+	}
+	slices.Sort(times)
+	return times[erasure.Needed-1]
+}

@@ -1,0 +1,75 @@
+// Experiment measures the real node code on a simulated network, in virtual
+// time, and prints "key value" lines. docs/experiments.md gives the methods.
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// experiments is the registry. Each has a file of its name.
+var experiments = map[string]func(*lab) error{
+	"latency": latency,
+	"scale":   scale,
+	"vivaldi": vivaldi,
+}
+
+func main() {
+	run, l, err := parseArgs(os.Args[1:])
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "experiment:", err)
+		os.Exit(2)
+	}
+	// On one thread a simulation is faster, and varies less from run to run.
+	runtime.GOMAXPROCS(1)
+	debug.SetGCPercent(200)
+
+	// Only a test can have a virtual clock, so the program runs itself as one.
+	// What package testing has to say goes to standard error.
+	l.out, l.log = os.Stdout, os.Stderr
+	os.Args, os.Stdout = os.Args[:1], os.Stderr
+	testing.Main(func(_, _ string) (bool, error) { return true, nil }, []testing.InternalTest{{
+		Name: "experiment",
+		F: func(t *testing.T) {
+			l.t = t
+			if err := errors.Join(run(l), l.err); err != nil {
+				fmt.Fprintln(os.Stderr, "experiment:", err)
+				os.Exit(1)
+			}
+			if !t.Failed() {
+				os.Exit(0)
+			}
+		},
+	}}, nil, nil)
+}
+
+func parseArgs(args []string) (run func(*lab) error, l *lab, err error) {
+	l = &lab{effort: fullEffort}
+	flags := flag.NewFlagSet("experiment", flag.ContinueOnError)
+	flags.SetOutput(io.Discard)
+	flags.StringVar(&l.input, "matrix", "", "")
+	flags.StringVar(&l.plots, "plots", "", "")
+	flags.Uint64Var(&l.seed, "seed", 1, "")
+	usage := fmt.Sprintf("usage: make experiment NAME=%s MATRIX=file [SEED=number] [PLOTS=directory]",
+		strings.Join(slices.Sorted(maps.Keys(experiments)), "|"))
+	if err := flags.Parse(args); err != nil {
+		return nil, nil, fmt.Errorf("%w\n%s", err, usage)
+	}
+	name := strings.Join(flags.Args(), " ")
+	if run = experiments[name]; run == nil {
+		return nil, nil, fmt.Errorf("no experiment is named %q\n%s", name, usage)
+	}
+	if l.plots != "" {
+		err = os.MkdirAll(l.plots, 0o777)
+	}
+	return run, l, err
+}
