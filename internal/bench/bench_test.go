@@ -78,3 +78,32 @@ func must(t *testing.T, err error) {
 		t.Fatal(err)
 	}
 }
+
+func TestGoals(t *testing.T) {
+	const second = linkMbit * 1e6 / 8 // the bytes that fill the link for so long
+	for _, c := range []struct {
+		goal  goal
+		took  time.Duration
+		speed string
+	}{
+		{inTime(time.Second), time.Second, "met"},
+		{inTime(time.Second), 2 * time.Second, "**missed**"},
+		{filling(75, 4*second), 5 * time.Second, "80.0% met"},
+		{filling(85, 4*second), 5 * time.Second, "80.0% **missed**"},
+		{oneRoundTripEach(10), 11 * linkRTT, "1.10 met"},
+		{oneRoundTripEach(10), 20 * linkRTT, "2.00 **missed**"},
+		{inTime(time.Second), 0, "unknown"},
+	} {
+		r := result{row: row{goal: c.goal}, outcomes: []*outcome{{times: []time.Duration{c.took}}, {}}}
+		if _, _, speed := r.judge(); speed != c.speed {
+			t.Errorf("%v for %s: got %q, want %q", c.took, c.goal.text, speed, c.speed)
+		}
+	}
+}
+
+func TestTheWorstOfAFloorIsTheLowest(t *testing.T) {
+	share := func(value float64) gauge { return gauge{value: value, bound: 25, floor: true} }
+	if g := worst([]gauge{share(30), share(20), share(60)})[0]; g.value != 20 || g.met() || !share(30).met() {
+		t.Errorf("got %+v, met: %v", g, g.met())
+	}
+}

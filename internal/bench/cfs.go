@@ -97,21 +97,23 @@ func (d *deployment) nodePeaks() ([]gauge, error) {
 
 // publish returns the public key.
 func (d *deployment) publish(ctx context.Context, s *scope, in *input) (string, error) {
-	argv := d.publisher.Argv(d.programs.Publish, in.dir)
-	cmd := exec.Command(argv[0], argv[1:]...)
-	key, err := s.output(ctx, cmd)
-	if err == nil {
-		peak := memory("publisher", finalPeak(cmd.ProcessState), clientMemory)
-		s.probes = append(s.probes, func() ([]gauge, error) { return []gauge{peak}, nil })
-	}
-	return key, err
+	return s.client(ctx, "publisher", d.publisher.Argv(d.programs.Publish, in.dir))
 }
 
-// mount makes a reader that lasts as long as the scope.
-func (d *deployment) mount(s *scope, key string) (string, error) {
+// client runs a command of CFS to its end, and notes the memory that it took.
+func (s *scope) client(ctx context.Context, role string, argv []string) (stdout string, err error) {
+	cmd := exec.Command(argv[0], argv[1:]...)
+	if stdout, err = s.output(ctx, cmd); err == nil {
+		s.note(memory(role, finalPeak(cmd.ProcessState), clientMemory))
+	}
+	return stdout, err
+}
+
+// reader makes a home that lasts as long as the scope.
+func (d *deployment) reader(s *scope, role string) (*testbed.Home, error) {
 	bed, err := d.bed(s)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	home := bed.Home()
 	if d.ring == nil {
@@ -119,7 +121,15 @@ func (d *deployment) mount(s *scope, key string) (string, error) {
 	} else {
 		home.Flags = d.ring.PeerFlags()
 	}
-	home.Prefix = d.prefix(d.at.reader, "mount")
+	home.Prefix = d.prefix(d.at.reader, role)
+	return home, nil
+}
+
+func (d *deployment) mount(s *scope, key string) (string, error) {
+	home, err := d.reader(s, "mount")
+	if err != nil {
+		return "", err
+	}
 	mount, err := home.Mount(key)
 	if err != nil {
 		return "", err

@@ -16,17 +16,34 @@ const (
 	memoryPerBlock = 64
 )
 
-// A gauge is a use of some resource, which must stay under its bound.
+// A gauge is a use of some resource, which must stay under its bound, or if it is a
+// floor, reach it.
 type gauge struct {
 	name, unit   string
 	value, bound float64
+	floor        bool
 }
 
 func memory(name string, bytes, bound int64) gauge {
 	return gauge{name: name, unit: "MiB", value: float64(bytes) / mebibyte, bound: float64(bound) / mebibyte}
 }
 
-func (g gauge) met() bool { return g.value < g.bound }
+func (g gauge) met() bool { return g.value < g.bound != g.floor }
+
+func (g gauge) limit() string {
+	if g.floor {
+		return fmt.Sprintf("at least %.0f", g.bound)
+	}
+	return fmt.Sprintf("%.0f", g.bound)
+}
+
+// strain is 1 at the bound, and more past it.
+func (g gauge) strain() float64 {
+	if g.floor {
+		return g.bound / g.value
+	}
+	return g.value / g.bound
+}
 
 // worst keeps, for each name, the gauge that is nearest its bound or furthest past it.
 func worst(gauges []gauge) []gauge {
@@ -35,7 +52,7 @@ func worst(gauges []gauge) []gauge {
 	for _, g := range gauges {
 		if i, ok := index[g.name]; !ok {
 			index[g.name], kept = len(kept), append(kept, g)
-		} else if g.value/g.bound > kept[i].value/kept[i].bound {
+		} else if g.strain() > kept[i].strain() {
 			kept[i] = g
 		}
 	}

@@ -46,11 +46,18 @@ type usage struct {
 	bytes int64
 }
 
-func usageAfter(ctx context.Context, pause time.Duration, ring *testbed.Ring) (u usage, err error) {
+func sleep(ctx context.Context, pause time.Duration) error {
 	select {
 	case <-ctx.Done():
-		return u, context.Cause(ctx)
+		return context.Cause(ctx)
 	case <-time.After(pause):
+		return nil
+	}
+}
+
+func usageAfter(ctx context.Context, pause time.Duration, ring *testbed.Ring) (u usage, err error) {
+	if err := sleep(ctx, pause); err != nil {
+		return u, err
 	}
 	u.at = time.Now()
 	for _, node := range ring.Nodes {

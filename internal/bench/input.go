@@ -52,14 +52,20 @@ func generated(ctx context.Context, dir string, fill func(dir string) error) *in
 }
 
 // bigInput is scale times Big.
-func (b *bench) bigInput(ctx context.Context, scale int) *input {
-	size := int64(b.size * bigSize * float64(scale))
-	in := generated(ctx, filepath.Join(b.work, fmt.Sprintf("big-%d", size)), func(dir string) error {
+func (b *bench) bigInput(ctx context.Context, scale float64) *input {
+	size := b.bigBytes(scale)
+	return randomInput(ctx, filepath.Join(b.work, fmt.Sprintf("big-%d", size)), size, [32]byte{})
+}
+
+func (b *bench) bigBytes(scale float64) int64 { return int64(b.size * bigSize * scale) }
+
+func randomInput(ctx context.Context, dir string, size int64, seed [32]byte) *input {
+	in := generated(ctx, dir, func(dir string) error {
 		file, err := os.Create(filepath.Join(dir, bigName))
 		if err != nil {
 			return err
 		}
-		_, err = io.CopyN(file, rand.NewChaCha8([32]byte{}), size)
+		_, err = io.CopyN(file, rand.NewChaCha8(seed), size)
 		return errors.Join(err, file.Close())
 	})
 	in.big = true

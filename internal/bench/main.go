@@ -69,7 +69,7 @@ func run(o options) error {
 		if err := b.setUp(ctx, s); err != nil {
 			return err
 		}
-		return b.print(ctx)
+		return b.print(ctx, s)
 	})
 }
 
@@ -108,9 +108,12 @@ func (b *bench) setUp(ctx context.Context, s *scope) error {
 
 // print writes each row as soon as it is measured. A missed target is a finding,
 // but a run that breaks or reads wrong bytes is an error.
-func (b *bench) print(ctx context.Context) error {
-	rows, err := b.choose(b.table.rows(b, ctx))
+func (b *bench) print(ctx context.Context, s *scope) error {
+	rows, err := b.table.rows(b, ctx, s)
 	if err != nil {
+		return err
+	}
+	if rows, err = b.choose(rows); err != nil {
 		return err
 	}
 	if b.programs, err = b.build(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"strings"
 )
 
 // A manifest describes a tree by what every peer can carry, keyed by path.
@@ -58,6 +59,20 @@ func checksum(tree fs.FS, name string, buffer []byte) (uint32, error) {
 	// The wrapper hides WriteTo, which would make a buffer for each file.
 	_, err = io.CopyBuffer(sum, struct{ io.Reader }{file}, buffer)
 	return sum.Sum32(), err
+}
+
+// under returns the manifest of one folder, or for "" of all.
+func (m manifest) under(dir string) manifest {
+	if dir == "" {
+		return m
+	}
+	part := manifest{".": m[dir]}
+	for name, it := range m {
+		if rest, ok := strings.CutPrefix(name, dir+"/"); ok {
+			part[rest] = it
+		}
+	}
+	return part
 }
 
 func (m manifest) bytes() (total int64) {

@@ -18,13 +18,14 @@ type options struct {
 	size      float64
 	work      string
 	bin       string
+	matrix    string
 	idle      time.Duration
 	verify    bool
 }
 
 func parseOptions(args []string) (o options, err error) {
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
-	name := flags.String("table", "machine", "the table to run: machine or scale")
+	name := flags.String("table", "machine", "the table to run: machine, scale or wan")
 	rows := flags.String("rows", "", "run only the rows whose names match this `regexp`")
 	flags.IntVar(&o.runs, "runs", 3, "runs to take the median of")
 	flags.StringVar(&o.peers, "peers", "all", "all, fast (only those that targets refer to) or none")
@@ -32,6 +33,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags.Float64Var(&o.size, "size", 1, "the share of Tree and Big to use, from 0.001 to 1")
 	flags.StringVar(&o.work, "work", "", "keep generated inputs in this `folder` (default: a temporary one)")
 	flags.StringVar(&o.bin, "bin", "", "measure the programs in this `folder` instead of building them")
+	flags.StringVar(&o.matrix, "matrix", "", "a gzipped `file` of round trips, for the wan table's row stream-matrix")
 	flags.DurationVar(&o.idle, "idle", 20*time.Second, "how long to watch the idle ring")
 	flags.BoolVar(&o.verify, "verify", true, "compare what was read or published with its source")
 	_ = flags.Parse(args) // It exits on an error.
@@ -43,7 +45,9 @@ func parseOptions(args []string) (o options, err error) {
 	case flags.NArg() > 0:
 		err = fmt.Errorf("unexpected argument %q: choose rows with -rows", flags.Arg(0))
 	case o.table.rows == nil:
-		err = fmt.Errorf("-table %s: choose machine or scale", *name)
+		err = fmt.Errorf("-table %s: choose machine, scale or wan", *name)
+	case o.matrix != "" && *name != "wan":
+		err = errors.New("-matrix goes with -table wan")
 	case !slices.Contains([]string{"all", "fast", "none"}, o.peers):
 		err = fmt.Errorf("-peers %s: choose all, fast or none", o.peers)
 	case o.runs < 1 || o.peerLimit <= 0 || o.idle <= 0:

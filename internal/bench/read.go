@@ -24,6 +24,12 @@ type workload struct {
 	read    func(ctx context.Context, s *scope, dir string, want manifest) error
 	content bool // it reads the files, and not only their metadata
 	warm    bool // its second pass is the one timed
+	// part, if set, is the only folder that it sees.
+	part string
+	// before, if set, readies the mount, and is not timed.
+	before func(dir string) error
+	// check, if set, compares what was read, where all would take too long.
+	check func(ctx context.Context, s *scope, source, dir string) error
 }
 
 var (
@@ -41,11 +47,18 @@ func (v service) reading(in *input, w workload) contender {
 		if err != nil {
 			return nil, err
 		}
+		want = want.under(w.part)
 		mount, err := v.serve(ctx, s, in)
 		return func(ctx context.Context, t *trial) error {
 			dir, err := mount(ctx, t.scope)
 			if err != nil {
 				return err
+			}
+			dir = filepath.Join(dir, w.part)
+			if w.before != nil {
+				if err := w.before(dir); err != nil {
+					return err
+				}
 			}
 			pass := func(ctx context.Context) error { return w.read(ctx, t.scope, dir, want) }
 			if w.warm {
@@ -55,6 +68,9 @@ func (v service) reading(in *input, w workload) contender {
 			}
 			if err := t.time(ctx, pass); err != nil || !t.verify {
 				return err
+			}
+			if w.check != nil {
+				return w.check(ctx, t.scope, filepath.Join(in.dir, w.part), dir)
 			}
 			return want.check(ctx, dir, w.content)
 		}, err

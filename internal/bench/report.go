@@ -21,7 +21,7 @@ func (r result) markdown() string {
 	}
 	ours := r.outcomes[0]
 	for _, g := range worst(ours.gauges) {
-		gauges = append(gauges, fmt.Sprintf("%s %.1f %s (%.0f) %s", g.name, g.value, g.unit, g.bound, verdict(g.met())))
+		gauges = append(gauges, fmt.Sprintf("%s %.1f %s (%s) %s", g.name, g.value, g.unit, g.limit(), verdict(g.met())))
 	}
 	ratio, target, speed := r.judge()
 	cells := []string{"`" + r.name + "`", r.title, ours.summary(), strings.Join(peers, "; "), ratio, target, speed, strings.Join(gauges, "; ")}
@@ -37,6 +37,13 @@ func (r result) judge() (ratio, target, speed string) {
 		ratio = fmt.Sprintf("%.2f", times)
 		if r.target > 0 {
 			speed = verdict(times <= r.target)
+		}
+	}
+	if r.goal.judge != nil {
+		target, speed = r.goal.text, "unknown"
+		if ours := r.outcomes[0].median(); ours > 0 {
+			figure, met := r.goal.judge(ours)
+			speed = strings.TrimSpace(figure + " " + verdict(met))
 		}
 	}
 	return ratio, target, speed

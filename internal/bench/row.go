@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ type row struct {
 	cfs         contender
 	reference   contender   // what the ratio is taken against, if anything
 	target      float64     // the highest ratio that meets the target, or 0
+	goal        goal        // a target that does not depend on a peer
+	skip        string      // why the row cannot run
 	others      []contender // peers that only give context
 	once        bool        // too long to repeat, and has no ratio to meet
 }
@@ -98,7 +101,9 @@ type result struct {
 func (b *bench) measure(ctx context.Context, r row) (result, error) {
 	res := result{row: r}
 	for i, c := range slices.Concat([]contender{r.cfs, r.reference}, r.others) {
-		res.outcomes = append(res.outcomes, b.enter(c, i <= 1))
+		o := b.enter(c, i <= 1)
+		o.absent = cmp.Or(r.skip, o.absent)
+		res.outcomes = append(res.outcomes, o)
 	}
 	runs := b.runs
 	if r.once {

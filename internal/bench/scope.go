@@ -42,6 +42,11 @@ func (s *scope) atEnd(undo func() error) { s.undo = append(s.undo, undo) }
 
 func (s *scope) path(name string) string { return filepath.Join(s.dir, name) }
 
+// note adds a gauge that has already been read.
+func (s *scope) note(g gauge) {
+	s.probes = append(s.probes, func() ([]gauge, error) { return []gauge{g}, nil })
+}
+
 func (s *scope) peaks() ([]gauge, error) {
 	var all []gauge
 	for _, read := range s.probes {

@@ -7,15 +7,17 @@ import (
 // A table is a list of rows that share a site.
 type table struct {
 	title string
-	rows  func(*bench, context.Context) []row
+	// rows may leave in the scope what several of them use.
+	rows func(*bench, context.Context, *scope) ([]row, error)
 }
 
 var tables = map[string]table{
 	"machine": {"One machine", (*bench).oneMachine},
 	"scale":   {"Ten times the data", (*bench).tenTimes},
+	"wan":     {"Wide area", (*bench).wideArea},
 }
 
-func (b *bench) oneMachine(ctx context.Context) []row {
+func (b *bench) oneMachine(ctx context.Context, _ *scope) ([]row, error) {
 	at := loopback()
 	tree, goroot := b.treeInput(ctx, 1), existing(ctx, b.goroot)
 	return append(b.workloads(at, tree, b.bigInput(ctx, 1)),
@@ -23,12 +25,12 @@ func (b *bench) oneMachine(ctx context.Context) []row {
 		row{
 			name: "compile-16", title: "Cold `go build` by the Go installation in the mount, 16 nodes",
 			cfs: b.cfs(at, 16).reading(goroot, compiling), reference: localDisk.reading(goroot, compiling), once: true,
-		})
+		}), nil
 }
 
 // tenTimes repeats the workloads on ten times the data, with CFS on the usual
 // data as the reference.
-func (b *bench) tenTimes(ctx context.Context) []row {
+func (b *bench) tenTimes(ctx context.Context, _ *scope) ([]row, error) {
 	at := loopback()
 	usual := b.workloads(at, b.treeInput(ctx, 1), b.bigInput(ctx, 1))
 	rows := b.workloads(at, b.treeInput(ctx, 10), b.bigInput(ctx, 10))
@@ -37,7 +39,7 @@ func (b *bench) tenTimes(ctx context.Context) []row {
 		r.reference, r.target, r.others = usual[i].cfs, 12, nil
 		r.reference.name = "CFS on a tenth"
 	}
-	return rows
+	return rows, nil
 }
 
 func (b *bench) workloads(at site, tree, big *input) []row {

@@ -1,0 +1,89 @@
+package wan
+
+import (
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// A Shape is how a network treats packets.
+type Shape struct {
+	// RTT is the round trip between two hosts that Matrix does not cover.
+	RTT time.Duration
+	// Matrix, if set, has a round trip for each pair of hosts, or a negative one.
+	Matrix [][]time.Duration
+	// Mbit is the speed of each access link, each way, in Mbit/s.
+	Mbit float64
+	// ServerMbit, unless 0, replaces Mbit for all hosts but the first.
+	ServerMbit float64
+	// Loss is the share of packets that are lost at random.
+	Loss float64
+}
+
+func (s *Shape) check(hosts int) error {
+	ragged := func(row []time.Duration) bool { return len(row) != hosts }
+	switch {
+	case !(s.RTT >= 0 && s.Mbit > 0 && s.ServerMbit >= 0 && s.Loss >= 0 && s.Loss <= 1):
+		return errors.New("a network needs a positive speed, a loss from 0 to 1, and no negative round trip")
+	case s.Matrix != nil && (len(s.Matrix) != hosts || slices.ContainsFunc(s.Matrix, ragged)):
+		return fmt.Errorf("the matrix is not %d by %[1]d", hosts)
+	}
+	return nil
+}
+
+func (s *Shape) delay(from, to int) time.Duration {
+	if s.Matrix != nil && s.Matrix[from][to] >= 0 {
+		return s.Matrix[from][to] / 2
+	}
+	return s.RTT / 2
+}
+
+func (s *Shape) mbit(host int) float64 {
+	if host > 0 && s.ServerMbit > 0 {
+		return s.ServerMbit
+	}
+	return s.Mbit
+}
+
+// ReadMatrix takes evenly spaced hosts from a gzipped file of N lines, each with
+// N round trips in milliseconds.
+func ReadMatrix(path string, hosts int) ([][]time.Duration, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	unzipped, err := gzip.NewReader(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	text, err := io.ReadAll(unzipped)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
+	if len(lines) < hosts {
+		return nil, fmt.Errorf("%s has %d hosts, and %d are needed", path, len(lines), hosts)
+	}
+	matrix, step := make([][]time.Duration, hosts), len(lines)/hosts
+	for i := range matrix {
+		fields := strings.Fields(lines[i*step])
+		if len(fields) != len(lines) {
+			return nil, fmt.Errorf("%s:%d: %d round trips for %d hosts", path, i*step+1, len(fields), len(lines))
+		}
+		for j := range hosts {
+			ms, err := strconv.ParseFloat(fields[j*step], 64)
+			if err != nil {
+				return nil, fmt.Errorf("%s:%d: %w", path, i*step+1, err)
+			}
+			matrix[i] = append(matrix[i], time.Duration(ms*float64(time.Millisecond)))
+		}
+	}
+	return matrix, nil
+}
