@@ -7,11 +7,14 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 )
@@ -30,6 +33,7 @@ var fullEffort = effort{idle: 2 * time.Minute, trials: 1000, samples: 500, sizes
 type lab struct {
 	effort
 	t        *testing.T
+	cores    int
 	seed     uint64
 	input    string // the path given as MATRIX
 	plots    string // a directory, or empty for none
@@ -42,6 +46,30 @@ type lab struct {
 func (l *lab) simulate(opts sim.Options, f func(*sim.World)) {
 	opts.Seed = l.seed
 	synctest.Test(l.t, func(t *testing.T) { f(sim.New(t, opts)) })
+}
+
+// maxParallel bounds the worlds that are in memory at once.
+const maxParallel = 3
+
+// inParallel runs independent simulations, which must not report or plot.
+func (l *lab) inParallel(count int, f func(l *lab, i int)) {
+	threads := min(l.cores, maxParallel)
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
+	var running errgroup.Group
+	running.SetLimit(threads)
+	for i := range count {
+		running.Go(func() error {
+			l.t.Run(strconv.Itoa(i), func(t *testing.T) {
+				own := *l
+				own.t = t
+				f(&own, i)
+			})
+			return nil
+		})
+	}
+	if _ = running.Wait(); l.t.Failed() {
+		l.t.FailNow()
+	}
 }
 
 // report prints one result, with four significant digits or as a whole number.
@@ -61,12 +89,12 @@ func (l *lab) plot(name string, svg []byte) {
 	}
 }
 
-// trialGap keeps the trials of one host apart, unless the ring is tiny.
-const trialGap = 20 * time.Millisecond
+// trialGap is the time between two trials of one host.
+const trialGap = 2 * time.Second
 
-// timeTrials runs the trials, overlapping, and returns how many milliseconds
-// each took. One that fails counts as taking for ever.
-func (l *lab) timeTrials(trial func(i int) error) sample {
+// timeTrials runs trials that hosts make in turn, and returns how many
+// milliseconds each took. One that fails counts as taking for ever.
+func (l *lab) timeTrials(hosts int, trial func(i int) error) sample {
 	times := make(sample, l.trials)
 	var running sync.WaitGroup
 	for i := range times {
@@ -77,7 +105,7 @@ func (l *lab) timeTrials(trial func(i int) error) sample {
 				times[i] = milliseconds(time.Since(start))
 			}
 		})
-		time.Sleep(trialGap)
+		time.Sleep(trialGap / time.Duration(hosts))
 	}
 	running.Wait()
 	return times

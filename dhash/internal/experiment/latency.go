@@ -57,8 +57,10 @@ func latency(l *lab) error {
 		last   timings
 		failed int
 	)
-	for _, s := range stages {
-		last = s.measure(l, m)
+	results := make([]timings, len(stages))
+	l.inParallel(len(stages), func(l *lab, i int) { results[i] = stages[i].measure(l, m) })
+	for i, s := range stages {
+		last = results[i]
 		if last.members < m.size() {
 			fmt.Fprintf(l.log, "%s: only %d of %d hosts could join\n", s.name, last.members, m.size())
 		}
@@ -96,7 +98,8 @@ func (s stage) measure(l *lab, m *matrix) (t timings) {
 		ctx := context.Background()
 		blocks, list := w.Blocks(l.trials, blockSize)
 		w.Crowd(m.size())
-		time.Sleep(l.idle)
+		rested := time.After(l.idle)
+		time.Sleep(l.idle / 2)
 		members := w.Members()
 		t.members = len(members)
 		asker := func(i int) *sim.Host { return members[i%len(members)] }
@@ -108,16 +111,17 @@ func (s stage) measure(l *lab, m *matrix) (t timings) {
 			fmt.Fprintf(l.log, "%s: %v\n", s.name, err)
 		}
 		w.Stop(publisher)
+		<-rested
 
 		if s.cached() {
-			t.lookups = l.timeTrials(func(i int) error {
+			t.lookups = l.timeTrials(len(members), func(i int) error {
 				_, err := asker(i).Overlay.Lookup(ctx, list[i])
 				return err
 			})
 		} else {
 			t.lookups = l.timeLookups(w, members)
 		}
-		t.gets = l.timeTrials(func(i int) error {
+		t.gets = l.timeTrials(len(members), func(i int) error {
 			_, err := asker(i).Fetcher.Get(ctx, list[i:i+1])
 			return err
 		})
@@ -133,7 +137,7 @@ func (s stage) measure(l *lab, m *matrix) (t timings) {
 func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) sample {
 	_, list := w.Blocks(l.trials, 16)
 	order := w.Random.Perm(len(hosts))
-	return l.timeTrials(func(i int) error {
+	return l.timeTrials(len(hosts), func(i int) error {
 		_, err := hosts[order[i%len(hosts)]].Overlay.Lookup(context.Background(), list[i])
 		return err
 	})

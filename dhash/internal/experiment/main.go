@@ -29,8 +29,9 @@ func main() {
 		fmt.Fprintln(os.Stderr, "experiment:", err)
 		os.Exit(2)
 	}
-	// On one thread a simulation is faster, and varies less from run to run.
-	runtime.GOMAXPROCS(1)
+	// A simulation mostly hands over between goroutines, which one thread does
+	// fastest. Further cores are for [lab.inParallel].
+	l.cores = runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(200)
 
 	// Only a test can have a virtual clock, so the program runs itself as one.
@@ -53,7 +54,7 @@ func main() {
 }
 
 func parseArgs(args []string) (run func(*lab) error, l *lab, err error) {
-	l = &lab{effort: fullEffort}
+	l = &lab{effort: fullEffort, cores: 1}
 	flags := flag.NewFlagSet("experiment", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	flags.StringVar(&l.input, "matrix", "", "")

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -64,9 +65,12 @@ func New(t testing.TB, opts Options) *World {
 	}})
 	t.Cleanup(func() {
 		w.Close()
+		// In turn, each would wait out its farewells while the rest probed the dead.
+		var stops sync.WaitGroup
 		for _, h := range w.Hosts {
-			w.Stop(h)
+			stops.Go(func() { w.Stop(h) })
 		}
+		stops.Wait()
 		time.Sleep(2 * time.Second) // for which a closed LevelDB keeps a goroutine
 	})
 	return w
