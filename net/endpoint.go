@@ -16,6 +16,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -71,11 +72,12 @@ type Endpoint struct {
 	member bool
 	secret [32]byte // what seals derive from
 
-	gate   gate
-	peers  peers
-	calls  calls
-	server server
-	count  counters
+	gate    gate
+	offload offload
+	peers   peers
+	calls   calls
+	server  server
+	count   counters
 
 	ctx     context.Context // ends at Close
 	cancel  context.CancelFunc
@@ -164,7 +166,13 @@ func (e *Endpoint) sendTrain(on *link, to netip.AddrPort, header packet.Packet, 
 	train := buffers.Get().(*[]byte)
 	defer buffers.Put(train)
 	*train = packet.AppendTrain((*train)[:0], header, message, have)
-	e.transmit(on, to, *train)
+	if on.reliable || len(*train) <= packet.Size || e.offload.allows(header.Flags&packet.Resent != 0, have.Len() == 0) {
+		e.transmit(on, to, *train)
+		return
+	}
+	for one := range slices.Chunk(*train, packet.Size) {
+		e.transmit(on, to, one)
+	}
 }
 
 // transmit treats a failure to send as one more loss: routes come and go, and

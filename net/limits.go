@@ -66,6 +66,13 @@ const (
 	maxStreamQueue = 100 * time.Millisecond
 )
 
+// If three quarters of offloadSample trains are lost whole, packets leave one by
+// one for offloadPause.
+const (
+	offloadSample = 64
+	offloadPause  = time.Minute
+)
+
 // maxRestarts bounds how often one call starts over: for a token, for a
 // challenge, or because the server has forgotten a reply that was half lost.
 const maxRestarts = 8
