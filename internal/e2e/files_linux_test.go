@@ -2,12 +2,15 @@ package e2e
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
@@ -57,7 +60,7 @@ func (w world) memoryTree() string {
 	}
 	dir, err := os.MkdirTemp(shm, "cfs-tree-")
 	w.must(err)
-	w.Cleanup(func() { w.must(os.RemoveAll(dir)) })
+	w.Cleanup(func() { w.sh(`rm -rf "$1"`, dir) }) // Faster than a race build of os.RemoveAll.
 	return dir
 }
 
@@ -72,6 +75,24 @@ func (w world) fill(dir string, n int) {
 	for i := range n {
 		if err := unix.Mknodat(int(parent.Fd()), longName(i), unix.S_IFREG|0o644, 0); err != nil {
 			w.Fatal(err)
+		}
+	}
+}
+
+// entries reads the rest of a directory as the kernel gives it, with . and ..
+func (w world) entries(dir *os.File) (names []string) {
+	w.Helper()
+	const lengthAt, nameAt = unsafe.Offsetof(unix.Dirent{}.Reclen), unsafe.Offsetof(unix.Dirent{}.Name)
+	for buffer := make([]byte, mib); ; {
+		n, err := unix.Getdents(int(dir.Fd()), buffer)
+		if errors.Is(err, unix.EINTR) {
+			continue
+		}
+		if w.must(err); n == 0 {
+			return names
+		}
+		for rest := buffer[:n]; len(rest) > 0; rest = rest[binary.NativeEndian.Uint16(rest[lengthAt:]):] {
+			names = append(names, unix.ByteSliceToString(rest[nameAt:]))
 		}
 	}
 }

@@ -6,7 +6,6 @@ import (
 	"io"
 	"os"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -108,20 +107,21 @@ func TestT8HugeDirectory(t *testing.T) {
 
 	mount := w.mount(home, key)
 	dir := w.open(mount.Dir + huge)
+	want := []string{".", ".."}
+	for i := range count {
+		want = append(want, longName(i))
+	}
 	for _, pass := range []string{"first", "rewound"} {
-		names, err := dir.Readdirnames(0)
-		w.must(err)
-		slices.Sort(names)
-		equal(w, pass+" listing's length", len(names), count)
+		names := w.entries(dir)
+		equal(w, pass+" listing's length", len(names), len(want))
 		for i, name := range names {
-			if name != longName(i) {
+			if name != want[i] {
 				t.Fatalf("name %d of the %s listing is %q", i, pass, name)
 			}
 		}
-		_, err = dir.Seek(0, io.SeekStart)
+		_, err := dir.Seek(0, io.SeekStart)
 		w.must(err)
 	}
-	equal(w, "dot entries", w.sh(`ls -f "$1" | grep '^\.'`, dir.Name()), ".\n..\n")
 
 	var wire tap
 	cold := w.mount(w.tappedRing(home, &wire).Reader(), key)
