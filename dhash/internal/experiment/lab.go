@@ -101,7 +101,9 @@ func (l *lab) timeTrials(hosts int, trial func(i int) error) sample {
 		running.Go(func() {
 			start := time.Now()
 			times[i] = math.Inf(1)
-			if trial(i) == nil {
+			if err := trial(i); err != nil {
+				fmt.Fprintf(l.log, "trial %d failed after %v: %v\n", i, time.Since(start), err)
+			} else {
 				times[i] = milliseconds(time.Since(start))
 			}
 		})

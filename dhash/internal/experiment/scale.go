@@ -14,7 +14,14 @@ import (
 // lookupsPerReader spreads the counted lookups over many starting points.
 const lookupsPerReader = 10
 
-// scale grows one ring, and at each size measures what a lookup costs and what a
+// A ringCost is what was measured in a ring of one size.
+type ringCost struct {
+	members, failed      int
+	traffic              float64 // bytes a second
+	state, lookups, hops sample
+}
+
+// scale measures, in rings of several sizes, what a lookup costs and what a
 // member keeps and sends. No routes are cached.
 func scale(l *lab) error {
 	m, err := l.matrix()
@@ -22,46 +29,58 @@ func scale(l *lab) error {
 		return err
 	}
 	l.report("median_rtt_ms", m.median)
-	configure := func(h *sim.Host, opts *node.Options) {
-		if opts.Without = ring.RouteCache; h.Disk == nil {
-			opts.Without |= ring.Recursion
-		}
-	}
+	costs := make([]ringCost, len(l.sizes))
+	l.inParallel(len(costs), func(l *lab, i int) {
+		i = len(costs) - 1 - i // the largest takes as long as all the others
+		costs[i] = measureRing(l, m, l.sizes[i])
+	})
+
 	median, slow := plot.Series{Name: "median"}, plot.Series{Name: "90th percentile"}
 	var hops, state plot.Series
-	l.simulate(sim.Options{RTT: m.rtt, Configure: configure}, func(w *sim.World) {
-		failed := 0
-		for _, size := range l.sizes {
-			w.Crowd(size - len(w.Members()))
-			time.Sleep(l.idle * 3 / 4)
-			members := w.Members()
-			record := func(key string, value float64, series *plot.Series) {
-				l.report(fmt.Sprintf("%s_%d", key, size), value)
-				series.Add(float64(size), value)
-			}
-			if len(members) < size {
-				fmt.Fprintf(l.log, "only %d of %d hosts could join\n", len(members), size)
-			}
-			l.report(fmt.Sprintf("idle_bytes_per_s_%d", size), idleTraffic(w, members, l.idle/4))
-			var kept sample
-			for _, h := range members {
-				kept = append(kept, float64(len(h.Overlay.Memory())))
-			}
-			record("state_bytes", kept.mean(), &state)
-			times := l.timeLookups(w, members)
-			record("lookup_ms", times.median(), &median)
-			record("lookup_p90_ms", times.quantile(0.9), &slow)
-			calls, lost := countHops(w, l.trials/2)
-			record("hops", calls.mean(), &hops)
-			failed += times.failures() + lost
+	failed := 0
+	for i, size := range l.sizes {
+		c := costs[i]
+		if c.members < size {
+			fmt.Fprintf(l.log, "only %d of %d hosts could join\n", c.members, size)
 		}
-		l.report("failed", float64(failed))
-	})
+		record := func(key string, value float64, series *plot.Series) {
+			l.report(fmt.Sprintf("%s_%d", key, size), value)
+			series.Add(float64(size), value)
+		}
+		record("lookup_ms", c.lookups.median(), &median)
+		record("lookup_p90_ms", c.lookups.quantile(0.9), &slow)
+		record("hops", c.hops.mean(), &hops)
+		record("state_bytes", c.state.mean(), &state)
+		l.report(fmt.Sprintf("idle_bytes_per_s_%d", size), c.traffic)
+		failed += c.failed + c.lookups.failures()
+	}
+	l.report("failed", float64(failed))
 	frame := func(title, unit string) plot.Frame { return plot.Frame{Title: title, X: "nodes", Y: unit, LogX: true} }
 	l.plot("scale-lookup", plot.Lines(frame("Time of a member's lookup", "ms"), median, slow))
 	l.plot("scale-hops", plot.Lines(frame("Nodes asked in a new reader's lookup", "mean"), hops))
 	l.plot("scale-state", plot.Lines(frame("A member's routing state", "bytes"), state))
 	return nil
+}
+
+func measureRing(l *lab, m *matrix, size int) (c ringCost) {
+	configure := func(h *sim.Host, opts *node.Options) {
+		if opts.Without = ring.RouteCache; h.Disk == nil {
+			opts.Without |= ring.Recursion
+		}
+	}
+	l.simulate(sim.Options{RTT: m.rtt, Configure: configure}, func(w *sim.World) {
+		w.Crowd(size)
+		members := w.Members()
+		// Half the usual rest: in the largest ring, idling is most of the work.
+		time.Sleep(l.idle / 4)
+		c.members, c.traffic = len(members), idleTraffic(w, members, l.idle/4)
+		for _, h := range members {
+			c.state = append(c.state, float64(len(h.Overlay.Memory())))
+		}
+		c.lookups = l.timeLookups(w, members)
+		c.hops, c.failed = countHops(w, l.trials/2)
+	})
+	return c
 }
 
 // idleTraffic waits, and returns the bytes that a member sent in a second meanwhile.

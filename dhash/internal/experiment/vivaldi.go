@@ -27,7 +27,7 @@ func vivaldi(l *lab) error {
 	if err != nil {
 		return err
 	}
-	progress := []plot.Series{{Name: "median"}, {Name: "90th percentile"}}
+	var progress plot.Series
 	var errs sample
 	l.simulate(sim.Options{RTT: m.rtt}, func(w *sim.World) {
 		ringKey := keys.RingFromSeed([32]byte(w.Bytes(32)), keys.RingSettings{})
@@ -46,8 +46,7 @@ func vivaldi(l *lab) error {
 			callOnce(w, endpoints, peers)
 			if round == look || round == l.samples {
 				errs, look = relativeErrors(m, endpoints), 2*look
-				progress[0].Add(float64(round), errs.median())
-				progress[1].Add(float64(round), errs.quantile(0.9))
+				progress.Add(float64(round), errs.median())
 			}
 		}
 	})
@@ -55,8 +54,8 @@ func vivaldi(l *lab) error {
 	l.report("median_rel_error", errs.median())
 	l.report("p90_rel_error", errs.quantile(0.9))
 	l.plot("vivaldi", plot.Lines(plot.Frame{
-		Title: "Vivaldi: error over all pairs", X: "samples a node", Y: "relative error", LogX: true,
-	}, progress...))
+		Title: "Vivaldi: median error over all pairs", X: "samples a node", Y: "relative error", LogX: true,
+	}, progress))
 	return nil
 }
 
