@@ -32,8 +32,14 @@ const (
 	beta   = 0.7 // CUBIC's decrease
 	cubicC = 0.4 // CUBIC's growth, in segments per second cubed
 
+	// alpha is CUBIC's least growth, in segments per round trip.
+	alpha = 3 * (1 - beta) / (1 + beta)
+
 	// probeGain is the growth per round trip while the path shows no queue.
 	probeGain = 0.125
+
+	// A queue is long if draining it would cut the window to this share.
+	deepCut = 0.8
 )
 
 // A Window is the state of the controller. It is not safe for concurrent use.
@@ -50,6 +56,7 @@ type Window struct {
 	cutAt    time.Time // calls sent before this belong to the last congestion event
 	peak     float64   // size before that event
 	trough   float64   // size after it
+	overflow bool      // that event was a full queue: leave TCP the room that it gave up
 
 	pacer pacer
 	noise noise
@@ -128,8 +135,7 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 		return
 	}
 	if lost > 0 && w.queueStands() {
-		// Give up what stands in the queue, and no more than TCP would.
-		w.cut(now, max(beta, 1-w.queue().Seconds()/w.rtt.Seconds()))
+		w.yield(now)
 		return
 	}
 	switch w.noise.add(arrived, lost) {
@@ -144,8 +150,23 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 	}
 }
 
+// yield answers a loss behind a queue. A short queue cannot have overflowed, so it
+// is only drained. After a long one the window does as TCP's does, and always aims
+// below its last size (fast convergence), which lets a smaller flow catch up.
+func (w *Window) yield(now time.Time) {
+	// A node first met behind the queue shows too little of it, so take the median.
+	queues := w.queues
+	slices.Sort(queues[:])
+	if 1-queues[len(queues)/2].Seconds()/w.rtt.Seconds() > deepCut {
+		w.cut(now, 1-w.queue().Seconds()/w.rtt.Seconds())
+		return
+	}
+	w.cut(now, beta)
+	w.overflow, w.peak = true, w.peak*(1+beta)/2
+}
+
 func (w *Window) cut(now time.Time, factor float64) {
-	w.starting, w.cutAt, w.peak = false, now, w.size
+	w.starting, w.overflow, w.cutAt, w.peak = false, false, now, w.size
 	w.size = max(w.size*factor, Min)
 	w.trough = w.size
 }
@@ -158,12 +179,12 @@ func (w *Window) grow(now time.Time, arrived float64) {
 	case w.starting:
 		// The link was full a round trip ago, and the window has doubled since.
 		w.cut(now, beta)
-	case !stands && (w.size > w.peak || !w.noise.shallow):
+	case !stands && (w.size > w.peak || !w.noise.shallow && !w.overflow):
 		gain = probeGain
 	default:
 		regain := math.Cbrt((w.peak - w.trough) / segment / cubicC)
 		target := w.peak + cubicC*segment*math.Pow((now.Sub(w.cutAt)+w.rtt).Seconds()-regain, 3)
-		gain = min(max(target-w.size, segment)/w.size, 0.5)
+		gain = min(max(target-w.size, alpha*segment)/w.size, 0.5)
 	}
 	w.size = min(w.size+gain*arrived, Max)
 }
