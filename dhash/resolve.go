@@ -54,7 +54,7 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 		return m, err
 	}
 
-	// A name that has lapsed must not shut a reader out while other peers work.
+	// A name that has lapsed must not shut a reader out while other nodes work.
 	var unknown error
 	for _, peer := range opts.Peers {
 		addrs, err := resolveAll(ctx, "peer", peer)
@@ -69,8 +69,11 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 		}
 		m.Peers = append(m.Peers, addrs...)
 	}
-	if len(m.Peers) == 0 {
-		return m, unknown
+	if len(m.Peers) == 0 && unknown != nil {
+		if m.Memory.IsEmpty() {
+			return m, unknown
+		}
+		cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).Warn("trying the nodes known from before", "error", unknown)
 	}
 	return m, nil
 }

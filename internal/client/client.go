@@ -19,7 +19,7 @@ import (
 )
 
 // Connect returns the ring of the peers in s, or with none the home's own. It
-// opens no disk cache; [OpenTree] does.
+// caches no blocks on disk; [OpenTree] does.
 func Connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Service, error) {
 	s.CacheSize = 0
 	return connect(ctx, s, log)
@@ -37,11 +37,7 @@ func connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Serv
 	if err != nil {
 		return nil, err
 	}
-	opts := dhash.Options{Peers: s.Peers, RingKey: ringKey, Logger: log}
-	if s.CacheSize > 0 {
-		opts.CacheDir, opts.CacheSize = s.Home.CacheDir(), s.CacheSize
-	}
-	node, err := dhash.Open(ctx, opts)
+	node, err := dhash.Open(ctx, dhash.Options{Peers: s.Peers, RingKey: ringKey, CacheDir: s.Home.CacheDir(), CacheSize: s.CacheSize, Logger: log})
 	if err != nil {
 		return nil, err
 	}

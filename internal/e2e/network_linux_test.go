@@ -60,6 +60,7 @@ func TestRestartedReaderOutlivesItsFirstPeer(t *testing.T) {
 	equal(w, "the reader's peer", reader.Flags[1], ring.Nodes[0].Addr)
 	ring.Nodes[0].Kill()
 	w.same(source, w.get(reader, key))
+	equal(w, "a read with no cache", w.cfs(reader, "cat", key+"/seen", "--cache-size", "0"), "text")
 }
 
 // A read is slowed by a frozen node only if it asks that node, so this counts

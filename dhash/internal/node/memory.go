@@ -25,6 +25,12 @@ type Memory struct {
 	Name string
 }
 
+// IsEmpty reports whether no ring is remembered.
+func (m Memory) IsEmpty() bool {
+	_, routes := m.load()
+	return len(routes) == 0
+}
+
 func (m Memory) load() (place net.Coordinate, routes []byte) {
 	if m.Disk == nil {
 		return place, nil
