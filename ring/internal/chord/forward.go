@@ -63,7 +63,7 @@ func (m *Member) handOver(req forwardRequest, hops []space.Node) {
 	tried := map[netip.AddrPort]bool{}
 	order := (&frontier{leads: hops}).order()
 	for left := req.hops; left > 0 && len(tried) < maxTries && ctx.Err() == nil; left /= 2 {
-		addr, ok := finder{ep: m.ep}.choose(order, tried)
+		addr, ok := finder{ep: m.ep}.choose(req.question, order, tried)
 		if !ok {
 			return
 		}

@@ -136,7 +136,7 @@ func (s *search) openMailbox(ctx context.Context) {
 }
 
 func (s *search) askNext(ctx context.Context) {
-	addr, ok := s.choose(s.next.order(), s.asked)
+	addr, ok := s.choose(s.next.question, s.next.order(), s.asked)
 	if !ok {
 		return
 	}
@@ -159,8 +159,9 @@ func (s *search) askNext(ctx context.Context) {
 }
 
 // choose returns the best address not yet asked, passing over those that are
-// known to be silent while there are others.
-func (f finder) choose(order []netip.AddrPort, asked map[netip.AddrPort]bool) (best netip.AddrPort, ok bool) {
+// known to be silent while there are others. A strict question has only one
+// node to answer it, which may have been merely late, so none is passed over.
+func (f finder) choose(q question, order []netip.AddrPort, asked map[netip.AddrPort]bool) (best netip.AddrPort, ok bool) {
 	if len(asked) >= maxAsked {
 		return best, false
 	}
@@ -168,7 +169,7 @@ func (f finder) choose(order []netip.AddrPort, asked map[netip.AddrPort]bool) (b
 		if asked[addr] || addr == f.avoid {
 			continue
 		}
-		if !f.ep.Estimate(addr).Silent {
+		if q.strict || !f.ep.Estimate(addr).Silent {
 			return addr, true
 		}
 		if !ok {
