@@ -89,3 +89,12 @@ func (e *Endpoint) Window() int {
 	defer e.gate.mu.Unlock()
 	return e.gate.window.Size()
 }
+
+// Burst returns how many bytes one call should move. Its packets leave together,
+// so more would overflow a slow server's queue, while fewer would cost a fast
+// path more system calls.
+func (e *Endpoint) Burst() int {
+	e.gate.mu.Lock()
+	defer e.gate.mu.Unlock()
+	return e.gate.window.Burst()
+}

@@ -17,7 +17,7 @@ func nodeCommand() *cli.Command {
 		Usage:     "serve the home's store as a member of a ring; with no --peer, as the first",
 		ArgsUsage: "--listen HOST:PORT --ring-key FILE",
 		Flags: command.Flags(
-			command.Setting("listen", "serve on the UDP address `HOST:PORT`; port 0 takes any"),
+			command.Setting("listen", "serve on `HOST:PORT`, by UDP and TCP; port 0 takes any"),
 			command.Setting("advertise", "the `HOST:PORT` at which others reach this node, if not --listen"),
 			command.Setting("capacity", "store at most `SIZE` (default: what the disk has)"),
 		),

@@ -80,7 +80,7 @@ func TestVivaldiFitsAPlane(t *testing.T) {
 
 func TestLatencyFallsToTheFloor(t *testing.T) {
 	value := results(t, "latency", 14)
-	if value("failed") > 0 || value("base_ms") <= value("cached_ms") || value("pns_ms") <= value("selection_ms") {
+	if value("base_failed")+value("cached_failed") > 0 || value("base_ms") <= value("cached_ms") || value("pns_ms") <= value("selection_ms") {
 		t.Error("the optimisations do not pay")
 	}
 	if ratio := value("cached_ms") / value("floor_ms"); ratio < 0.99 || ratio > 1.2 {

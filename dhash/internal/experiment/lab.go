@@ -96,13 +96,16 @@ const trialGap = 2 * time.Second
 // milliseconds each took. One that fails counts as taking for ever.
 func (l *lab) timeTrials(hosts int, trial func(i int) error) sample {
 	times := make(sample, l.trials)
-	var running sync.WaitGroup
+	var (
+		running sync.WaitGroup
+		first   sync.Once
+	)
 	for i := range times {
 		running.Go(func() {
 			start := time.Now()
 			times[i] = math.Inf(1)
 			if err := trial(i); err != nil {
-				fmt.Fprintf(l.log, "trial %d failed after %v: %v\n", i, time.Since(start), err)
+				first.Do(func() { fmt.Fprintf(l.log, "trial %d is the first to fail: %v\n", i, err) })
 			} else {
 				times[i] = milliseconds(time.Since(start))
 			}

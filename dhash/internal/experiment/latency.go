@@ -55,14 +55,13 @@ func latency(l *lab) error {
 		bars   []plot.Bar
 		curves []plot.Sample
 		last   timings
-		failed int
 	)
 	results := make([]timings, len(stages))
 	l.inParallel(len(stages), func(l *lab, i int) { results[i] = stages[i].measure(l, m) })
 	for i, s := range stages {
 		last = results[i]
-		if last.members < m.size() {
-			fmt.Fprintf(l.log, "%s: only %d of %d hosts could join\n", s.name, last.members, m.size())
+		if 2*last.members <= m.size() {
+			return fmt.Errorf("%s: only %d of %d hosts could join", s.name, last.members, m.size())
 		}
 		lookup, get := 0.0, last.gets.median()
 		if !s.cached() {
@@ -74,12 +73,12 @@ func latency(l *lab) error {
 		}
 		l.report(s.name+"_ms", get)
 		l.report(s.name+"_p90_ms", last.gets.quantile(0.9))
-		failed += last.lookups.failures() + last.gets.failures()
+		l.report(s.name+"_failed", float64(last.lookups.failures()+last.gets.failures()))
 		bars = append(bars, plot.Bar{Name: s.name, Parts: []float64{lookup, get - lookup}})
 		curves = append(curves, plot.Sample{Name: s.name, Values: last.gets})
 	}
 	l.report("floor_ms", last.floor.median())
-	l.report("failed", float64(failed))
+	l.report("members", float64(last.members))
 
 	bars = append(bars, plot.Bar{Name: "floor", Parts: []float64{0, last.floor.median()}})
 	curves = append(curves, plot.Sample{Name: "floor", Values: last.floor})

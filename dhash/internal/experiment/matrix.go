@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,6 +18,7 @@ const (
 
 	maxSites = 1 << 14
 	maxEntry = 3_600_000 // milliseconds
+	outlier  = 2000
 )
 
 // A matrix is the round trips between sites, in milliseconds. It is symmetric:
@@ -88,8 +90,21 @@ func readMatrix(r io.Reader) (*matrix, error) {
 	if len(times) == 0 {
 		return nil, errors.New("no pair of hosts has a round-trip time")
 	}
-	m.median = times.median()
+	if m.median = times.median(); m.median > outlier {
+		return nil, fmt.Errorf("the median round trip is %.0f: want milliseconds", m.median)
+	}
+	m.foundOnSoundSite()
 	return m, nil
+}
+
+// foundOnSoundSite puts first a site that most others reach, since every ring
+// starts there.
+func (m *matrix) foundOnSoundSite() {
+	sound := max(0, slices.IndexFunc(m.rows, func(row []float64) bool { return sample(slices.Clone(row)).median() <= outlier }))
+	m.rows[0], m.rows[sound] = m.rows[sound], m.rows[0]
+	for _, row := range m.rows {
+		row[0], row[sound] = row[sound], row[0]
+	}
 }
 
 func (m *matrix) addRow(fields []string) error {

@@ -39,10 +39,14 @@ func (c *Client) Window() int {
 	return c.Endpoint.Window()
 }
 
-// BatchBytes returns a good size for one call. It is a small part of the
-// window, since a call's packets leave in one burst, yet large enough on a
-// fast path to spread the cost of the system calls.
-func (c *Client) BatchBytes() int { return min(max(c.Window()/16, 16<<10), 192<<10) }
+// BatchBytes returns a good size for one call.
+func (c *Client) BatchBytes() int {
+	const least, most = 16 << 10, 192 << 10
+	if c.Endpoint == nil {
+		return most
+	}
+	return min(max(c.Endpoint.Burst(), least), most)
+}
 
 func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byte, error) {
 	o := operations[req.Op]

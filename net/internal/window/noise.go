@@ -7,6 +7,7 @@ const (
 	margin = 0.03
 	// maxAmbient is the most loss that is ever put down to the medium.
 	maxAmbient = 0.15
+	lossyAbove = 0.005
 )
 
 // noise judges losses that come with no queue. Either the medium drops packets
@@ -16,6 +17,7 @@ type noise struct {
 	arrived, lost int     // in the span so far
 	rate          float64 // loss that a cut did not remove
 	suspect       float64 // loss that led to the cut on trial, if there is one
+	usual         float64 // smoothed over all spans
 	shallow       bool    // the last trial found congestion
 }
 
@@ -27,6 +29,10 @@ const (
 	mistaken                   // the last cut did not help: undo it
 )
 
+// lossy reports whether so much is lost anyway that a loss does not show a full
+// queue. TCP gets little of such a link, whatever its neighbours do.
+func (n *noise) lossy() bool { return n.usual > lossyAbove }
+
 func (n *noise) add(arrived, lost int) verdict {
 	n.arrived += arrived
 	n.lost += lost
@@ -36,6 +42,7 @@ func (n *noise) add(arrived, lost int) verdict {
 	}
 	rate, suspect := float64(n.lost)/float64(n.arrived+n.lost), n.suspect
 	n.arrived, n.lost, n.suspect = 0, 0, 0
+	n.usual += (rate - n.usual) / 4
 	switch {
 	case suspect > 0 && rate > suspect/3 && rate <= maxAmbient:
 		n.rate, n.shallow = min((rate+suspect)/2, maxAmbient), false

@@ -42,6 +42,8 @@ const (
 	deepCut = 0.8
 )
 
+const burstTime = time.Millisecond
+
 // A Window is the state of the controller. It is not safe for concurrent use.
 type Window struct {
 	size     float64
@@ -67,6 +69,9 @@ func New() *Window { return &Window{size: Initial, starting: true} }
 
 // Size returns the bytes that may be in flight.
 func (w *Window) Size() int { return int(w.size) }
+
+// Burst returns a small part of the window, and no more than flows in burstTime.
+func (w *Window) Burst() int { return int(min(w.size/16, w.rate()*burstTime.Seconds())) }
 
 // Admit charges cost bytes to the window if they may be sent now. If not, wait
 // is how long the pacer needs, or zero if only a Release can make room.
@@ -157,8 +162,8 @@ func (w *Window) yield(now time.Time) {
 	// A node first met behind the queue shows too little of it, so take the median.
 	queues := w.queues
 	slices.Sort(queues[:])
-	if 1-queues[len(queues)/2].Seconds()/w.rtt.Seconds() > deepCut {
-		w.cut(now, 1-w.queue().Seconds()/w.rtt.Seconds())
+	if w.noise.lossy() || 1-queues[len(queues)/2].Seconds()/w.rtt.Seconds() > deepCut {
+		w.cut(now, max(beta, 1-w.queue().Seconds()/w.rtt.Seconds()))
 		return
 	}
 	w.cut(now, beta)

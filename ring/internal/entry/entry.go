@@ -89,7 +89,7 @@ func (d Doors) First(parent context.Context, patience time.Duration, attempt fun
 	case slices.ContainsFunc(errs, final):
 		return errs
 	}
-	return fmt.Errorf("%w; check the address, that a node runs there, and that UDP is not blocked", errs)
+	return fmt.Errorf("%w; check the address, that a node runs there, and that no firewall is in the way", errs)
 }
 
 func persist(ctx context.Context, peer netip.AddrPort, attempt func(context.Context, netip.AddrPort) error) error {
