@@ -34,7 +34,7 @@ func roundTrip(t tester, dir string) (*Reader, Built) {
 func TestSizesAtEveryBoundary(t *testing.T) {
 	dir, total := t.TempDir(), int64(0)
 	write(t, dir, "empty", nil)
-	for i, boundary := range []int{1, maxInline, BlockSize, maxByteTop * BlockSize, segmentBytes, lowFanout * BlockSize} {
+	for i, boundary := range []int{1, maxInline, BlockSize, maxByteTop * BlockSize, 2 * segmentBytes, lowFanout * BlockSize} {
 		for size := boundary - 1; size <= boundary+1; size++ {
 			write(t, dir, fmt.Sprint(size), random(byte(i), size))
 			total += int64(size)

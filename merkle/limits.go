@@ -20,7 +20,7 @@ const (
 // unchanged trees new blocks.
 const (
 	maxInline  = 256 // bytes kept in the entry
-	maxByteTop = 4   // pointers kept in a file's entry
+	maxByteTop = 32  // pointers kept in a file's entry: most source files need no index
 	maxDirTop  = 8   // pointers kept in a directory's entry
 
 	// A pointer takes at most 35 bytes at height 1 and 51 above it.

@@ -154,7 +154,7 @@ func TestUnreachableIsNeverAbsentNorRemembered(t *testing.T) {
 
 func TestPrefetchCoversJustWhatIsRead(t *testing.T) {
 	m := newMemory()
-	small, large := memoryFile(m, "small", text(9000)), memoryFile(m, "large", random(1, 20*BlockSize))
+	small, large := memoryFile(m, "small", text(9000)), memoryFile(m, "large", random(1, (maxByteTop+1)*BlockSize))
 	dir, r := memoryDir(m, numbered(900, 100)...), NewReader(m)
 
 	check(t, r.PrefetchIndex(t.Context(), Span{small, 0, 1 << 62}, Span{large, 0, 1}))

@@ -16,10 +16,10 @@ func published(t *testing.T) (dir string, m *memory, opts BuildOptions, top Entr
 	dir, m = t.TempDir(), newMemory()
 	write(t, dir, "tiny", text(10))
 	write(t, dir, "small", text(BlockSize))
-	write(t, dir, "indexed", random(1, 5*BlockSize))
+	write(t, dir, "indexed", random(1, (maxByteTop+1)*BlockSize))
 	opts = BuildOptions{StateFile: filepath.Join(t.TempDir(), "new", "state")}
 	top = build(t, m, dir, opts).Tree
-	equal(t, "blocks", m.took().put, 8)
+	equal(t, "blocks", m.took().put, maxByteTop+4)
 	return dir, m, opts, top
 }
 

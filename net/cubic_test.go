@@ -70,7 +70,7 @@ func TestStreamSharesWithCUBIC(t *testing.T) {
 func shareWithCUBIC(t *testing.T, headStart time.Duration) {
 	const (
 		rate     = 20e6
-		duration = 45 * time.Second // what 256 MiB take on half of 100 Mbit/s
+		duration = 100 * time.Second // two CUBIC flows also take long to even out
 	)
 	simulate(t, 0, func(t *testing.T, w world) {
 		s := &stream{client: w.endpoint(0, ringKey), servers: 8}

@@ -14,16 +14,16 @@ import (
 // The sizes at which a file's tree changes shape, from docs/format.md.
 const (
 	inlineBytes = 256
-	topFanout   = 4
+	topFanout   = 32
 	lowFanout   = 224
 	highFanout  = 160
 )
 
 func TestT1Sizes(t *testing.T) {
 	w := newWorld(t)
-	content := noise(t.Name(), topFanout*lowFanout*block+1)
+	content := noise(t.Name(), lowFanout*block+1)
 	contents := files{"empty": "", "empty too": "", "1": "x"}
-	for _, edge := range []int{inlineBytes, block, topFanout * block, lowFanout * block, topFanout * lowFanout * block} {
+	for _, edge := range []int{inlineBytes, block, topFanout * block, lowFanout * block} {
 		for size := edge - 1; size <= edge+1; size++ {
 			contents[strconv.Itoa(size)] = content[:size]
 		}
@@ -39,9 +39,9 @@ func TestT1Sizes(t *testing.T) {
 func TestT1UpperFanout(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
-	const full = highFanout * lowFanout
+	const top, full = topFanout * lowFanout, highFanout * lowFanout
 	source, home := w.memoryTree(), w.bed.Home()
-	counts := []int{full - 1, full, full + 1}
+	counts := []int{top - 1, top, top + 1, full - 1, full, full + 1}
 	for _, pointers := range counts {
 		file, err := os.Create(fmt.Sprint(source, "/", pointers))
 		w.must(err)

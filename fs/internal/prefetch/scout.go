@@ -40,7 +40,8 @@ func (p *Prefetcher) walking(scope, dir *inode.Node) {
 		p.scout = s
 	}
 	if mark, fetched := s.marks.get(dir.Number); !fetched {
-		s.use(listCost(dir), 0)
+		// The walk has outrun the scout, which has spent its credit on breadth.
+		s.credit = max(s.credit+scoutGain*listCost(dir), scoutStart)
 	} else if mark != listed {
 		s.use(listCost(dir), s.passed+listCost(dir))
 	}
@@ -52,7 +53,7 @@ func (p *Prefetcher) walking(scope, dir *inode.Node) {
 // serves reports whether s has fetched dir or may yet.
 func (s *scout) serves(dir *inode.Node) bool {
 	_, fetched := s.marks.get(dir.Number)
-	return s.lease.held() && (fetched || s.parties > 0 && s.scope.Contains(dir))
+	return s.lease.held() && (fetched || s.parties+len(s.frontier) > 0 && s.scope.Contains(dir))
 }
 
 // urgency orders directories as the walk will need them, the first greatest.

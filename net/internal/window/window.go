@@ -40,6 +40,9 @@ const (
 
 	// A queue is long if draining it would cut the window to this share.
 	deepCut = 0.8
+	// After a full queue the window aims for this share of its last size, which
+	// lets a smaller flow catch up.
+	modesty = 0.85
 )
 
 const burstTime = time.Millisecond
@@ -55,6 +58,7 @@ type Window struct {
 	next   int              // position in queues
 
 	starting bool      // no congestion seen yet: double every round trip
+	yielded  bool      // to a loss; until then a queue may be another flow's
 	cutAt    time.Time // calls sent before this belong to the last congestion event
 	peak     float64   // size before that event
 	trough   float64   // size after it
@@ -145,6 +149,7 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 	}
 	switch w.noise.add(arrived, lost) {
 	case overflowing:
+		w.yielded = true
 		w.cut(now, beta)
 	case mistaken:
 		w.size = max(w.size, w.peak)
@@ -156,9 +161,9 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 }
 
 // yield answers a loss behind a queue. A short queue cannot have overflowed, so it
-// is only drained. After a long one the window does as TCP's does, and always aims
-// below its last size (fast convergence), which lets a smaller flow catch up.
+// is only drained. After a long one the window does as TCP's does.
 func (w *Window) yield(now time.Time) {
+	w.yielded = true
 	// A node first met behind the queue shows too little of it, so take the median.
 	queues := w.queues
 	slices.Sort(queues[:])
@@ -167,7 +172,7 @@ func (w *Window) yield(now time.Time) {
 		return
 	}
 	w.cut(now, beta)
-	w.overflow, w.peak = true, w.peak*(1+beta)/2
+	w.overflow, w.peak = true, w.peak*modesty
 }
 
 func (w *Window) cut(now time.Time, factor float64) {
@@ -184,6 +189,8 @@ func (w *Window) grow(now time.Time, arrived float64) {
 	case w.starting:
 		// The link was full a round trip ago, and the window has doubled since.
 		w.cut(now, beta)
+	case !w.yielded && stands:
+		gain = probeGain / 2
 	case !stands && (w.size > w.peak || !w.noise.shallow && !w.overflow):
 		gain = probeGain
 	default:
