@@ -16,6 +16,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/keys"
@@ -32,6 +33,14 @@ type Options struct {
 	StoreDir string
 	// Capacity bounds the store, in bytes. Zero leaves that to the disk.
 	Capacity int64
+
+	// RepairDelay is how long a member waits for an absent node before it
+	// replaces that node's fragments. Zero means 10 minutes.
+	RepairDelay time.Duration
+	// RepairRate bounds a member's repair, in bytes a second. Zero means 16 MiB.
+	RepairRate int64
+	// ScrubEvery is how often every fragment is read and checked. Zero means 14 days.
+	ScrubEvery time.Duration
 
 	// Listen is the address to bind. A reader needs none.
 	Listen string
@@ -60,6 +69,8 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	switch networked := opts.Listen != "" || len(opts.Peers) > 0; {
 	case opts.StoreDir == "" && len(opts.Peers) == 0:
 		return nil, errors.New("a node needs a store or a peer")
+	case opts.RepairDelay < 0 || opts.RepairRate < 0 || opts.ScrubEvery < 0:
+		return nil, errors.New("the settings of repair cannot be negative")
 	case opts.StoreDir != "" && networked && opts.RingKey.IsZero():
 		return nil, fmt.Errorf("cannot be a member: %w", ErrDenied)
 	}

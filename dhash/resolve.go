@@ -16,6 +16,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
+	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )
@@ -30,7 +31,8 @@ const bindTries = 10
 func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	m = node.Options{
 		Capacity: opts.Capacity, RingKey: opts.RingKey, Logger: opts.Logger,
-		Cache: cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: memoryCache},
+		Repair: repair.Settings{Delay: opts.RepairDelay, Rate: opts.RepairRate, ScrubEvery: opts.ScrubEvery},
+		Cache:  cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: memoryCache},
 	}
 	ctx, cancel := context.WithTimeout(ctx, resolveTimeout)
 	defer cancel()

@@ -31,6 +31,11 @@ type NodeStatus struct {
 	Blocks   int64 `json:"blocks"`
 	Bytes    int64 `json:"bytes"`
 	Capacity int64 `json:"capacity"`
+
+	// What its maintenance has done since it started: blocks mended, and bytes
+	// listed, fetched and sent.
+	Repaired    int64 `json:"repaired"`
+	RepairBytes int64 `json:"repair_bytes"`
 }
 
 // Status asks every member of the ring how it is.
@@ -45,8 +50,11 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	calls.SetLimit(64)
 	for i, member := range members {
 		calls.Go(func() error {
-			usage, err := n.parts.Client.Usage(ctx, member)
-			status.Nodes[i] = NodeStatus{ID: member.ID, Reachable: err == nil, Blocks: usage.Blocks, Bytes: usage.Bytes, Capacity: usage.Capacity}
+			usage, err := n.parts.Client.Status(ctx, member)
+			status.Nodes[i] = NodeStatus{
+				ID: member.ID, Reachable: err == nil, Blocks: usage.Blocks, Bytes: usage.Bytes, Capacity: usage.Capacity,
+				Repaired: usage.Repaired, RepairBytes: usage.RepairBytes,
+			}
 			if member.Addr.IsValid() {
 				status.Nodes[i].Address = member.Addr.String()
 			}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/rebuild"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )
@@ -96,11 +97,11 @@ func (f *Fetcher) learn(s *source, want holder.Want, a holder.Answer) {
 // A job is a try at rebuilding a block, made outside the lock.
 type job struct {
 	fetch   *fetch
-	pieces  []piece
+	pieces  []rebuild.Piece
 	suspect bool
 
 	block keys.Block
-	liars []*source
+	liars []int // positions among the candidates
 	ok    bool
 }
 
@@ -122,9 +123,14 @@ func (f *Fetcher) decode(jobs []job) (next []job) {
 	for i := range jobs {
 		j := &jobs[i]
 		if j.suspect {
-			j.block, j.liars, j.ok = search(j.fetch.key, j.pieces)
+			j.block, j.ok = rebuild.Search(j.fetch.key, j.pieces)
+			for _, p := range j.pieces {
+				if j.ok && !p.Fits(j.block) {
+					j.liars = append(j.liars, p.Holder)
+				}
+			}
 		} else {
-			j.block, j.ok = rebuild(j.fetch.key, j.pieces, nil)
+			j.block, j.ok = rebuild.First(j.fetch.key, j.pieces)
 		}
 		if j.ok {
 			blocks = append(blocks, j.block)
@@ -139,8 +145,8 @@ func (f *Fetcher) decode(jobs []job) (next []job) {
 		b.busy = false
 		switch {
 		case j.ok:
-			for _, s := range j.liars {
-				s.liedAt = time.Now()
+			for _, position := range j.liars {
+				b.candidates[position].liedAt = time.Now()
 			}
 			f.finish(b, j.block, nil)
 		case !b.suspect:

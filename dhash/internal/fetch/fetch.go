@@ -11,7 +11,9 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
+	"github.com/cooperative-fs/cfs/dhash/internal/rebuild"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 // fullFragment is the size of a fragment of an 8 KiB block.
@@ -27,7 +29,9 @@ type fetch struct {
 	ready    bool // in Fetcher.ready
 	busy     bool // being looked up or decoded, outside the lock
 	finished bool
-	lookedUp bool // the candidates come from a lookup, not from the cache
+
+	lookups int        // made so far
+	last    ring.Route // what the latest gave
 
 	candidates []candidate
 	calls      int     // under way, late ones included
@@ -35,7 +39,7 @@ type fetch struct {
 	setbacks   int     // answers that were short
 
 	size    int // of the block, as last reported
-	pieces  []piece
+	pieces  []rebuild.Piece
 	got     uint64 // the indexes in pieces
 	suspect bool   // the first seven did not match the key
 	tried   int    // len(pieces) at the last try to decode
@@ -60,13 +64,14 @@ const (
 	failed
 )
 
-// addCandidates appends the sources that are new to b.
-func (b *fetch) addCandidates(sources []*source) {
+// addCandidates appends the sources that are new to b. They come after skipped
+// others in the overlay's order.
+func (b *fetch) addCandidates(sources []*source, skipped int) {
 	known := b.candidates
 	b.candidates = slices.Grow(b.candidates, len(sources))
 	for position, s := range sources {
 		if !slices.ContainsFunc(known, func(c candidate) bool { return c.source == s }) {
-			b.candidates = append(b.candidates, candidate{source: s, share: uint8(place.Share(len(sources), position))})
+			b.candidates = append(b.candidates, candidate{source: s, share: uint8(place.Share(len(sources), position+skipped))})
 		}
 	}
 }
@@ -139,15 +144,10 @@ func (b *fetch) absorb(position int, want holder.Want, a holder.Answer) {
 	c := &b.candidates[position]
 	sizeKnown := b.size == a.Size
 	c.state, b.size = answered, cmp.Or(a.Size, b.size)
-	size, data := erasure.FragmentSize(a.Size), a.Data
 	if b.pieces == nil {
-		b.pieces = make([]piece, 0, erasure.Needed)
+		b.pieces = make([]rebuild.Piece, 0, erasure.Needed)
 	}
-	for rest := a.Sent; rest != 0; rest, data = rest&(rest-1), data[size:] {
-		if index := bits.TrailingZeros64(rest); c.sent&(1<<index) == 0 {
-			b.pieces = append(b.pieces, piece{erasure.Fragment{Index: uint8(index), Data: data[:size]}, a.Size, c.source})
-		}
-	}
+	b.pieces = a.AppendPieces(b.pieces, position, c.sent)
 	// A holder may hold back what is over the budget, until the budget has been
 	// set for the size that it reported. Beyond that it is not asked again.
 	if a.Sent&^c.sent == 0 && a.Held&^want.Except != 0 && (sizeKnown && c.spare != 0 || b.setbacks > 2*len(b.candidates)) {

@@ -5,6 +5,7 @@ package fetch
 
 import (
 	"context"
+	"slices"
 	"sync"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
@@ -83,6 +84,15 @@ func (f *Fetcher) Get(ctx context.Context, list []keys.Hash) ([]keys.Block, erro
 		return nil, err
 	}
 	return r.blocks, nil
+}
+
+// GetSome returns those of the blocks that can be had.
+func (f *Fetcher) GetSome(ctx context.Context, list []keys.Hash) []keys.Block {
+	r := &request{blocks: make([]keys.Block, len(list))}
+	_ = f.await(ctx, r, list, func(int) bool { return false }) // what failed is left empty
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(r.blocks), func(b keys.Block) bool { return b.Key() == keys.Hash{} })
 }
 
 // Prefetch returns once the blocks are in the cache.

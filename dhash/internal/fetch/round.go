@@ -80,7 +80,7 @@ func (r *round) advance(b *fetch) {
 			r.lookUp(b)
 			return
 		}
-		b.addCandidates(r.sourcesOf(route))
+		b.addCandidates(r.sourcesOf(route), 0)
 	}
 	for i := range b.candidates {
 		r.appraise(b.candidates[i].source)
@@ -97,8 +97,10 @@ func (r *round) advance(b *fetch) {
 	}
 	switch {
 	case b.promised > negligible:
-	case !b.lookedUp:
+	case b.lookups == 0:
 		r.lookUp(b) // the cached route may be out of date
+	case b.lookups <= holder.MaxBeyond && len(b.last.Nodes) == ring.Window:
+		r.lookUp(b)
 	case b.calls == 0:
 		r.finish(b, keys.Block{}, b.failure())
 	}
@@ -156,23 +158,28 @@ func (r *round) ask(b *fetch, position, count int) {
 	b.promised += credit
 }
 
-// lookUp asks the ring for b's holders. It counts as a block in flight, which
-// bounds the lookups that a long backlog starts.
+// lookUp asks the ring for b's holders, or the next time for the nodes beyond
+// them. It counts as a block in flight, which bounds the lookups that a long backlog starts.
 func (f *Fetcher) lookUp(b *fetch) {
 	const charge = erasure.Needed * fullFragment
-	b.lookedUp = true
+	last, skipped := b.last, b.lookups*ring.Window
+	b.lookups++
 	b.calls++
 	b.promised += erasure.Needed
 	f.inFlight += charge
 	f.running.Go(func() {
-		route, err := holder.Lookup(f.ctx, f.overlay, b.key)
+		key := b.key
+		if skipped > 0 {
+			key = holder.Beyond(last)
+		}
+		route, err := holder.Lookup(f.ctx, f.overlay, key)
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		b.calls--
 		b.promised -= erasure.Needed
 		f.inFlight -= charge
-		if err == nil {
-			b.addCandidates(f.resolve(route))
+		if b.last = route; err == nil {
+			b.addCandidates(f.resolve(route), skipped)
 		} else if b.candidates == nil && !b.finished {
 			f.finish(b, keys.Block{}, err)
 		}

@@ -85,6 +85,6 @@ func (r *round) appraise(s *source) {
 	if r.now.Sub(s.probedAt) > probeEvery {
 		s.probedAt = r.now
 		// Any answer tells the endpoint that the holder is back.
-		r.running.Go(func() { _, _ = r.client.Usage(r.ctx, s.node) })
+		r.running.Go(func() { _, _ = r.client.Status(r.ctx, s.node) })
 	}
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
-	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
@@ -18,6 +17,9 @@ type Client struct {
 	Endpoint *net.Endpoint // nil in a ring of one
 	Local    *Server       // nil in a reader
 	Self     keys.Hash     // the node that Local belongs to
+
+	// Repairing tells holders that no reader waits for this client.
+	Repairing bool
 }
 
 // IsLocal reports whether node is the client's own.
@@ -119,7 +121,11 @@ type Get struct {
 // Get returns one answer for each want. Their fragments are not yet verified.
 func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, error) {
 	body := appendWants(make([]byte, 0, 4+36*len(get.Wants)), min(get.Budget, net.MaxMessage), get.Wants)
-	reply, err := c.call(ctx, to, net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late})
+	req := net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late}
+	if c.Repairing {
+		req.Op, req.Priority = opGetForRepair, net.Background
+	}
+	reply, err := c.call(ctx, to, req)
 	if err != nil {
 		return nil, err
 	}
@@ -135,30 +141,4 @@ func (c *Client) GetSigned(ctx context.Context, to ring.Node, key keys.Hash) ([]
 	return c.call(ctx, to, net.Request{Op: opGetSigned, Body: key[:], Expect: 1024})
 }
 
-// Usage returns how much a holder stores.
-func (c *Client) Usage(ctx context.Context, to ring.Node) (store.Usage, error) {
-	reply, err := c.call(ctx, to, net.Request{Op: opUsage, Priority: net.Control})
-	if err != nil {
-		return store.Usage{}, err
-	}
-	return parseUsage(reply)
-}
-
 func malformed(from ring.Node) error { return fmt.Errorf("%s: %w", from.Addr, net.ErrMalformed) }
-
-// Route returns key's candidate holders, from the route cache if it can.
-func Route(ctx context.Context, overlay ring.Overlay, key keys.Hash) (ring.Route, error) {
-	if route, ok := overlay.Cached(key); ok {
-		return route, nil
-	}
-	return Lookup(ctx, overlay, key)
-}
-
-// Lookup asks the ring for key's candidate holders.
-func Lookup(ctx context.Context, overlay ring.Overlay, key keys.Hash) (ring.Route, error) {
-	route, err := overlay.Lookup(ctx, key)
-	if err != nil && ctx.Err() == nil {
-		err = fmt.Errorf("the ring is %w: %w", fault.ErrUnavailable, err)
-	}
-	return route, err
-}

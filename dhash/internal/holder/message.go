@@ -8,6 +8,7 @@ import (
 	"math/bits"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/rebuild"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
@@ -20,7 +21,13 @@ const (
 	opGet
 	opPutSigned
 	opGetSigned
-	opUsage
+	opStatus
+	opGetForRepair
+	opDigest
+	opList
+	opFold
+	opHeal
+	opTrim
 )
 
 // Limits.
@@ -73,9 +80,14 @@ func parseList[T any](body []byte, limit int, item func(*wire.Reader) T) ([]T, e
 // AppendRecord codes the fragments of block that mask names, and appends them
 // to the body of a Put.
 func AppendRecord(b []byte, block keys.Block, mask uint64) []byte {
-	key := block.Key()
-	b = binary.AppendUvarint(append(b, key[:]...), uint64(len(block.Bytes())))
-	return erasure.Append(binary.AppendUvarint(b, mask), block.Bytes(), mask)
+	b = AppendHeld(b, store.Record{Key: block.Key(), Info: store.Info{Size: len(block.Bytes()), Mask: mask}})
+	return erasure.Append(b, block.Bytes(), mask)
+}
+
+// AppendHeld appends fragments that are coded already to the body of a Put.
+func AppendHeld(b []byte, r store.Record) []byte {
+	b = binary.AppendUvarint(append(b, r.Key[:]...), uint64(r.Size))
+	return append(binary.AppendUvarint(b, r.Mask), r.Data...)
 }
 
 func parseRecords(body []byte) ([]store.Record, error) {
@@ -130,6 +142,17 @@ type Answer struct {
 	Data []byte
 }
 
+// AppendPieces appends the fragments in a, but for those in except.
+func (a *Answer) AppendPieces(pieces []rebuild.Piece, holder int, except uint64) []rebuild.Piece {
+	size, data := erasure.FragmentSize(a.Size), a.Data
+	for rest := a.Sent; rest != 0; rest, data = rest&(rest-1), data[size:] {
+		if index := bits.TrailingZeros64(rest); except&(1<<index) == 0 {
+			pieces = append(pieces, rebuild.Piece{Fragment: erasure.Fragment{Index: uint8(index), Data: data[:size]}, Size: a.Size, Holder: holder})
+		}
+	}
+	return pieces
+}
+
 // appendAnswer answers want from rec with at most budget bytes of fragments,
 // and returns how many it used.
 func appendAnswer(b []byte, want Want, rec store.Record, budget int) (_ []byte, used int) {
@@ -167,17 +190,4 @@ func Lowest(mask uint64, count int) uint64 {
 		rest &= rest - 1
 	}
 	return mask &^ rest
-}
-
-func appendUsage(b []byte, u store.Usage) []byte {
-	for _, n := range []int64{u.Blocks, u.Bytes, u.Capacity} {
-		b = binary.AppendUvarint(b, uint64(n))
-	}
-	return b
-}
-
-func parseUsage(body []byte) (store.Usage, error) {
-	r := wire.NewReader(body)
-	u := store.Usage{Blocks: int64(r.Uvarint()), Bytes: int64(r.Uvarint()), Capacity: int64(r.Uvarint())}
-	return u, r.Finish()
 }

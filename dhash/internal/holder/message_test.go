@@ -25,6 +25,13 @@ var script = []struct {
 	{opGet, "64 KEY 07 01", "05 0e 04 7465"},
 	{opGet, "01 KEY 07 00", "05 0e 00"},
 	{opGetSigned, "KEY", ""},
+	{opList, "63 0000000000000000 ffffffffffffffff", "KEY 05"},
+	{opDigest, "63 0000000000000000 ffffffffffffffff 73 0000000000000000 ffffffffffffffff", "00 6aa1a4160685a157 0000000000000000"},
+	{opHeal, "KEY 0e 01 ffff", "00"},
+	{opFold, "KEY", "05 0e ffff0000000000000000000000000000 74650000000000000000000000000000"},
+	{opTrim, "KEY 01", "00"},
+	{opTrim, "KEY 04", "00"},
+	{opStat, "KEY", "04"},
 }
 
 func decode(t testing.TB, text string) []byte {
@@ -41,7 +48,7 @@ func newServer(t testing.TB) *Server {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { st.Close() })
-	return NewServer(st)
+	return NewServer(keys.Hash{}, st)
 }
 
 func TestGolden(t *testing.T) {
@@ -74,9 +81,14 @@ func FuzzServe(f *testing.F) {
 	})
 }
 
-func FuzzParseAnswers(f *testing.F) {
+func FuzzParseReplies(f *testing.F) {
 	f.Add(decode(f, script[3].reply))
 	f.Fuzz(func(t *testing.T, body []byte) {
+		if items, err := parseItems(body); err == nil && len(appendItems(nil, items)) > len(body) {
+			t.Errorf("read %d items from %d bytes", len(items), len(body))
+		}
+		_, _ = parseFolds(body)
+		_, _ = parseStatus(body)
 		answers, err := parseAnswers(body)
 		for _, a := range answers {
 			if err == nil && len(a.Data) != Bytes(a.Size, a.Sent) {

@@ -7,6 +7,8 @@ import (
 	"errors"
 	"net/netip"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
@@ -17,16 +19,23 @@ import (
 
 // A Server answers for the contents of a store. It is safe for concurrent use.
 type Server struct {
+	// What the node's repair has done: blocks mended, and bytes fetched and sent.
+	Repaired, RepairBytes atomic.Int64
+
+	id    keys.Hash
 	store *store.Store
 
 	// signing is held from reading a signed block to replacing it. It is a
 	// channel because the holder waits for the disk.
 	signing chan struct{}
+
+	readAt   atomic.Int64 // when a reader last asked for fragments, in Unix nanoseconds
+	draining atomic.Bool
 }
 
-// NewServer returns a server of st.
-func NewServer(st *store.Store) *Server {
-	return &Server{store: st, signing: make(chan struct{}, 1)}
+// NewServer returns the server of the node with that ID.
+func NewServer(id keys.Hash, st *store.Store) *Server {
+	return &Server{id: id, store: st, signing: make(chan struct{}, 1)}
 }
 
 // An operation is one kind of call.
@@ -38,10 +47,17 @@ type operation struct {
 var operations = map[net.Op]operation{
 	opStat:      {net.Anyone, (*Server).stat},
 	opPut:       {net.Members, (*Server).put},
-	opGet:       {net.Anyone, (*Server).get},
+	opGet:       {net.Anyone, (*Server).getForReader},
 	opPutSigned: {net.Members, (*Server).putSigned},
 	opGetSigned: {net.Anyone, (*Server).getSigned},
-	opUsage:     {net.Anyone, (*Server).usage},
+	opStatus:    {net.Anyone, (*Server).status},
+
+	opGetForRepair: {net.Anyone, (*Server).get},
+	opDigest:       {net.Members, (*Server).digest},
+	opList:         {net.Members, (*Server).list},
+	opFold:         {net.Members, (*Server).fold},
+	opHeal:         {net.Members, (*Server).heal},
+	opTrim:         {net.Members, (*Server).trim},
 }
 
 // Register makes ep answer from s.
@@ -52,6 +68,12 @@ func (s *Server) Register(ep *net.Endpoint) {
 		})
 	}
 }
+
+// Idle returns how long it is since a reader asked for fragments.
+func (s *Server) Idle() time.Duration { return time.Since(time.Unix(0, s.readAt.Load())) }
+
+// SetDraining has the server refuse new fragments as if it were full, or not.
+func (s *Server) SetDraining(on bool) { s.draining.Store(on) }
 
 func (s *Server) stat(body []byte) ([]byte, error) {
 	list, err := parseKeys(body)
@@ -71,6 +93,9 @@ func (s *Server) put(body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	if s.draining.Load() {
+		return verdictOf(fault.ErrFull)
+	}
 	return verdictOf(s.store.Put(records))
 }
 
@@ -83,6 +108,11 @@ func verdictOf(err error) ([]byte, error) {
 
 // replies are where a Get builds its reply, whose length is not known until it is done.
 var replies = sync.Pool{New: func() any { return new([]byte) }}
+
+func (s *Server) getForReader(body []byte) ([]byte, error) {
+	s.readAt.Store(time.Now().UnixNano())
+	return s.get(body)
+}
 
 func (s *Server) get(body []byte) ([]byte, error) {
 	budget, wants, err := parseWants(body)
@@ -124,7 +154,7 @@ func (s *Server) putSigned(body []byte) ([]byte, error) {
 	if old, err := signed.Parse(held); err == nil && old.Seq >= block.Seq {
 		return []byte{byte(conflict)}, nil
 	}
-	return verdictOf(s.store.PutSigned(key, body))
+	return verdictOf(s.store.PutSigned(key, block.Version(), body))
 }
 
 func (s *Server) getSigned(body []byte) ([]byte, error) {
@@ -133,5 +163,3 @@ func (s *Server) getSigned(body []byte) ([]byte, error) {
 	}
 	return s.store.Signed(keys.Hash(body))
 }
-
-func (s *Server) usage([]byte) ([]byte, error) { return appendUsage(nil, s.store.Usage()), nil }

@@ -15,6 +15,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -26,6 +27,7 @@ import (
 type Options struct {
 	Disk     disk.Disk // nil for a reader
 	Capacity int64
+	Repair   repair.Settings
 
 	Listen    func() (datagrams, streams net.PacketConn, err error) // nil for a ring of one
 	Advertise netip.AddrPort
@@ -38,6 +40,7 @@ type Options struct {
 
 	// For experiments.
 	Without     ring.Features
+	NoRepair    bool
 	NoSelection bool // ask the first holders, not the nearest
 }
 
@@ -48,6 +51,7 @@ type Node struct {
 	Overlay  ring.Overlay
 	Fetcher  *fetch.Fetcher
 	Spreader *spread.Spreader
+	Keeper   *repair.Keeper // nil unless the node is a member on a network
 
 	closers []func() error // in order of opening
 	closing sync.Once
@@ -67,6 +71,10 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	n.Fetcher.NoSelection = opts.NoSelection
 	n.Spreader = spread.New(n.Overlay, &n.Client)
 	n.closers = append(n.closers, blocks.Close, n.Fetcher.Close)
+	if n.Store != nil && opts.Listen != nil && !opts.NoRepair {
+		n.Keeper = repair.Start(repair.Parts{Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
+		n.closers = append(n.closers, n.Keeper.Close)
+	}
 	return n, nil
 }
 
@@ -79,7 +87,7 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 		}
 		n.closers = append(n.closers, n.Store.Close)
 		identity = new(keys.PrivateFromSeed(n.Store.Seed()))
-		n.Client.Local, n.Client.Self = holder.NewServer(n.Store), identity.Public().Hash()
+		n.Client.Local, n.Client.Self = holder.NewServer(identity.Public().Hash(), n.Store), identity.Public().Hash()
 	}
 	if opts.Listen == nil {
 		n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self})

@@ -6,6 +6,7 @@
 package place
 
 import (
+	"cmp"
 	"math/bits"
 	"slices"
 
@@ -28,9 +29,10 @@ func Share(nodes, position int) int {
 }
 
 // Distinct returns the number of different fragments in a layout.
-func Distinct(layout []uint64) int { return bits.OnesCount64(union(layout)) }
+func Distinct(layout []uint64) int { return bits.OnesCount64(Union(layout)) }
 
-func union(layout []uint64) (all uint64) {
+// Union returns every fragment that some holder has.
+func Union(layout []uint64) (all uint64) {
 	for _, mask := range layout {
 		all |= mask
 	}
@@ -79,31 +81,30 @@ func survives(counts []int) int {
 	return -1
 }
 
-// Plan fills add with the fragments that each holder should be sent, so that
-// the block is as safe as a fresh one would be on the holders that are usable
-// (bit i for position i). It reports whether there are any.
+// A Goal says how safe a block is to be.
+type Goal struct{ Fragments, Survives int }
+
+// Full returns the safety of a fresh block on so many nodes.
+func Full(nodes int) Goal { return Goal{min(nodes*erasure.Needed, erasure.Kept), Best(nodes)} }
+
+// Plan fills add with the fragments that each holder should be sent, so that the
+// block meets the goal as nearly as the holders that are usable allow (bit i for
+// position i). It reports whether there are any.
 //
 // The fragments come from the start of order, leaving out those held already.
-func Plan(add, layout []uint64, usable uint32, order *Order) bool {
+func Plan(add, layout []uint64, usable uint32, goal Goal, order *Order) bool {
 	var buf, more [32]int
 	have := counts(buf[:0], layout)
-	nodes := bits.OnesCount32(usable)
-	total, want, best := Distinct(layout), min(nodes*erasure.Needed, erasure.Kept), Best(nodes)
-	for ; total < erasure.Distinct && (total < want || survives(have) < best); total++ {
-		poorest := -1
-		for i, count := range have {
-			if usable&(1<<i) != 0 && count < erasure.Needed && (poorest < 0 || count < have[poorest]) {
-				poorest = i
-			}
-		}
-		if poorest < 0 {
+	for total := Distinct(layout); total < erasure.Distinct && (total < goal.Fragments || survives(have) < goal.Survives); total++ {
+		i := Poorest(have, usable)
+		if i < 0 {
 			break
 		}
-		have[poorest]++
-		more[poorest]++
+		have[i]++
+		more[i]++
 	}
 
-	taken, next := union(layout), 0
+	taken, next := Union(layout), 0
 	for i := range add {
 		for add[i] = 0; more[i] > 0; next++ {
 			if bit := uint64(1) << order[next]; taken&bit == 0 {
@@ -113,6 +114,37 @@ func Plan(add, layout []uint64, usable uint32, order *Order) bool {
 		}
 	}
 	return next > 0
+}
+
+// Poorest returns the usable position with the fewest fragments, or -1 if each
+// has a whole copy.
+func Poorest(counts []int, usable uint32) int {
+	poorest := -1
+	for i, count := range counts {
+		if usable&(1<<i) != 0 && count < erasure.Needed && (poorest < 0 || count < counts[poorest]) {
+			poorest = i
+		}
+	}
+	return poorest
+}
+
+// Trim fills drop with what the richest holders can give up, as long as the block
+// stays as safe as goal. No holder loses its last fragment.
+func Trim(drop, layout []uint64, goal Goal) {
+	left := slices.Clone(layout)
+	for clear(drop); Distinct(left) > goal.Fragments; {
+		richest := 0
+		for i, mask := range left {
+			if bits.OnesCount64(mask) > bits.OnesCount64(left[richest]) {
+				richest = i
+			}
+		}
+		highest := uint64(1) << (bits.Len64(left[richest]) - 1)
+		if left[richest] &^= highest; left[richest] == 0 || Survives(left) < goal.Survives {
+			return
+		}
+		drop[richest] |= highest
+	}
 }
 
 // An Order lists every fragment index once, in the order of preference.
@@ -126,4 +158,21 @@ func Ascending() *Order {
 		order[i] = uint8(i)
 	}
 	return &order
+}
+
+// Fresh is for repair. It starts somewhere past the first 14 and leaves those
+// in away for last, so that a holder that returns still adds to the block.
+func Fresh(start, away uint64) *Order {
+	const spare = erasure.Distinct - erasure.Kept
+	order := Ascending()
+	rank := func(index uint8) uint64 {
+		if away&(1<<index) != 0 {
+			return spare + 1
+		} else if index < erasure.Kept {
+			return spare
+		}
+		return (uint64(index) + start%spare) % spare
+	}
+	slices.SortStableFunc(order[:], func(a, b uint8) int { return cmp.Compare(rank(a), rank(b)) })
+	return order
 }

@@ -10,7 +10,7 @@ import (
 
 func fresh(nodes int) []uint64 {
 	layout := make([]uint64, nodes)
-	Plan(layout, make([]uint64, nodes), 1<<nodes-1, Ascending())
+	Plan(layout, make([]uint64, nodes), 1<<nodes-1, Full(bits.OnesCount32(1<<nodes-1)), Ascending())
 	return layout
 }
 
@@ -73,9 +73,9 @@ func TestPlanAddsOnlyNewFragmentsAndEnoughOfThem(t *testing.T) {
 		layout := layouts(t)
 		usable := rapid.Uint32Range(1, 1<<len(layout)-1).Draw(t, "usable")
 		add := make([]uint64, len(layout))
-		Plan(add, layout, usable, Ascending())
+		Plan(add, layout, usable, Full(bits.OnesCount32(usable)), Ascending())
 		for i, mask := range add {
-			if mask&union(layout) != 0 || mask != 0 && usable&(1<<i) == 0 {
+			if mask&Union(layout) != 0 || mask != 0 && usable&(1<<i) == 0 {
 				t.Fatalf("holder %d is to get %b", i, mask)
 			}
 			layout[i] |= mask
@@ -83,7 +83,7 @@ func TestPlanAddsOnlyNewFragmentsAndEnoughOfThem(t *testing.T) {
 		if best := Best(bits.OnesCount32(usable)); Survives(layout) < best {
 			t.Fatalf("%b survives %d, not %d", layout, Survives(layout), best)
 		}
-		if Plan(add, layout, usable, Ascending()) {
+		if Plan(add, layout, usable, Full(bits.OnesCount32(usable)), Ascending()) {
 			t.Fatalf("a second plan adds %b", add)
 		}
 	})

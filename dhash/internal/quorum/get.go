@@ -41,6 +41,15 @@ func Get(ctx context.Context, overlay ring.Overlay, client *holder.Client, key k
 			t.poll(ctx, client, key, route.Nodes, majority(route))
 		}
 	}
+	asked := len(route.Nodes)
+	for beyond := 0; len(t.votes) == 0 && beyond < holder.MaxBeyond && len(route.Nodes) == ring.Window; beyond++ {
+		if route, err = holder.Lookup(ctx, overlay, holder.Beyond(route)); err != nil {
+			return signed.Block{}, err
+		}
+		var further tally
+		further.poll(ctx, client, key, route.Nodes, majority(route))
+		t.votes = further.votes
+	}
 	switch {
 	case ctx.Err() != nil:
 		return signed.Block{}, ctx.Err()
@@ -48,10 +57,10 @@ func Get(ctx context.Context, overlay ring.Overlay, client *holder.Client, key k
 		return t.leader().block, nil
 	case errors.Is(t.cause, net.ErrVersion), errors.Is(t.cause, net.ErrClosed):
 		return signed.Block{}, t.cause
-	case 2*t.empty > len(route.Nodes):
+	case 2*t.empty > asked:
 		return signed.Block{}, fmt.Errorf("%s: %w", key, fault.ErrNotFound)
 	}
-	return signed.Block{}, fmt.Errorf("%s is %w: %d of %d nodes failed (%w)", key, fault.ErrUnavailable, len(route.Nodes)-t.empty, len(route.Nodes), t.cause)
+	return signed.Block{}, fmt.Errorf("%s is %w: %d of %d nodes failed (%w)", key, fault.ErrUnavailable, asked-t.empty, asked, t.cause)
 }
 
 // A tally counts the holders' answers.

@@ -5,6 +5,7 @@ package signed
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/keys"
@@ -52,6 +53,9 @@ func (b Block) message() []byte {
 	m = binary.BigEndian.AppendUint64(m, b.Seq)
 	return wire.AppendBytes(m, b.Value)
 }
+
+// Version ranks b in a store, where zero means nothing.
+func (b Block) Version() uint64 { return min(b.Seq, math.MaxUint64-1) + 1 }
 
 // Marshal returns the block as it is stored and sent.
 func (b Block) Marshal() []byte { return append(b.message(), b.Signature[:]...) }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/bits"
+	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -21,11 +23,13 @@ import (
 // A batch is what one Put or Survey knows of its blocks and their holders.
 type batch struct {
 	*Spreader
-	entries []entry
-	targets map[ring.Node]*target
-	order   *place.Order
+	entries      []entry
+	targets      map[ring.Node]*target
+	mending      *Mending     // nil unless the blocks are being repaired
+	first, fresh *place.Order // for blocks that are new, and those that are not
 
-	mu sync.Mutex // guards entries and targets while calls are under way
+	mu        sync.Mutex // guards entries and targets while calls are under way
+	sentBytes int
 }
 
 // An entry is one block.
@@ -34,6 +38,7 @@ type entry struct {
 	targets  []*target // its candidates
 	layout   []uint64  // what each has
 	surveyed uint32    // bit i: layout[i] has been asked for
+	found    int       // distinct fragments, before any were sent
 	sent     bool
 }
 
@@ -91,7 +96,8 @@ func (s *Spreader) newBatch(ctx context.Context, list []keys.Hash, route router)
 		return nil, err
 	}
 
-	b := &batch{Spreader: s, entries: make([]entry, len(list)), targets: map[ring.Node]*target{}, order: place.Ascending()}
+	b := &batch{Spreader: s, entries: make([]entry, len(list)), targets: map[ring.Node]*target{}}
+	b.first, b.fresh = place.Ascending(), place.Fresh(rand.Uint64(), 0)
 	shared := map[ring.Range][]*target{}
 	for i, route := range routes {
 		targets := shared[route.Range]
@@ -135,8 +141,11 @@ func (b *batch) survey(ctx context.Context) error {
 		asking := false
 		for i := range b.entries {
 			e := &b.entries[i]
+			if !e.sent {
+				e.found = place.Distinct(e.layout)
+			}
 			wanted := e.usable()
-			if place.Distinct(e.layout) == 0 || b.safe(e) {
+			if b.mending == nil && (place.Distinct(e.layout) == 0 || b.safe(e)) {
 				wanted = uint32(holder.Lowest(uint64(wanted), erasure.Kept))
 			}
 			for position, t := range e.targets {
@@ -212,7 +221,21 @@ func (b *batch) attempt(ctx context.Context, t *target, call func() error) error
 // safe reports whether the block needs no more fragments.
 func (b *batch) safe(e *entry) bool {
 	var add [ring.Window]uint64
-	return e.enough() && !place.Plan(add[:len(e.layout)], e.layout, e.usable(), b.order)
+	return e.enough() && !b.plan(add[:len(e.layout)], e)
+}
+
+// plan fills add with what the block lacks, and reports whether that is anything.
+func (b *batch) plan(add []uint64, e *entry) bool {
+	usable := e.usable()
+	goal, order := place.Full(bits.OnesCount32(usable)), b.first
+	if b.mending != nil && b.mending.UpTo > 0 {
+		goal = place.Goal{Fragments: b.mending.UpTo}
+	}
+	// Of a block that was whole once, the first fragments may be away, not gone.
+	if e.found >= erasure.Needed {
+		order = b.fresh
+	}
+	return place.Plan(add, e.layout, usable, goal, order)
 }
 
 func (b *batch) states() []State {

@@ -1,17 +1,14 @@
 package spread
 
 import (
+	"cmp"
 	"context"
-	"math/bits"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
-	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -24,49 +21,64 @@ func (b *batch) send(ctx context.Context, blocks []keys.Block) (more bool, err e
 	for i := range b.entries {
 		e := &b.entries[i]
 		var add [ring.Window]uint64
-		if !place.Plan(add[:len(e.layout)], e.layout, e.usable(), b.order) {
-			if !e.enough() {
+		if !b.plan(add[:len(e.layout)], e) {
+			if !e.enough() && b.mending == nil {
 				return false, refusal(e)
 			}
 			continue
 		}
 		more = true
-		// Only a large block has more for one holder than a message can carry.
-		perCall := (net.MaxMessage - holder.RecordOverhead) / max(1, erasure.FragmentSize(len(blocks[i].Bytes())))
-		for position, t := range e.targets {
-			for rest := add[position]; rest != 0; {
-				mask := holder.Lowest(rest, perCall)
-				t.queue, rest = append(t.queue, task{i, position, mask}), rest&^mask
-			}
+		b.enqueue(i, len(blocks[i].Bytes()), add[:len(e.layout)])
+	}
+	return more, b.deliverAll(ctx, cargo{
+		size: func(entry int) int { return len(blocks[entry].Bytes()) },
+		load: func(body []byte, t task) []byte { return holder.AppendRecord(body, blocks[t.entry], t.mask) },
+	})
+}
+
+// enqueue has fragments sent. Only a large block has more for one holder than a
+// message can carry.
+func (b *batch) enqueue(entry, size int, add []uint64) {
+	perCall := holder.PerCall(size)
+	for position, t := range b.entries[entry].targets {
+		for rest := add[position]; rest != 0; {
+			mask := holder.Lowest(rest, perCall)
+			t.queue, rest = append(t.queue, task{entry, position, mask}), rest&^mask
 		}
 	}
+}
 
-	// Taking the holders in turn keeps every link and disk busy.
+// A cargo is where the fragments of a batch come from.
+type cargo struct {
+	size func(entry int) int
+	load func(body []byte, t task) []byte // appends to a Put
+}
+
+// deliverAll sends what is queued. Taking the holders in turn keeps every link
+// and disk busy.
+func (b *batch) deliverAll(ctx context.Context, c cargo) (err error) {
 	group, calls := errgroup.WithContext(ctx)
-	for busy := more; busy && err == nil; {
+	for busy := true; busy && err == nil; {
 		busy = false
 		for _, t := range b.targets {
 			if len(t.queue) == 0 || err != nil {
 				continue
 			}
 			busy = true
-			tasks, size := b.nextCall(t, blocks)
+			tasks, size := b.nextCall(t, c)
 			if err = b.unsettled.Acquire(calls, int64(size)); err == nil {
 				group.Go(func() error {
 					defer b.unsettled.Release(int64(size))
-					return b.attempt(calls, t, func() error { return b.deliver(calls, t, tasks, blocks) })
+					return b.attempt(calls, t, func() error { return b.deliver(calls, t, tasks, c) })
 				})
 			}
 		}
 	}
-	if failure := group.Wait(); failure != nil {
-		return false, failure
-	}
-	return more, err
+	return cmp.Or(group.Wait(), err)
 }
 
 // nextCall takes a call's worth of tasks off t's queue.
-func (b *batch) nextCall(t *target, blocks []keys.Block) (tasks []task, size int) {
+func (b *batch) nextCall(t *target, c cargo) (tasks []task, size int) {
 	limit := localBatch
 	if !b.client.IsLocal(t.node) {
 		limit = b.client.BatchBytes()
@@ -74,7 +86,7 @@ func (b *batch) nextCall(t *target, blocks []keys.Block) (tasks []task, size int
 	n := 0
 	for ; n < len(t.queue); n++ {
 		next := t.queue[n]
-		bytes := holder.RecordOverhead + bits.OnesCount64(next.mask)*erasure.FragmentSize(len(blocks[next.entry].Bytes()))
+		bytes := holder.RecordOverhead + holder.Bytes(c.size(next.entry), next.mask)
 		if n > 0 && size+bytes > limit {
 			break
 		}
@@ -88,14 +100,14 @@ var bodies = sync.Pool{New: func() any { return new([]byte) }}
 
 // deliver codes fragments only now, so that no more of them are in memory than
 // are in flight.
-func (b *batch) deliver(ctx context.Context, t *target, tasks []task, blocks []keys.Block) error {
+func (b *batch) deliver(ctx context.Context, t *target, tasks []task, c cargo) error {
 	body := bodies.Get().(*[]byte)
 	defer bodies.Put(body)
 	*body = (*body)[:0]
 	bulky := false
 	for _, task := range tasks {
-		*body = holder.AppendRecord(*body, blocks[task.entry], task.mask)
-		bulky = bulky || holder.IsBulky(len(blocks[task.entry].Bytes()))
+		*body = c.load(*body, task)
+		bulky = bulky || holder.IsBulky(c.size(task.entry))
 	}
 	if err := b.client.Put(ctx, t.node, *body, bulky); err != nil {
 		return err
@@ -106,6 +118,7 @@ func (b *batch) deliver(ctx context.Context, t *target, tasks []task, blocks []k
 		e := &b.entries[task.entry]
 		e.layout[task.position] |= task.mask
 		e.sent = true
+		b.sentBytes += holder.Bytes(c.size(task.entry), task.mask)
 	}
 	return nil
 }

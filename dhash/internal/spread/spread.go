@@ -78,25 +78,33 @@ func (s *Spreader) Put(ctx context.Context, blocks []keys.Block) ([]State, error
 }
 
 func (s *Spreader) put(ctx context.Context, blocks []keys.Block, route router) ([]State, error) {
+	b, err := s.newBatch(ctx, keysOf(blocks), route)
+	if err == nil {
+		err = b.fill(ctx, blocks)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return b.states(), nil
+}
+
+func keysOf(blocks []keys.Block) []keys.Hash {
 	list := make([]keys.Hash, len(blocks))
 	for i, block := range blocks {
 		list[i] = block.Key()
 	}
-	b, err := s.newBatch(ctx, list, route)
-	if err != nil {
-		return nil, err
-	}
-	// Each round either finishes or rules out a holder, whose share then goes
-	// to the others.
-	for more := true; more; {
-		if err := b.survey(ctx); err != nil {
-			return nil, err
-		}
-		if more, err = b.send(ctx, blocks); err != nil {
-			return nil, err
+	return list
+}
+
+// fill sends until nothing is missing. Each round either finishes or rules out a
+// holder, whose share then goes to the others.
+func (b *batch) fill(ctx context.Context, blocks []keys.Block) (err error) {
+	for more := true; more && err == nil; {
+		if err = b.survey(ctx); err == nil {
+			more, err = b.send(ctx, blocks)
 		}
 	}
-	return b.states(), nil
+	return err
 }
 
 // passOver reports whether node has lately failed to answer.

@@ -130,7 +130,7 @@ func (d *database) readShard(number int, found func(entry)) error {
 		if r.Finish() != nil || len(key) != len(keys.Hash{}) {
 			return wire.ErrMalformed
 		}
-		e := newEntry(keys.Hash(key), info)
+		e := newEntry(kindOf(number), keys.Hash(key), info)
 		e.at = at
 		found(e)
 	}
@@ -174,7 +174,7 @@ func batchOf(changes []change) *leveldb.Batch {
 	}
 	order := make([]ticket, len(changes))
 	for i := range changes {
-		order[i] = ticket{prefix(&changes[i].key), i}
+		order[i] = ticket{Prefix(&changes[i].key), i}
 	}
 	slices.SortFunc(order, func(a, b ticket) int { return cmp.Or(cmp.Compare(a.prefix, b.prefix), a.index-b.index) })
 
@@ -184,7 +184,7 @@ func batchOf(changes []change) *leveldb.Batch {
 		c := &changes[t.index]
 		key = append(appendShard(key[:0], shardOf(c.kind, &c.key)), c.key[:]...)
 		if c.exists() {
-			value = appendUvarints(value[:0], uint64(c.at.segment), uint64(c.at.offset), uint64(c.size), c.info().Mask)
+			value = appendUvarints(value[:0], uint64(c.at.segment), uint64(c.at.offset), uint64(c.info().Size), c.info().Mask)
 			batch.Put(key, value)
 		} else {
 			batch.Delete(key)

@@ -31,11 +31,14 @@ type index struct {
 	stale   bool     // db is to be wiped before backlog is written
 	timer   *time.Timer
 	closed  bool
+
+	garbage  int64 // bytes replaced or removed since the last compaction
+	measured bool  // there has been one
 }
 
 // A change sets an entry, or removes it if it does not exist.
 type change struct {
-	kind kind
+	kind Kind
 	entry
 }
 
@@ -72,7 +75,7 @@ func (x *index) recover() (err error) {
 		}
 		return x.rebuild(fmt.Errorf("%w: it reaches past the segments", errDamaged))
 	}
-	err = x.segments.replay(end, func(k kind, e entry) error {
+	err = x.segments.replay(end, func(k Kind, e entry) error {
 		if err := x.load(shardOf(k, &e.key)); err != nil {
 			return err
 		}
@@ -94,7 +97,7 @@ func (x *index) rebuild(cause error) error {
 	for i := range x.shards {
 		x.shards[i] = shard{loaded: true}
 	}
-	err := x.segments.replay(position{}, func(k kind, e entry) error {
+	err := x.segments.replay(position{}, func(k Kind, e entry) error {
 		x.apply(change{k, e})
 		return nil
 	})
@@ -144,6 +147,7 @@ func (x *index) apply(c change) {
 	number := shardOf(c.kind, &c.key)
 	if old := x.shards[number].set(c.entry); old.exists() {
 		x.state.tallies[number].add(&old, -1)
+		x.garbage += int64(old.length())
 	}
 	if c.exists() {
 		x.state.tallies[number].add(&c.entry, +1)
@@ -160,7 +164,7 @@ func (x *index) apply(c change) {
 }
 
 // find returns an entry for each key, whether it exists or not.
-func (x *index) find(k kind, list []keys.Hash) ([]entry, error) {
+func (x *index) find(k Kind, list []keys.Hash) ([]entry, error) {
 	entries := make([]entry, len(list))
 	x.mu.Lock()
 	defer x.mu.Unlock()
@@ -189,7 +193,7 @@ func (x *index) add(changes []change) error {
 }
 
 // drop removes e, unless its key has had another record since.
-func (x *index) drop(k kind, e entry) bool {
+func (x *index) drop(k Kind, e entry) bool {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	s, err := x.shard(shardOf(k, &e.key))
@@ -204,7 +208,7 @@ func (x *index) drop(k kind, e entry) bool {
 func (x *index) count() (blocks int64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	for _, t := range x.state.tallies[:signedShard] {
+	for _, t := range x.state.tallies[:contentShards] {
 		blocks += int64(t.count)
 	}
 	return blocks

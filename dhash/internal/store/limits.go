@@ -28,6 +28,11 @@ const (
 	flushCount = 32 << 10
 	maxBacklog = 4 * flushCount
 
+	// A store is worth compacting when this share of it has become garbage.
+	untidyShare = 16
+	// moveBytes is how much a compaction copies at a time.
+	moveBytes = 4 << 20
+
 	// pageSize is the most entries that an insertion has to move.
 	pageSize = 64
 )

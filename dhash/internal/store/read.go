@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io/fs"
 	"sync"
@@ -16,27 +17,27 @@ var buffers = sync.Pool{New: func() any { return new([]byte) }}
 // during the call. The record of a block that is absent or cannot be read has
 // an empty mask; one that has rotted is dropped, so that repair replaces it.
 func (s *Store) Read(list []keys.Hash, found func(i int, r Record)) error {
-	entries, err := s.index.find(content, list)
+	entries, err := s.index.find(Content, list)
 	if err == nil {
 		// One unreadable record must not withhold the others.
-		_ = s.read(content, entries, found)
+		_ = s.read(Content, entries, found)
 	}
 	return err
 }
 
 // Signed returns the signed block stored under key, or nil.
 func (s *Store) Signed(key keys.Hash) (block []byte, err error) {
-	entries, err := s.index.find(signed, []keys.Hash{key})
+	entries, err := s.index.find(Signed, []keys.Hash{key})
 	if err != nil {
 		return nil, err
 	}
-	err = s.read(signed, entries, func(_ int, r Record) { block = bytes.Clone(r.Data) })
+	err = s.read(Signed, entries, func(_ int, r Record) { block = bytes.Clone(r.Data) })
 	return block, err
 }
 
 // read returns the last error that may pass. Blocks tend to be read in the order
 // in which they were written, so one system call often serves many.
-func (s *Store) read(k kind, entries []entry, found func(i int, r Record)) (failure error) {
+func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (failure error) {
 	buf := buffers.Get().(*[]byte)
 	defer buffers.Put(buf)
 	single := 0 // entries before it are read one by one
@@ -71,6 +72,10 @@ func (s *Store) read(k kind, entries []entry, found func(i int, r Record)) (fail
 				failure = err
 			} else if s.index.drop(k, *e) {
 				s.opts.Logger.Warn("dropped a damaged record", "key", e.key, "file", segmentName(e.at.segment), "offset", e.at.offset)
+			} else if now, _ := s.index.find(k, []keys.Hash{e.key}); len(now) == 1 && now[0] != *e {
+				// A compaction has moved it meanwhile.
+				failure = cmp.Or(s.read(k, now, func(_ int, r Record) { found(i, r) }), failure)
+				continue
 			}
 			found(i, Record{Key: e.key})
 		}

@@ -4,22 +4,28 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math/bits"
+	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A kind is a space of keys.
-type kind uint8
+// A Kind is a space of keys.
+type Kind uint8
 
+// The kinds. A record of any but Content is a whole value, and has its version
+// in place of a mask.
 const (
-	content kind = 'c'
-	signed  kind = 's'
+	Content Kind = 'c'
+	Signed  Kind = 's'
 )
+
+// Kinds lists them.
+var Kinds = [...]Kind{Content, Signed}
 
 // A name identifies a record across kinds.
 type name struct {
-	kind kind
+	kind Kind
 	key  keys.Hash
 }
 
@@ -35,22 +41,31 @@ func (p position) before(q position) bool {
 type entry struct {
 	key  keys.Hash
 	at   position // zero if there is no record
-	size uint32
-	mask [2]uint32 // zero for a signed block
+	size uint32   // with the bit whole
+	mask [2]uint32
 }
 
-func newEntry(key keys.Hash, info Info) entry {
-	return entry{key: key, size: uint32(info.Size), mask: [2]uint32{uint32(info.Mask >> 32), uint32(info.Mask)}}
+// whole marks the size of a record that is not made of fragments.
+const whole = 1 << 31
+
+func newEntry(k Kind, key keys.Hash, info Info) entry {
+	e := entry{key: key, size: uint32(info.Size), mask: [2]uint32{uint32(info.Mask >> 32), uint32(info.Mask)}}
+	if k != Content {
+		e.size |= whole
+	}
+	return e
 }
 
 func (e *entry) exists() bool { return e.at.segment != 0 }
 
-func (e *entry) info() Info { return Info{int(e.size), uint64(e.mask[0])<<32 | uint64(e.mask[1])} }
+func (e *entry) info() Info {
+	return Info{int(e.size &^ whole), uint64(e.mask[0])<<32 | uint64(e.mask[1])}
+}
 
 // length returns the bytes of the whole record.
 func (e *entry) length() int {
 	info := e.info()
-	if info.Mask == 0 {
+	if e.size&whole != 0 {
 		return headerSize + info.Size
 	}
 	return headerSize + bits.OnesCount64(info.Mask)*erasure.FragmentSize(info.Size)
@@ -65,7 +80,7 @@ const headerSize = 1 + 32 + 4 + 8 + 4 + 4
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // appendRecord appends a record that is valid at offset zero.
-func appendRecord(b []byte, k kind, r Record) []byte {
+func appendRecord(b []byte, k Kind, r Record) []byte {
 	start := len(b)
 	b = append(append(b, byte(k)), r.Key[:]...)
 	b = binary.BigEndian.AppendUint32(b, uint32(r.Size))
@@ -83,19 +98,19 @@ func bind(record []byte, offset uint32) {
 }
 
 // parseHeader reads the header that b starts with, if it is a sound one.
-func parseHeader(b []byte, at position) (k kind, e entry, ok bool) {
+func parseHeader(b []byte, at position) (k Kind, e entry, ok bool) {
 	if len(b) < headerSize {
 		return 0, entry{}, false
 	}
-	if k = kind(b[0]); k != content && k != signed {
+	if k = Kind(b[0]); !slices.Contains(Kinds[:], k) {
 		return 0, entry{}, false
 	}
 	size, mask := binary.BigEndian.Uint32(b[33:]), binary.BigEndian.Uint64(b[37:])
 	sum := crc32.Checksum(b[:headerSize-4], castagnoli) ^ at.offset
-	if sum != binary.BigEndian.Uint32(b[headerSize-4:]) || size > maxSize || (mask == 0) != (k == signed) {
+	if sum != binary.BigEndian.Uint32(b[headerSize-4:]) || size > maxSize || mask == 0 {
 		return 0, entry{}, false
 	}
-	e = newEntry(keys.Hash(b[1:33]), Info{int(size), mask})
+	e = newEntry(k, keys.Hash(b[1:33]), Info{int(size), mask})
 	e.at = at
 	return k, e, true
 }
@@ -110,8 +125,18 @@ func parseRecord(b []byte, e *entry) (data []byte, ok bool) {
 	return data, crc32.Checksum(data, castagnoli) == binary.BigEndian.Uint32(b[headerSize-8:])
 }
 
-// merge returns the fragments of both records, and old's where they overlap.
-func merge(old, added Record) Record {
+// Select returns those of r's fragments that are in mask.
+func (r Record) Select(mask uint64) Record {
+	size := erasure.FragmentSize(r.Size)
+	part := Record{Key: r.Key, Info: Info{r.Size, r.Mask & mask}}
+	for rest := part.Mask; rest != 0; rest &= rest - 1 {
+		part.Data = append(part.Data, r.Data[bits.OnesCount64(r.Mask&(rest&-rest-1))*size:][:size]...)
+	}
+	return part
+}
+
+// Merge returns the fragments of both records, and old's where they overlap.
+func Merge(old, added Record) Record {
 	size := erasure.FragmentSize(old.Size)
 	both := Record{Key: old.Key, Info: Info{old.Size, old.Mask | added.Mask}}
 	for rest := both.Mask; rest != 0; rest &= rest - 1 {

@@ -77,12 +77,12 @@ func (l *segments) list() map[uint32]int64 {
 
 // reserve returns the segment that the next append goes to. If that is a new
 // one, the caller must close retired once it is synced.
-func (l *segments) reserve() (h, retired *head, err error) {
-	if h = l.head; h != nil && int64(h.end.offset) < l.limit && h.failed.Load() == nil {
+func (l *segments) reserve(from uint32) (h, retired *head, err error) {
+	if h = l.head; h != nil && h.end.segment >= from && int64(h.end.offset) < l.limit && h.failed.Load() == nil {
 		return h, nil, nil
 	}
 	next, open := position{l.last + 1, 0}, l.disk.Create
-	if size, ok := l.list()[l.last]; ok && h == nil && size < l.limit {
+	if size, ok := l.list()[l.last]; ok && h == nil && l.last >= from && size < l.limit {
 		// What a crash left torn at the end stays there, and is skipped.
 		next, open = position{l.last, uint32(size)}, l.disk.Open
 	}
@@ -157,7 +157,7 @@ func (l *segments) reader(number uint32) (disk.File, error) {
 }
 
 // replay calls found for each intact record at or after from, in order.
-func (l *segments) replay(from position, found func(kind, entry) error) error {
+func (l *segments) replay(from position, found func(Kind, entry) error) error {
 	sizes := l.list()
 	for _, number := range slices.Sorted(maps.Keys(sizes)) {
 		at := position{number, 0}
@@ -173,7 +173,7 @@ func (l *segments) replay(from position, found func(kind, entry) error) error {
 	return nil
 }
 
-func (l *segments) replaySegment(at position, size int64, found func(kind, entry) error) error {
+func (l *segments) replaySegment(at position, size int64, found func(Kind, entry) error) error {
 	opened, err := l.disk.Open(segmentName(at.segment))
 	if err != nil {
 		return err
@@ -216,6 +216,22 @@ func (l *segments) replaySegment(at position, size int64, found func(kind, entry
 		}
 		at.offset += uint32(step)
 	}
+}
+
+// remove deletes a segment that is not the last.
+func (l *segments) remove(number uint32) error {
+	err := l.disk.Remove(segmentName(number))
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if file := l.readers[number]; file != nil {
+		file.Close()
+		delete(l.readers, number)
+	}
+	if err == nil {
+		l.total -= l.sizes[number]
+		delete(l.sizes, number)
+	}
+	return err
 }
 
 // A salvager reads bad sectors as zeros, so that they cost only their records.

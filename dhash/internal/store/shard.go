@@ -7,24 +7,27 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// Content blocks are in one shard for each first byte of the key; signed blocks
-// are few, and share the last.
+// Content blocks are in one shard for each first byte of the key. Records of the
+// other kinds are few, and have one shard for a kind.
 const (
-	signedShard = 256
-	shardCount  = 257
+	contentShards = 256
+	shardCount    = contentShards + len(Kinds) - 1
 )
 
-func shardOf(k kind, key *keys.Hash) int {
-	if k == signed {
-		return signedShard
+func shardOf(k Kind, key *keys.Hash) int {
+	if k == Content {
+		return int(key[0])
 	}
-	return int(key[0])
+	return contentShards + slices.Index(Kinds[1:], k)
 }
+
+func kindOf(shard int) Kind { return Kinds[max(0, shard-contentShards+1)] }
 
 // A shard is a sorted set of entries. Short pages keep both the cost of an
 // insertion and the unused memory small.
 type shard struct {
 	loaded bool
+	digest uint64    // of all its items
 	pages  [][]entry // none is empty
 	firsts []uint64  // the start of each page's first key, to search without touching pages
 }
@@ -38,10 +41,8 @@ func (t *tally) add(e *entry, sign int) {
 	t.sum += uint64(sign) * (binary.BigEndian.Uint64(e.key[8:]) ^ uint64(e.at.segment)<<32 ^ uint64(e.at.offset))
 }
 
-func prefix(key *keys.Hash) uint64 { return binary.BigEndian.Uint64(key[:]) }
-
 func less(a, b *keys.Hash) bool {
-	if p, q := prefix(a), prefix(b); p != q {
+	if p, q := Prefix(a), Prefix(b); p != q {
 		return p < q
 	}
 	return a.Compare(*b) < 0
@@ -49,8 +50,8 @@ func less(a, b *keys.Hash) bool {
 
 // search returns where key is, or would go. The shard must not be empty.
 func (s *shard) search(key *keys.Hash) (page, slot int, found bool) {
-	page, _ = slices.BinarySearch(s.firsts, prefix(key))
-	for page < len(s.pages) && s.firsts[page] == prefix(key) && !less(key, &s.pages[page][0].key) {
+	page, _ = slices.BinarySearch(s.firsts, Prefix(key))
+	for page < len(s.pages) && s.firsts[page] == Prefix(key) && !less(key, &s.pages[page][0].key) {
 		page++
 	}
 	page = max(page-1, 0)
@@ -59,7 +60,7 @@ func (s *shard) search(key *keys.Hash) (page, slot int, found bool) {
 	entries := s.pages[page]
 	if slot = len(entries) / 2; page+1 < len(s.pages) {
 		low, high := s.firsts[page], s.firsts[page+1]
-		slot = int(min((max(prefix(key), low)-low)/((high-low)/uint64(len(entries))+1), uint64(len(entries)-1)))
+		slot = int(min((max(Prefix(key), low)-low)/((high-low)/uint64(len(entries))+1), uint64(len(entries)-1)))
 	}
 	for slot > 0 && !less(&entries[slot-1].key, key) {
 		slot--
@@ -81,9 +82,20 @@ func (s *shard) get(key *keys.Hash) entry {
 
 // set stores e, or removes its key if e does not exist. It returns what was there.
 func (s *shard) set(e entry) (old entry) {
+	old = s.place(e)
+	if item := old.item(); old.exists() {
+		s.digest -= item.Digest()
+	}
+	if item := e.item(); e.exists() {
+		s.digest += item.Digest()
+	}
+	return old
+}
+
+func (s *shard) place(e entry) (old entry) {
 	if len(s.pages) == 0 {
 		if e.exists() {
-			s.pages, s.firsts = [][]entry{{e}}, []uint64{prefix(&e.key)}
+			s.pages, s.firsts = [][]entry{{e}}, []uint64{Prefix(&e.key)}
 		}
 		return old
 	}
@@ -107,9 +119,9 @@ func (s *shard) set(e entry) (old entry) {
 		return old
 	case len(entries) >= pageSize:
 		s.pages = slices.Insert(s.pages, page+1, slices.Clone(entries[half:]))
-		s.firsts = slices.Insert(s.firsts, page+1, prefix(&entries[half].key))
+		s.firsts = slices.Insert(s.firsts, page+1, Prefix(&entries[half].key))
 		entries = slices.Clone(entries[:half])
 	}
-	s.pages[page], s.firsts[page] = entries, prefix(&entries[0].key)
+	s.pages[page], s.firsts[page] = entries, Prefix(&entries[0].key)
 	return old
 }

@@ -36,6 +36,8 @@ type Store struct {
 	segments *segments
 	index    *index
 
+	compacting sync.Mutex
+
 	// Lock order: syncing, appending, then the locks inside index and segments.
 	syncing sync.Mutex
 
@@ -98,7 +100,7 @@ func (s *Store) Seed() [32]byte { return s.seed }
 
 // Stat describes each block.
 func (s *Store) Stat(list []keys.Hash) ([]Info, error) {
-	entries, err := s.index.find(content, list)
+	entries, err := s.index.find(Content, list)
 	infos := make([]Info, len(entries))
 	for i := range entries {
 		infos[i] = entries[i].info()

@@ -124,9 +124,11 @@ func TestPowerLossKeepsWhatWasAcknowledged(t *testing.T) {
 					t.Fatalf("root %d, want %d: %v", len(held), root, err)
 				}
 				d.CutPower(random.IntN(80))
-				for m.put(s, random) == nil && s.PutSigned(keys.Hash{}, make([]byte, root+1)) == nil {
+				for m.put(s, random) == nil && s.PutSigned(keys.Hash{}, 1, make([]byte, root+1)) == nil {
 					if root++; random.IntN(5) == 0 {
 						s.index.flushBehind()
+					} else if random.IntN(8) == 0 && s.Compact(t.Context(), 0.05) != nil {
+						break
 					}
 				}
 			}
@@ -269,11 +271,11 @@ func TestGolden(t *testing.T) {
 	must(t, SetSeed(d, [32]byte{1}))
 	s := open(t, d)
 	must(t, s.Put([]Record{record(1, 0x81)}))
-	must(t, s.PutSigned(keys.Hash{2}, []byte("root")))
+	must(t, s.PutSigned(keys.Hash{2}, 6, []byte("root")))
 	for name, want := range map[string]string{
 		identityName: "6366732073746f726520010100000000000000000000000000000000000000000000000000000000000000a73ed865",
 		"00000001.seg": "639d6cdb56a14dd758bb6c1f0974cf6d5ea05d8087cebefcd7cda628cd2308b92f000000040000000000000081a28dfd26764ff9da3100" +
-			"730200000000000000000000000000000000000000000000000000000000000000000000040000000000000000d9805f9fb31bae74726f6f74",
+			"730200000000000000000000000000000000000000000000000000000000000000000000040000000000000006d9805f9f237ccf9c726f6f74",
 	} {
 		if got, err := disk.ReadFile(d, name); err != nil || hex.EncodeToString(got) != want {
 			t.Errorf("%s: got %x, %v", name, got, err)
@@ -287,7 +289,7 @@ func TestGolden(t *testing.T) {
 }
 
 func FuzzSegment(f *testing.F) {
-	f.Add(appendRecord(nil, content, record(1, 3)))
+	f.Add(appendRecord(nil, Content, record(1, 3)))
 	f.Fuzz(func(t *testing.T, segment []byte) {
 		d := disk.NewMemory()
 		must(t, disk.WriteFile(d, segmentName(1), segment))

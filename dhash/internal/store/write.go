@@ -23,15 +23,16 @@ type commit struct {
 
 // Put adds fragments to those held, and returns once they are durable. It never
 // replaces a fragment. It stores all or, with [fault.ErrFull], none.
-func (s *Store) Put(records []Record) error { return s.write(content, records, s.combine) }
+func (s *Store) Put(records []Record) error { return s.write(Content, records, true, s.combine) }
 
-// PutSigned stores a signed block in place of any under key.
-func (s *Store) PutSigned(key keys.Hash, block []byte) error {
-	return s.write(signed, []Record{{key, Info{Size: len(block)}, block}}, nil)
+// PutSigned stores a signed block in place of any under key. It may exceed the
+// capacity: a root is small, and a node that kept an old one would mislead.
+func (s *Store) PutSigned(key keys.Hash, version uint64, block []byte) error {
+	return s.write(Signed, []Record{{key, Info{len(block), version}, block}}, false, nil)
 }
 
 // latest returns the entries of the newest records, durable or not.
-func (s *Store) latest(k kind, list []keys.Hash) ([]entry, error) {
+func (s *Store) latest(k Kind, list []keys.Hash) ([]entry, error) {
 	entries, err := s.index.find(k, list)
 	for i := range entries {
 		if e, ok := s.unsynced[name{k, list[i]}]; ok {
@@ -48,7 +49,7 @@ func (s *Store) combine(records []Record) (combined []Record, revised bool, err 
 	for i := range records {
 		list[i] = records[i].Key
 	}
-	held, err := s.latest(content, list)
+	held, err := s.latest(Content, list)
 	if err != nil {
 		return nil, false, err
 	}
@@ -59,14 +60,14 @@ func (s *Store) combine(records []Record) (combined []Record, revised bool, err 
 		revised = revised || repeated || held[i].exists()
 		if repeated {
 			if combined[earlier].Size == r.Size {
-				combined[earlier] = merge(combined[earlier], r)
+				combined[earlier] = Merge(combined[earlier], r)
 			}
 			continue
 		}
 		if held[i].exists() {
-			_, waiting := s.unsynced[name{content, r.Key}]
+			_, waiting := s.unsynced[name{Content, r.Key}]
 			needed := true
-			err := s.read(content, held[i:i+1], func(_ int, old Record) {
+			err := s.read(Content, held[i:i+1], func(_ int, old Record) {
 				if old.Mask == 0 {
 					return
 				}
@@ -74,7 +75,7 @@ func (s *Store) combine(records []Record) (combined []Record, revised bool, err 
 					r = old // one of the two is false, and only decoding can tell which
 				}
 				// What still waits for its sync may yet fail it.
-				r, needed = merge(old, r), waiting || r.Mask&^old.Mask != 0
+				r, needed = Merge(old, r), waiting || r.Mask&^old.Mask != 0
 			})
 			if err != nil {
 				return nil, false, err
@@ -91,12 +92,13 @@ func (s *Store) combine(records []Record) (combined []Record, revised bool, err 
 // what the store has. Nothing else is appended between its decision and theirs.
 type revision func([]Record) (_ []Record, revised bool, _ error)
 
-// write durably appends records, as revise has them unless that is nil.
-func (s *Store) write(k kind, records []Record, revise revision) error {
+// write durably appends records, as revise has them unless that is nil. They
+// must fit the capacity if capped is set.
+func (s *Store) write(k Kind, records []Record, capped bool, revise revision) error {
 	err := s.index.throttle()
 	if err == nil {
 		var c *commit
-		if c, err = s.append(k, records, revise); c != nil && err == nil {
+		if c, err = s.append(k, records, capped, revise); c != nil && err == nil {
 			err = s.sync(c)
 		}
 	}
@@ -106,10 +108,10 @@ func (s *Store) write(k kind, records []Record, revise revision) error {
 	return err
 }
 
-func encode(buf *[]byte, k kind, records []Record) error {
+func encode(buf *[]byte, k Kind, records []Record) error {
 	*buf = (*buf)[:0]
 	for _, r := range records {
-		if e := newEntry(r.Key, r.Info); headerSize+len(r.Data) != e.length() || r.Size > maxSize || (r.Mask == 0) != (k == signed) {
+		if e := newEntry(k, r.Key, r.Info); headerSize+len(r.Data) != e.length() || r.Size > maxSize || r.Mask == 0 {
 			return fmt.Errorf("record %s: %w", r.Key, net.ErrMalformed)
 		}
 		*buf = appendRecord(*buf, k, r)
@@ -118,7 +120,7 @@ func encode(buf *[]byte, k kind, records []Record) error {
 }
 
 // append returns the commit to wait for, if there is one.
-func (s *Store) append(k kind, records []Record, revise revision) (*commit, error) {
+func (s *Store) append(k Kind, records []Record, capped bool, revise revision) (*commit, error) {
 	// Most records are new, so they are encoded before the lock is taken.
 	buf := buffers.Get().(*[]byte)
 	defer buffers.Put(buf)
@@ -138,27 +140,31 @@ func (s *Store) append(k kind, records []Record, revise revision) (*commit, erro
 	if err != nil || len(records) == 0 {
 		return nil, err
 	}
-	// A root is small, and a full node that kept an old one would be worse
-	// than one that has none.
-	if usage := s.Usage(); k == content && usage.Bytes+int64(len(*buf)) > usage.Capacity {
+	if usage := s.Usage(); capped && usage.Bytes+int64(len(*buf)) > usage.Capacity {
 		return nil, syscall.ENOSPC
 	}
 	return s.open, s.extend(k, records, *buf)
 }
 
+// reserve returns the segment to append to, whose number is at least from.
+func (s *Store) reserve(from uint32) (*head, error) {
+	h, retired, err := s.segments.reserve(from)
+	if retired != nil {
+		s.open.retired = append(s.open.retired, retired)
+	}
+	return h, err
+}
+
 // extend writes encoded records to the log, and adds them to the open commit.
-func (s *Store) extend(k kind, records []Record, encoded []byte) error {
-	h, retired, err := s.segments.reserve()
+func (s *Store) extend(k Kind, records []Record, encoded []byte) error {
+	h, err := s.reserve(0)
 	if err != nil {
 		return err
 	}
 	c := s.open
-	if retired != nil {
-		c.retired = append(c.retired, retired)
-	}
 	changes, at := c.changes, h.end
 	for _, r := range records {
-		e := newEntry(r.Key, r.Info)
+		e := newEntry(k, r.Key, r.Info)
 		bind(encoded[at.offset-h.end.offset:], at.offset)
 		e.at = at
 		changes, at = append(changes, change{k, e}), e.end()

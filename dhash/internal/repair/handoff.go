@@ -1,0 +1,202 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// A stray is a range of which the node has keys, though it is off their route.
+type stray struct {
+	since, retryAt time.Time
+	cursors        map[store.Kind]uint64 // where a pass that ran out of time stopped
+}
+
+var errOutOfTime = errors.New("out of time")
+
+// eachRoute calls do for each route on which the node has keys of a kind, with
+// the span of those keys. It asks the ring only about routes that it is not on.
+func (k *Keeper) eachRoute(ctx context.Context, kind store.Kind, do func(ring.Route, store.Span) error) error {
+	for rest := store.Everything; ; {
+		items, err := k.Store.List(nil, kind, rest, 1)
+		if err != nil || len(items) == 0 {
+			return err
+		}
+		key := items[0].Key
+		route, err := holder.Route(ctx, k.Overlay, key)
+		if err != nil {
+			return err
+		}
+		span := store.Span{First: store.Prefix(&key), Last: store.Prefix(&route.Range.Last)}
+		if key.Compare(route.Range.Last) > 0 {
+			span.Last = math.MaxUint64
+		}
+		if err := do(route, span); err != nil || span.Last == math.MaxUint64 {
+			return err
+		}
+		rest.First = span.Last + 1
+	}
+}
+
+// eachBatch calls do with the keys in span, a few at a time.
+func (k *Keeper) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash) error) error {
+	for {
+		items, err := k.Store.List(nil, kind, span, batchBlocks)
+		list := make([]keys.Hash, len(items))
+		for i := range items {
+			list[i] = items[i].Key
+		}
+		if err == nil && len(list) > 0 {
+			err = do(list)
+		}
+		if err != nil || len(list) < batchBlocks {
+			return err
+		}
+		// The last key comes again, with any that share its prefix.
+		span.First = max(store.Prefix(&list[len(list)-1]), span.First+1)
+	}
+}
+
+// handOn passes stray fragments to their route at once. It keeps its own for the
+// repair delay, since those who pushed it off may not stay.
+func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
+	start, strays := time.Now(), map[ring.Range]*stray{}
+	for _, kind := range slices.Backward(store.Kinds[:]) {
+		err = cmp.Or(err, k.eachRoute(ctx, kind, func(route ring.Route, span store.Span) error {
+			if slices.ContainsFunc(route.Nodes, k.Client.IsLocal) || k.Overlay.Covers(route.Range.Last) {
+				return nil
+			}
+			s := cmp.Or(strays[route.Range], k.strays[route.Range], &stray{since: start, cursors: map[store.Kind]uint64{}})
+			if strays[route.Range] = s; start.Before(s.retryAt) {
+				return nil
+			}
+			span.First = min(max(span.First, s.cursors[kind]), span.Last)
+			err := k.eachBatch(kind, span, func(list []keys.Hash) error {
+				if s.cursors[kind] = store.Prefix(&list[0]); time.Since(start) > roundTime {
+					return errOutOfTime
+				}
+				safe, _, err := k.pass(ctx, kind, list, route.Nodes)
+				if err != nil || start.Sub(s.since) < k.settings.Delay {
+					return err
+				}
+				return k.Store.Delete(kind, safe)
+			})
+			if errors.Is(err, errOutOfTime) {
+				unfinished, err = true, nil
+			} else {
+				delete(s.cursors, kind)
+			}
+			return err
+		}))
+	}
+	for _, s := range strays {
+		if err == nil && len(s.cursors) == 0 && !start.Before(s.retryAt) {
+			s.retryAt = start.Add(max(retryRounds*k.interval, start.Sub(s.since)/4))
+		}
+	}
+	k.strays = strays
+	return unfinished, err
+}
+
+// pass gives nodes what they lack of the keys in list. It returns the keys that
+// are then safe without this node, and how many others have not been taken.
+func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+	if kind != store.Content {
+		return k.passCopies(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
+	}
+	for len(list) > 0 {
+		records, used, err := k.readSome(list)
+		if err != nil {
+			return nil, 0, err
+		}
+		passed, sent, err := k.spreader.Pass(ctx, records, nodes)
+		if err := cmp.Or(err, k.spend(ctx, sent, true)); err != nil {
+			return nil, 0, err
+		}
+		for i, p := range passed {
+			if p.Fragments >= erasure.Kept {
+				safe = append(safe, records[i].Key)
+			} else if !p.Complete {
+				refused++
+			}
+		}
+		list = list[used:]
+	}
+	return safe, refused, nil
+}
+
+// readSome returns the records of the first so many keys, as many as fit a batch.
+func (k *Keeper) readSome(list []keys.Hash) (records []store.Record, used int, err error) {
+	infos, err := k.Store.Stat(list)
+	if err != nil {
+		return nil, 0, err
+	}
+	for size := 0; used < len(list) && size < batchBytes; used++ {
+		size += holder.Bytes(infos[used].Size, infos[used].Mask)
+	}
+	err = k.Store.Read(list[:used], func(_ int, r store.Record) {
+		if r.Mask != 0 {
+			r.Data = slices.Clone(r.Data)
+			records = append(records, r)
+		}
+	})
+	return records, used, err
+}
+
+func (k *Keeper) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+	for _, key := range list {
+		raw, err := k.Store.Signed(key)
+		if err != nil {
+			return nil, 0, err
+		} else if raw == nil {
+			continue
+		}
+		outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.PutSigned(ctx, node, raw) })
+		outcomes = slices.DeleteFunc(outcomes, func(err error) bool { return err == nil || errors.Is(err, fault.ErrConflict) })
+		if 2*len(outcomes) < len(nodes) {
+			safe = append(safe, key)
+		} else {
+			refused++
+		}
+	}
+	return safe, refused, ctx.Err()
+}
+
+// Drain gives the rest of the ring all that it would miss of this node's data,
+// which stays on its disk. If it succeeds, the node takes no more fragments.
+func (k *Keeper) Drain(ctx context.Context) (err error) {
+	k.Client.Local.SetDraining(true)
+	defer func() { k.Client.Local.SetDraining(err == nil) }()
+	refused := 0
+	for _, kind := range store.Kinds {
+		err := k.eachRoute(ctx, kind, func(route ring.Route, span store.Span) error {
+			others := slices.DeleteFunc(slices.Clone(route.Nodes), k.Client.IsLocal)
+			if len(others) == 0 {
+				return errors.New("this is the ring's only node; start another first")
+			}
+			return k.eachBatch(kind, span, func(list []keys.Hash) error {
+				_, count, err := k.pass(ctx, kind, list, others)
+				refused += count
+				return err
+			})
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if refused > 0 {
+		return fmt.Errorf("the ring is %w for %d blocks: other nodes are full or do not answer; add or free some, and try again", fault.ErrUnavailable, refused)
+	}
+	return nil
+}

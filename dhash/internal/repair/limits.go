@@ -1,0 +1,66 @@
+package repair
+
+import "time"
+
+// The defaults of [Settings].
+const (
+	defaultDelay = 10 * time.Minute
+	defaultRate  = 16 << 20
+	defaultScrub = 14 * 24 * time.Hour
+)
+
+// Rounds.
+const (
+	// glanceEvery is how often a node looks at its own routes, which is free.
+	glanceEvery = time.Second
+
+	// The interval between rounds is the repair delay, within these bounds.
+	minInterval = time.Second
+	maxInterval = 30 * time.Second
+
+	// roundTime ends a stretch of repair, so that a new failure is not kept
+	// waiting behind an old one.
+	roundTime = time.Minute
+
+	// maxDeferrals is how many rounds in a row may pass over keys being written.
+	maxDeferrals = 10
+
+	// retryRounds is the pause after a repair or a hand-over that achieved nothing.
+	retryRounds = 10
+)
+
+// Policy.
+const (
+	// A block with urgentAt fragments or fewer does not wait for an absent node.
+	// It is brought up to stopgap, and the rest waits.
+	urgentAt = 8
+	stopgap  = 10
+
+	// outageDelays is how many delays all repair waits when half of the holders
+	// have gone. That is a partition or a power cut more often than a loss.
+	outageDelays = 6
+
+	// bootTime is how long a node that has just started gives the others to follow.
+	bootTime = 2 * time.Minute
+
+	rateBurst = 256 << 10
+	// For yieldFor after serving a reader, repair slows down by yieldFactor.
+	yieldFor    = time.Second
+	yieldFactor = 4
+
+	// garbageShare of a segment makes it worth copying the rest.
+	garbageShare = 0.25
+)
+
+// Sizes.
+const (
+	// leafKeys is the keys in a leaf of the ledger. A change to one key costs a
+	// list of its leaf from every holder; each leaf costs some 300 bytes.
+	leafKeys = 16
+	fanOut   = 8
+	maxSlots = 64 // holders in a ledger
+
+	listSpans   = 64      // in one List
+	batchBytes  = 2 << 20 // of blocks rebuilt at a time
+	batchBlocks = 256
+)

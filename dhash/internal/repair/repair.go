@@ -1,0 +1,154 @@
+// Package repair keeps a member's share of the ring whole: Sostenuto (thesis,
+// chapter 6). docs/durability.md says what it promises.
+//
+// Each node looks after the keys whose first holder it is. It compares digests
+// with the other holders, makes new fragments of blocks that have too few within
+// reach, and brings signed blocks up to date. Each node also hands on what it
+// holds for keys whose route it has left, and tidies its store.
+package repair
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/cache"
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/spread"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// Settings are the operator's choices. Zero means the default.
+type Settings struct {
+	Delay      time.Duration // how long to wait for a node to return
+	Rate       int64         // bytes a second, fetched and sent
+	ScrubEvery time.Duration // how long one pass over all fragments takes
+}
+
+// Parts are what a [Keeper] works with.
+type Parts struct {
+	Overlay ring.Overlay
+	Client  holder.Client
+	Store   *store.Store
+	Disk    disk.Disk
+	Logger  *slog.Logger
+}
+
+// A Keeper is the maintenance of one member.
+type Keeper struct {
+	Parts
+	settings Settings
+	interval time.Duration // between rounds
+	fetcher  *fetch.Fetcher
+	spreader *spread.Spreader
+	limiter  *rate.Limiter
+
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	// The rest belongs to the goroutine that makes the rounds.
+	ledgers    map[store.Kind]*ledger
+	roster     *roster
+	arcs       map[ring.Range]*arc
+	strays     map[ring.Range]*stray
+	firstFresh uint64 // where this node's new fragment indexes start
+	scrubbedTo time.Time
+}
+
+// Start begins maintenance, which runs until [Keeper.Close].
+func Start(parts Parts, s Settings) *Keeper {
+	s = Settings{cmp.Or(s.Delay, defaultDelay), cmp.Or(s.Rate, defaultRate), cmp.Or(s.ScrubEvery, defaultScrub)}
+	parts.Client.Repairing = true
+	k := &Keeper{
+		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
+		limiter: rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
+		ledgers: map[store.Kind]*ledger{}, roster: loadRoster(parts.Disk, time.Now()),
+		firstFresh: rand.Uint64(), scrubbedTo: time.Now(),
+	}
+	for _, kind := range store.Kinds {
+		k.ledgers[kind] = newLedger()
+	}
+	// Repair must not push what readers use out of the node's cache.
+	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
+	k.spreader = spread.New(k.Overlay, &k.Client)
+	var ctx context.Context
+	ctx, k.cancel = context.WithCancel(context.Background())
+	k.running.Go(func() { k.run(ctx) })
+	return k
+}
+
+// Close stops maintenance.
+func (k *Keeper) Close() error {
+	k.cancel()
+	k.running.Wait()
+	return k.fetcher.Close()
+}
+
+// run makes a round when the node's routes have changed and then held still for
+// a glance, when the last round left work, and otherwise at intervals.
+func (k *Keeper) run(ctx context.Context) {
+	var (
+		seen, served []ring.Route
+		due          time.Time
+		unfinished   bool
+	)
+	for {
+		select {
+		case <-time.After(glanceEvery):
+		case <-ctx.Done():
+			return
+		}
+		routes := k.ownRoutes(ctx)
+		changed, steady := !sameRoutes(routes, served), sameRoutes(routes, seen)
+		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {
+			unfinished = k.round(ctx, routes, changed || unfinished)
+			served, due = routes, time.Now().Add(k.interval)
+		}
+	}
+}
+
+// round reports whether it ran out of time with work left. Unless it is pressing,
+// it passes over keys that are being written.
+func (k *Keeper) round(ctx context.Context, routes []ring.Route, pressing bool) (unfinished bool) {
+	report := func(what string, err error) {
+		if err != nil && ctx.Err() == nil {
+			k.Logger.Warn("cannot "+what+" for now", "error", err)
+		}
+	}
+	arcs := k.takeRoll(ctx, routes)
+	for _, a := range arcs {
+		left, err := k.tend(ctx, a, pressing)
+		unfinished = unfinished || left
+		report("repair", err)
+	}
+	left, err := k.handOn(ctx)
+	report("hand fragments on", err)
+	report("scrub", k.scrub(ctx, arcs))
+	if k.Store.Untidy() {
+		report("compact the store", k.Store.Compact(ctx, garbageShare))
+	}
+	return unfinished || left
+}
+
+// spend waits until so many bytes fit the rate. While the node is serving
+// readers they count several times over, unless they are urgent.
+func (k *Keeper) spend(ctx context.Context, bytes int, urgent bool) error {
+	k.Client.Local.RepairBytes.Add(int64(bytes))
+	if !urgent && k.Client.Local.Idle() < yieldFor {
+		bytes *= yieldFactor
+	}
+	for ; bytes > 0; bytes -= rateBurst {
+		if err := k.limiter.WaitN(ctx, min(bytes, rateBurst)); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,118 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/audit"
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// scrub has the holders read the keys whose turn has come since the last round.
+// A holder drops a record that has rotted, and the next round replaces it. The
+// turn follows from the clock, so a restart does not set a pass back.
+func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
+	period := k.settings.ScrubEvery
+	from, to := k.scrubbedTo, time.Now()
+	if most := max(2*k.interval, period/100); to.Sub(from) > most {
+		to = from.Add(most) // so that a backlog does not hold up repair
+	}
+	k.scrubbedTo = to
+	for _, a := range arcs {
+		var spans []store.Span
+		for _, span := range a.spans {
+			spans = append(spans, turn(span, from, to, period)...)
+		}
+		for _, kind := range store.Kinds {
+			s := k.newSurvey(a, kind)
+			due := slices.DeleteFunc(slices.Clone(spans), s.ledger.blank)
+			if err := s.list(ctx, due, func(_ store.Span, held []holding) error { return s.examine(ctx, held) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// turn returns the part of span that is due between two times.
+func turn(span store.Span, from, to time.Time, period time.Duration) []store.Span {
+	at := func(t time.Time) uint64 {
+		high, low := bits.Mul64(span.Last-span.First, uint64(t.UnixNano())%uint64(period))
+		offset, _ := bits.Div64(high, low, uint64(period))
+		return span.First + offset
+	}
+	switch first, last := at(from), at(to); {
+	case to.Sub(from) >= period:
+		return []store.Span{span}
+	case !to.After(from):
+		return nil
+	case first <= last:
+		return []store.Span{{First: first, Last: last}}
+	default:
+		return []store.Span{{First: span.First, Last: last}, {First: first, Last: span.Last}}
+	}
+}
+
+// examine compares the folds of each block's fragments, and fetches them all only
+// if those disagree or are too few to tell.
+func (s *survey) examine(ctx context.Context, held []holding) error {
+	for some := range slices.Chunk(held, holder.MaxFolds) {
+		list := make([]keys.Hash, len(some))
+		for i := range some {
+			list[i] = some[i].key
+		}
+		if s.kind != store.Content {
+			for _, key := range list {
+				askEach(s.nodes, func(node ring.Node) error { _, err := s.Client.GetSigned(ctx, node, key); return err })
+			}
+			continue
+		}
+		folds := askEach(s.nodes, func(node ring.Node) []holder.Folds {
+			folds, _ := s.Client.Fold(ctx, node, list) // a node that fails is left out
+			return folds
+		})
+		var suspects []keys.Hash
+		for i, key := range list {
+			if !agree(folds, i) {
+				suspects = append(suspects, key)
+			}
+		}
+		if err := audit.Blocks(ctx, s.Overlay, &s.Client, suspects, func(_ []int, reports []audit.Report) error { return s.heal(ctx, reports) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// agree reports whether the holders' folds of block i are those of one block.
+func agree(folds [][]holder.Folds, i int) bool {
+	var all []erasure.Fragment
+	size := 0
+	for _, f := range folds {
+		if f == nil || len(f[i].Fragments) == 0 {
+			continue
+		}
+		if len(all) > 0 && f[i].Size != size {
+			return false
+		}
+		all, size = append(all, f[i].Fragments...), f[i].Size
+	}
+	return erasure.Agree(all)
+}
+
+func (k *Keeper) heal(ctx context.Context, reports []audit.Report) (err error) {
+	for _, r := range reports {
+		if slices.Max(r.False) != 0 {
+			k.Logger.Warn("replacing false fragments", "block", r.Block.Key())
+		}
+		err = cmp.Or(err, r.Heal(ctx, &k.Client), k.spend(ctx, r.Bytes, false))
+	}
+	return err
+}
