@@ -1,10 +1,12 @@
 # BENCH holds flags for the benchmark: make bench BENCH="-rows 'tar' -runs 1"
 # docs/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
+# The fault simulation: make soak [SEEDS=500] [SEED=n] [COUNT=1] [OVERLAY=name] [PLACEMENT=name]
+# SEED alone runs that one seed; with SEEDS it is the first. COUNT repeats the run.
 
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build test lint bench bench-scale bench-wan experiment
+.PHONY: build test lint bench bench-scale bench-wan experiment soak
 
 build:
 	go build -o bin/ ./cmd/...
@@ -27,3 +29,7 @@ bench-wan:
 
 experiment:
 	@go run ./dhash/internal/experiment -matrix "$(call path,$(MATRIX))" -plots "$(call path,$(PLOTS))" $(if $(SEED),-seed "$(SEED)") "$(NAME)"
+
+soak:
+	@go test ./dhash/internal/soak -v -timeout 0 -count $(or $(COUNT),1) -seed $(or $(SEED),1) \
+		-seeds $(or $(SEEDS),$(if $(SEED),1,500)) -overlay "$(OVERLAY)" -placement "$(PLACEMENT)"

@@ -1,0 +1,165 @@
+package soak
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/place"
+	"github.com/cooperative-fs/cfs/dhash/internal/quorum"
+	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// The checks look into nodes and send nothing, so they cannot help the ring. They
+// rely on what [ring.Overlay] promises, and on no one overlay's geometry.
+
+// patience is how long a ring may take to put itself right.
+const patience = 15 * time.Minute
+
+func (r *run) await(what string, check func() error) {
+	start := time.Now()
+	for err := check(); err != nil; err = check() {
+		if time.Since(start) > patience {
+			r.t.Fatalf("after %v %s: %v", patience, what, err)
+		}
+		time.Sleep(max(500*time.Millisecond, time.Since(start)/10))
+	}
+}
+
+// holders returns key's route as its one owner knows it, if the route is sound.
+func (r *run) holders(key keys.Hash) (hosts []*sim.Host, err error) {
+	members := r.Members()
+	owners := slices.DeleteFunc(slices.Clone(members), func(h *sim.Host) bool {
+		return !slices.ContainsFunc(h.Overlay.Ranges(), func(own ring.Range) bool { return own.Contains(key) })
+	})
+	if len(owners) != 1 {
+		return nil, fmt.Errorf("key %v is owned by %v", key, indexes(owners))
+	}
+	route, _ := owners[0].Overlay.Cached(key)
+	for _, n := range route.Nodes {
+		i := slices.IndexFunc(members, func(h *sim.Host) bool { return h.Client.Self == n.ID && h.Addr == n.Addr })
+		if i < 0 || slices.Contains(hosts, members[i]) || !members[i].Overlay.Covers(key) {
+			return nil, fmt.Errorf("host %d has %v on a route: it is gone, there twice or unaware", owners[0].Index, n)
+		}
+		hosts = append(hosts, members[i])
+	}
+	if len(hosts) != min(len(members), ring.Window) || hosts[0] != owners[0] {
+		return nil, fmt.Errorf("host %d has the route %v in a ring of %d", owners[0].Index, indexes(hosts), len(members))
+	}
+	return hosts, nil
+}
+
+func (r *run) checkRoutes() error {
+	for _, h := range r.Members() {
+		ranges := h.Overlay.Ranges()
+		if len(ranges) == 0 {
+			return fmt.Errorf("host %d owns no keys", h.Index)
+		}
+		for _, own := range ranges {
+			for _, key := range []keys.Hash{own.First, own.Last} {
+				if _, err := r.holders(key); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (r *run) checkRing() error {
+	err := r.checkRoutes()
+	for i, b := range r.blocks {
+		if err == nil && r.owes(b.promise) {
+			err = r.checkBlock(i, b.Key())
+		}
+	}
+	for _, o := range r.roots {
+		err = cmp.Or(err, r.checkRoot(o))
+	}
+	return err
+}
+
+// checkBlock wants full redundancy on the route, and nothing off it.
+func (r *run) checkBlock(number int, key keys.Hash) error {
+	hosts, err := r.holders(key)
+	if err != nil {
+		return err
+	}
+	layout := make([]uint64, len(hosts))
+	for _, h := range r.Members() {
+		infos, err := h.Store.Stat([]keys.Hash{key})
+		r.Must(err)
+		if i := slices.Index(hosts, h); i >= 0 {
+			layout[i] = infos[0].Mask
+		} else if infos[0].Mask != 0 {
+			return fmt.Errorf("block %d is astray on host %d", number, h.Index)
+		}
+	}
+	if goal := place.Full(len(hosts)); place.Distinct(layout) < goal.Fragments || place.Survives(layout) < goal.Survives {
+		return fmt.Errorf("block %d has %d fragments and survives %d losses, not %v: %x on %v",
+			number, place.Distinct(layout), place.Survives(layout), goal, layout, indexes(hosts))
+	}
+	return nil
+}
+
+// checkRoot wants one version, no older than is owed, on the first 14 holders, no
+// other on the rest, and none off the route.
+func (r *run) checkRoot(o *root) error {
+	key := o.owner.Public().Hash()
+	hosts, err := r.holders(key)
+	if err != nil {
+		return err
+	}
+	want := r.version(hosts[0], key)
+	if int(want) <= r.owed(o) {
+		return fmt.Errorf("root %v has lost number %d", o.owner.Public(), r.owed(o))
+	}
+	for _, h := range r.Members() {
+		position, got := slices.Index(hosts, h), r.version(h, key)
+		if position < 0 && got != 0 {
+			return fmt.Errorf("root %v is astray on host %d", o.owner.Public(), h.Index)
+		}
+		if position >= 0 && got != want && (position < erasure.Kept || got != 0) {
+			return fmt.Errorf("root %v has version %d on host %d and %d on host %d", o.owner.Public(), want, hosts[0].Index, got, h.Index)
+		}
+	}
+	return nil
+}
+
+// version returns that of a host's copy of a root, or zero.
+func (r *run) version(h *sim.Host, key keys.Hash) uint64 {
+	raw, err := h.Store.Signed(key)
+	if r.Must(err); raw == nil {
+		return 0
+	}
+	b, err := signed.Parse(raw)
+	r.Must(err)
+	return b.Version()
+}
+
+// readAll has a new reader fetch all that is owed, at the first try.
+func (r *run) readAll() {
+	reader := r.Reader()
+	defer r.Stop(reader)
+	for i, b := range r.blocks {
+		if !r.owes(b.promise) {
+			continue
+		}
+		got, err := reader.Fetcher.Get(r.t.Context(), []keys.Hash{b.Key()})
+		if err != nil || !bytes.Equal(got[0].Bytes(), b.Bytes()) {
+			r.t.Fatalf("block %d is not read back: error %v", i, err)
+		}
+	}
+	for _, o := range r.roots {
+		got, err := quorum.Get(r.t.Context(), reader.Overlay, &reader.Client, o.owner.Public())
+		if owed := r.owed(o); owed >= 0 && (err != nil || !o.wrote(got) || int(got.Seq) < owed) {
+			r.t.Fatalf("root %v is read as number %d, not %d or later: error %v", o.owner.Public(), got.Seq, owed, err)
+		}
+	}
+}

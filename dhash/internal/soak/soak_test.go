@@ -1,0 +1,40 @@
+package soak_test
+
+import (
+	"flag"
+	"fmt"
+	"testing"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/soak"
+	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+var (
+	first     = flag.Uint64("seed", 1, "the first seed")
+	seeds     = flag.Uint64("seeds", 4, "how many seeds to run")
+	overlay   = flag.String("overlay", "", "the ring's overlay")
+	placement = flag.String("placement", "", "the ring's placement")
+)
+
+func TestSoak(t *testing.T) {
+	settings := keys.RingSettings{Overlay: *overlay, Placement: *placement}
+	var tally soak.Tally
+	passed := 0
+	for seed := *first; seed < *first+*seeds; seed++ {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			defer func() {
+				if !t.Failed() {
+					passed++
+					return
+				}
+				t.Logf("seed %d failed. To repeat it: make soak SEED=%d OVERLAY=%s PLACEMENT=%s COUNT=20", seed, seed, *overlay, *placement)
+			}()
+			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settings, &tally) })
+		})
+	}
+	t.Logf("%d of %d seeds passed: %+v", passed, *seeds, tally)
+	if *seeds > 3 && min(tally.Destroyed, tally.Reads, tally.Blocks, tally.Roots) <= 0 {
+		t.Error("the storms tested too little")
+	}
+}
