@@ -34,6 +34,8 @@ const (
 	maxReadBlocks  = 1024 // in one GetBlocks call
 	maxPrefetch    = 8192 // blocks of one level in one prefetch
 	readDirEntries = 1024 // fetched by one ReadDir, and of a prefetched directory
+	surveyBlocks   = 512  // fetched together by a Survey
+	surveyRetries  = 64   // fetched singly at once, to find those that fail
 )
 
 // Bounds on the builder's work and memory.

@@ -6,9 +6,12 @@
 //	cfs unmount DIR
 //	cfs ls|cat PUBKEY[/PATH]
 //	cfs get PUBKEY[/PATH] DEST
+//	cfs check PUBKEY
 //	cfs ring init FILE
 //	cfs ring status
 //	cfs node --listen HOST:PORT --ring-key FILE
+//	cfs node drain
+//	cfs plan
 //	cfs demo [DIR]
 //
 // See docs/commands.md.
@@ -30,8 +33,8 @@ func main() {
 		Commands: []*cli.Command{
 			mountCommand(), unmountCommand(),
 			lsCommand(), catCommand(), getCommand(),
-			nodeCommand(), ringCommand(),
-			demoCommand(),
+			nodeCommand(), ringCommand(), checkCommand(),
+			planCommand(), demoCommand(),
 		},
 	}))
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 
@@ -30,7 +29,7 @@ func ringCommand() *cli.Command {
 		}, {
 			Name:   "status",
 			Usage:  "show the ring's nodes",
-			Flags:  command.Flags(&cli.BoolFlag{Name: "json", Usage: "write JSON"}),
+			Flags:  command.Flags(jsonFlag()),
 			Action: runRingStatus,
 		}},
 	}
@@ -81,7 +80,5 @@ func runRingStatus(c *cli.Context) error {
 	if !c.Bool("json") {
 		return display.Ring(os.Stdout, status)
 	}
-	out := json.NewEncoder(os.Stdout)
-	out.SetIndent("", "  ")
-	return out.Encode(status)
+	return display.JSON(os.Stdout, status)
 }

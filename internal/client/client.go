@@ -61,7 +61,7 @@ func OpenTree(ctx context.Context, s home.Settings, key keys.Public, log *slog.L
 	if err != nil {
 		return nil, err
 	}
-	version, root, err := newest(ctx, s, ring, key)
+	version, root, err := Newest(ctx, s, ring, key)
 	if err != nil {
 		ring.Close()
 		return nil, err
@@ -69,7 +69,8 @@ func OpenTree(ctx context.Context, s home.Settings, key keys.Public, log *slog.L
 	return &Tree{fs.New(ring, root, fs.Options{Timeout: s.Timeout, Logger: log}).Raw(), version, root, ring}, nil
 }
 
-func newest(ctx context.Context, s home.Settings, ring relay.Service, key keys.Public) (uint64, merkle.Root, error) {
+// Newest returns the number and the root of the latest version under key.
+func Newest(ctx context.Context, s home.Settings, ring relay.Service, key keys.Public) (uint64, merkle.Root, error) {
 	signed, err := ring.GetSigned(ctx, key)
 	switch {
 	case errors.Is(err, dhash.ErrNotFound) && len(s.Peers) == 0:

@@ -64,7 +64,7 @@ func prepare(app *cli.App) {
 	walk = func(commands []*cli.Command) {
 		for _, c := range commands {
 			c.OnUsageError = badFlag
-			if c.HideHelpCommand = len(c.Subcommands) == 0; !c.HideHelpCommand {
+			if c.HideHelpCommand = c.Action != nil; !c.HideHelpCommand {
 				c.Action = noSuchCommand
 			}
 			walk(c.Subcommands)

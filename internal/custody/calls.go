@@ -13,13 +13,18 @@ import (
 // to a ring that is no longer in reach. Check the blocks and store it again.
 var ErrRingChanged = errors.New("the home's cfs node stopped during the publish")
 
-// PutBlocks implements [relay.Service].
-func (s *Share) PutBlocks(ctx context.Context, blocks []keys.Block) (receipt dhash.Receipt, err error) {
+// ask is [Share.do] for a call with one result.
+func ask[T any](ctx context.Context, s *Share, call func(owner relay.Service) (T, error)) (result T, err error) {
 	err = s.do(ctx, func(owner relay.Service) (err error) {
-		receipt, err = owner.PutBlocks(ctx, blocks)
+		result, err = call(owner)
 		return err
 	})
-	return receipt, err
+	return result, err
+}
+
+// PutBlocks implements [relay.Service].
+func (s *Share) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	return ask(ctx, s, func(owner relay.Service) (dhash.Receipt, error) { return owner.PutBlocks(ctx, blocks) })
 }
 
 // HasBlocks implements [relay.Service].
@@ -32,12 +37,18 @@ func (s *Share) HasBlocks(ctx context.Context, hashes []keys.Hash) (held []bool,
 }
 
 // GetBlocks implements [relay.Service].
-func (s *Share) GetBlocks(ctx context.Context, hashes []keys.Hash) (blocks []keys.Block, err error) {
-	err = s.do(ctx, func(owner relay.Service) (err error) {
-		blocks, err = owner.GetBlocks(ctx, hashes)
-		return err
-	})
-	return blocks, err
+func (s *Share) GetBlocks(ctx context.Context, hashes []keys.Hash) ([]keys.Block, error) {
+	return ask(ctx, s, func(owner relay.Service) ([]keys.Block, error) { return owner.GetBlocks(ctx, hashes) })
+}
+
+// CheckBlocks implements [relay.Service].
+func (s *Share) CheckBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error) {
+	return ask(ctx, s, func(owner relay.Service) ([]dhash.Health, error) { return owner.CheckBlocks(ctx, hashes) })
+}
+
+// RepairBlocks implements [relay.Service].
+func (s *Share) RepairBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error) {
+	return ask(ctx, s, func(owner relay.Service) ([]dhash.Health, error) { return owner.RepairBlocks(ctx, hashes) })
 }
 
 // PrefetchBlocks implements [relay.Service].
@@ -57,19 +68,11 @@ func (s *Share) StoreSigned(ctx context.Context, signed dhash.Signed) error {
 }
 
 // GetSigned implements [relay.Service].
-func (s *Share) GetSigned(ctx context.Context, key keys.Public) (signed dhash.Signed, err error) {
-	err = s.do(ctx, func(owner relay.Service) (err error) {
-		signed, err = owner.GetSigned(ctx, key)
-		return err
-	})
-	return signed, err
+func (s *Share) GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error) {
+	return ask(ctx, s, func(owner relay.Service) (dhash.Signed, error) { return owner.GetSigned(ctx, key) })
 }
 
 // Status implements [relay.Service].
-func (s *Share) Status(ctx context.Context) (status dhash.Status, err error) {
-	err = s.do(ctx, func(owner relay.Service) (err error) {
-		status, err = owner.Status(ctx)
-		return err
-	})
-	return status, err
+func (s *Share) Status(ctx context.Context) (dhash.Status, error) {
+	return ask(ctx, s, func(owner relay.Service) (dhash.Status, error) { return owner.Status(ctx) })
 }

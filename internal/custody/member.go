@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
+	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/flock"
@@ -17,6 +19,9 @@ type Member struct {
 	*dhash.Node
 	server *relay.Server
 	lock   *flock.Lock
+
+	handedOver atomic.Bool
+	drained    chan struct{}
 }
 
 // Claim takes the store of h from its owner, if it has one, and opens a node on
@@ -40,13 +45,52 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 		lock.Release()
 		return nil, err
 	}
-	server, err := relay.Serve(socketFile(h), node, relay.ServerOptions{Member: true})
+	m := &Member{Node: node, lock: lock, drained: make(chan struct{})}
+	leave := sync.OnceFunc(func() { close(m.drained) })
+	m.server, err = relay.Serve(socketFile(h), node, relay.ServerOptions{Member: true, Drain: m.handOver, Yield: func() {
+		if m.handedOver.Load() {
+			leave()
+		}
+	}})
 	if err != nil {
 		node.Close()
 		lock.Release()
 		return nil, err
 	}
-	return &Member{node, server, lock}, nil
+	return m, nil
+}
+
+func (m *Member) handOver(ctx context.Context) error {
+	err := m.Drain(ctx)
+	m.handedOver.Store(err == nil)
+	return err
+}
+
+// Drained is closed when [Drain] has succeeded and the member should be closed.
+func (m *Member) Drained() <-chan struct{} { return m.drained }
+
+// Drain has the member of h hand its data to the ring, and waits for it to stop.
+// After a failure it carries on as before.
+func Drain(ctx context.Context, h home.Home) error {
+	member, err := relay.Dial(ctx, socketFile(h))
+	if err == nil {
+		defer member.Close()
+	}
+	if errors.Is(err, relay.ErrGone) || err == nil && !member.Member() {
+		return fmt.Errorf("no cfs node is running on the store %s; give the --home of the node to drain", h.StoreDir())
+	} else if err != nil {
+		return err
+	}
+	if err := member.Drain(ctx); err != nil {
+		return fmt.Errorf("the node is not drained: %w", err)
+	}
+	_ = member.Yield(ctx) // It may be gone before it has answered.
+	for v := (vigil{home: h}); flock.Held(memberLock(h)); {
+		if err := v.wait(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // displace asks again each time, because a guest that looked for a member just

@@ -32,6 +32,11 @@ type Settings struct {
 	Listen      string
 	Advertise   string
 	Capacity    int64 // zero: the disk's
+
+	// Zero means the default of package dhash.
+	RepairDelay time.Duration
+	RepairRate  int64
+	ScrubEvery  time.Duration
 }
 
 // An Entry gives one setting a value.
@@ -67,9 +72,20 @@ var setters = map[string]func(s *Settings, value string) error{
 		return err
 	},
 	"timeout": func(s *Settings, value string) (err error) {
-		if s.Timeout, err = units.ParseDuration(value); err == nil && s.Timeout == 0 {
-			return errors.New("the timeout must be above zero")
-		}
+		s.Timeout, err = positive("timeout", units.ParseDuration, value)
+		return err
+	},
+	"repair-delay": func(s *Settings, value string) (err error) {
+		s.RepairDelay, err = units.ParseDuration(value)
+		s.RepairDelay = max(s.RepairDelay, time.Nanosecond) // 0 is no wait, not the default
+		return err
+	},
+	"repair-rate": func(s *Settings, value string) (err error) {
+		s.RepairRate, err = positive("rate", units.ParseSize, strings.TrimSuffix(value, "/s"))
+		return err
+	},
+	"scrub-every": func(s *Settings, value string) (err error) {
+		s.ScrubEvery, err = positive("period", units.ParseDuration, value)
 		return err
 	},
 	"listen": func(s *Settings, value string) error {
@@ -92,6 +108,14 @@ var setters = map[string]func(s *Settings, value string) error{
 		}
 		return err
 	},
+}
+
+func positive[T ~int64](what string, parse func(string) (T, error), text string) (T, error) {
+	value, err := parse(text)
+	if err == nil && value == 0 {
+		err = fmt.Errorf("the %s must be above zero", what)
+	}
+	return value, err
 }
 
 func splitAddress(address string) (host string, port uint64, ok bool) {

@@ -81,6 +81,31 @@ func (c *Client) PrefetchBlocks(ctx context.Context, hashes []keys.Hash) error {
 	return nil
 }
 
+// CheckBlocks implements [Service].
+func (c *Client) CheckBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error) {
+	return c.healths(ctx, codeCheck, hashes)
+}
+
+// RepairBlocks implements [Service].
+func (c *Client) RepairBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error) {
+	return c.healths(ctx, codeRepair, hashes)
+}
+
+func (c *Client) healths(ctx context.Context, op code, hashes []keys.Hash) (all []dhash.Health, _ error) {
+	for batch := range slices.Chunk(hashes, maxKeys) {
+		fields, err := c.call(ctx, op, packKeys(batch))
+		if err != nil {
+			return nil, err
+		}
+		healths, err := unpackJSON[[]dhash.Health](fields)
+		if err != nil || len(healths) != len(batch) {
+			return nil, errMalformed
+		}
+		all = append(all, healths...)
+	}
+	return all, nil
+}
+
 // StoreSigned implements [Service].
 func (c *Client) StoreSigned(ctx context.Context, signed dhash.Signed) error {
 	field, err := signed.MarshalBinary()
@@ -111,6 +136,12 @@ func (c *Client) Status(ctx context.Context) (dhash.Status, error) {
 		return dhash.Status{}, err
 	}
 	return unpackJSON[dhash.Status](fields)
+}
+
+// Drain returns once the server's node has handed its data to the ring.
+func (c *Client) Drain(ctx context.Context) error {
+	_, err := c.call(ctx, codeDrain)
+	return err
 }
 
 // Yield asks the server's process to give up its node. It does not wait for that.

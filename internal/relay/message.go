@@ -32,6 +32,9 @@ const (
 	codeGetSigned   // public key -> the signed value
 	codeStatus      // -> the status in JSON
 	codeYield
+	codeCheck  // keys -> their healths in JSON
+	codeRepair // the same
+	codeDrain
 )
 
 type greeting struct {
@@ -139,7 +142,7 @@ func unpackSigned(fields [][]byte) (dhash.Signed, error) {
 	return dhash.ParseSigned(fields[0])
 }
 
-func unpackJSON[T greeting | dhash.Receipt | dhash.Status](fields [][]byte) (value T, err error) {
+func unpackJSON[T greeting | dhash.Receipt | dhash.Status | []dhash.Health](fields [][]byte) (value T, err error) {
 	if len(fields) != 1 || json.Unmarshal(fields[0], &value) != nil {
 		return value, errMalformed
 	}

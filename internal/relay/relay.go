@@ -22,6 +22,8 @@ type Service interface {
 	HasBlocks(ctx context.Context, hashes []keys.Hash) ([]bool, dhash.Receipt, error)
 	GetBlocks(ctx context.Context, hashes []keys.Hash) ([]keys.Block, error)
 	PrefetchBlocks(ctx context.Context, hashes []keys.Hash) error
+	CheckBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error)
+	RepairBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error)
 	StoreSigned(ctx context.Context, signed dhash.Signed) error
 	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
 	Status(ctx context.Context) (dhash.Status, error)

@@ -24,6 +24,8 @@ type ServerOptions struct {
 	// Yield is called for [Client.Yield], and must not wait for the server to
 	// close. If it is nil, such requests are ignored.
 	Yield func()
+	// Drain is called for [Client.Drain]. A member must have it.
+	Drain func(context.Context) error
 }
 
 // A Server answers the clients of one socket.
@@ -179,6 +181,15 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 			return nil, err
 		}
 		return oneField(json.Marshal(status))
+	case codeCheck:
+		return examine(ctx, s.service.CheckBlocks, request.fields)
+	case codeRepair:
+		return examine(ctx, s.service.RepairBlocks, request.fields)
+	case codeDrain:
+		if s.opts.Drain == nil {
+			return nil, errors.New("the store's owner is not a member of a ring")
+		}
+		return nil, s.opts.Drain(ctx)
 	case codeYield:
 		if s.opts.Yield != nil {
 			s.opts.Yield()
@@ -205,6 +216,18 @@ func (s *Server) has(ctx context.Context, fields [][]byte) ([][]byte, error) {
 	}
 	encoded, err := json.Marshal(receipt)
 	return [][]byte{flags, encoded}, err
+}
+
+func examine(ctx context.Context, how func(context.Context, []keys.Hash) ([]dhash.Health, error), fields [][]byte) ([][]byte, error) {
+	hashes, err := unpackKeys(fields, maxKeys)
+	if err != nil {
+		return nil, err
+	}
+	healths, err := how(ctx, hashes)
+	if err != nil {
+		return nil, err
+	}
+	return oneField(json.Marshal(healths))
 }
 
 func oneField(field []byte, err error) ([][]byte, error) { return [][]byte{field}, err }

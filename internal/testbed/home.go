@@ -57,6 +57,7 @@ type Status struct {
 		ID, Address   string
 		Reachable     bool
 		Blocks, Bytes int64
+		Repaired      int64
 	}
 }
 

@@ -3,6 +3,7 @@ package spread
 import (
 	"cmp"
 	"context"
+	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -69,7 +70,7 @@ func (b *batch) deliverAll(ctx context.Context, c cargo) (err error) {
 			if err = b.unsettled.Acquire(calls, int64(size)); err == nil {
 				group.Go(func() error {
 					defer b.unsettled.Release(int64(size))
-					return b.attempt(calls, t, func() error { return b.deliver(calls, t, tasks, c) })
+					return b.attempt(calls, t, func() error { return b.deliver(calls, t, tasks, size, c) })
 				})
 			}
 		}
@@ -100,10 +101,10 @@ var bodies = sync.Pool{New: func() any { return new([]byte) }}
 
 // deliver codes fragments only now, so that no more of them are in memory than
 // are in flight.
-func (b *batch) deliver(ctx context.Context, t *target, tasks []task, c cargo) error {
+func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, c cargo) error {
 	body := bodies.Get().(*[]byte)
 	defer bodies.Put(body)
-	*body = (*body)[:0]
+	*body = slices.Grow((*body)[:0], size)
 	bulky := false
 	for _, task := range tasks {
 		*body = c.load(*body, task)

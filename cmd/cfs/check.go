@@ -1,0 +1,76 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/internal/check"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/units"
+)
+
+func checkCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "check",
+		Usage:     "verify every fragment of a published tree, and name what cannot be read",
+		ArgsUsage: "PUBKEY",
+		Flags: command.Flags(
+			&cli.BoolFlag{Name: "repair", Usage: "replace missing and false fragments now; needs the ring key"},
+			jsonFlag(),
+		),
+		Action: runCheck,
+	}
+}
+
+func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "write JSON"} }
+
+func runCheck(c *cli.Context) error {
+	args, err := command.Args(c, 1, 1)
+	if err != nil {
+		return err
+	}
+	key, err := client.ParseKey(args[0])
+	if err != nil {
+		return command.Usage(err)
+	}
+	settings, err := command.Settings(c)
+	if err != nil {
+		return err
+	}
+	opts := check.Options{Repair: c.Bool("repair")}
+	if !opts.Repair {
+		settings.RingKeyFile = ""
+	} else if len(settings.Peers) > 0 && settings.RingKeyFile == "" {
+		return command.Usage(errors.New("--repair needs the ring's key: give --ring-key FILE"))
+	}
+	ring, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
+	if err != nil {
+		return err
+	}
+	defer ring.Close()
+	version, root, err := client.Newest(c.Context, settings, ring, key)
+	if err != nil {
+		return err
+	}
+
+	if display.IsTerminal(os.Stderr) {
+		opts.Progress = func(blocks int) { fmt.Fprintf(os.Stderr, "Checked %s\r", units.Count(blocks, "block")) }
+	}
+	report, err := check.Run(c.Context, ring, root.Tree, opts)
+	if err != nil {
+		return err
+	}
+	write := display.Checked
+	if report.Version = version; c.Bool("json") {
+		write = display.JSON
+	}
+	if err := write(os.Stdout, report); err != nil || len(report.Unreadable) == 0 {
+		return err
+	}
+	return fmt.Errorf("%s cannot be read: bring back the missing nodes, or publish the tree again", units.Count(len(report.Unreadable), "path"))
+}
