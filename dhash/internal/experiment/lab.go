@@ -25,9 +25,16 @@ type effort struct {
 	trials  int           // operations timed for one figure
 	samples int           // that each node gives Vivaldi
 	sizes   []int         // of the growing ring
+
+	// Of the ring that is maintained.
+	nodes, blocks int
+	length        time.Duration
 }
 
-var fullEffort = effort{idle: 2 * time.Minute, trials: 1000, samples: 500, sizes: []int{64, 128, 256, 512, 1024, 2048}}
+var fullEffort = effort{
+	idle: 2 * time.Minute, trials: 1000, samples: 500, sizes: []int{64, 128, 256, 512, 1024, 2048},
+	nodes: 32, blocks: 256, length: 7 * day,
+}
 
 // A lab is what an experiment works with.
 type lab struct {

@@ -89,6 +89,7 @@ func latency(l *lab) error {
 
 func (s stage) measure(l *lab, m *matrix) (t timings) {
 	configure := func(h *sim.Host, opts *node.Options) {
+		opts.NoRepair = true
 		if h.Disk != nil {
 			opts.Without, opts.NoSelection = s.without, s.noSelection
 		}

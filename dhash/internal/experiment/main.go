@@ -18,9 +18,10 @@ import (
 
 // experiments is the registry. Each has a file of its name.
 var experiments = map[string]func(*lab) error{
-	"latency": latency,
-	"scale":   scale,
-	"vivaldi": vivaldi,
+	"latency":     latency,
+	"maintenance": maintenance,
+	"scale":       scale,
+	"vivaldi":     vivaldi,
 }
 
 func main() {

@@ -64,6 +64,7 @@ func scale(l *lab) error {
 
 func measureRing(l *lab, m *matrix, size int) (c ringCost) {
 	configure := func(h *sim.Host, opts *node.Options) {
+		opts.NoRepair = true
 		if opts.Without = ring.RouteCache; h.Disk == nil {
 			opts.Without |= ring.Recursion
 		}
