@@ -24,9 +24,10 @@ const (
 	storms     = 2
 	stormSteps = 10
 	maxPause   = 8 * time.Second // between faults
-	maxNodes   = ring.Window + 8
+	maxNodes   = ring.Window + 10
 
-	// One seed in largeEvery starts with about a window of nodes. It has one storm.
+	// One seed in largeEvery has a ring larger than a route, and one storm. In half
+	// of them most nodes join as it begins, which pushes holders off their routes.
 	largeEvery = 25
 )
 
@@ -73,9 +74,13 @@ func Run(t *testing.T, seed uint64, settings keys.RingSettings, tally *Tally) {
 		}
 	}()
 
-	nodes, count := 1+r.Random.IntN(1+r.Random.IntN(16)), storms
+	nodes, late, count := 1+r.Random.IntN(1+r.Random.IntN(16)), 0, storms
 	if seed%largeEvery == 0 {
-		nodes, count = ring.Window-2+r.Random.IntN(7), 1
+		size := ring.Window + 1 + r.Random.IntN(5)
+		if seed/largeEvery%2 == 0 {
+			nodes = size
+		}
+		late, count = size-nodes, 1
 	}
 	r.note("%d nodes, with a repair delay of %v", nodes, delay)
 	for range nodes {
@@ -85,15 +90,18 @@ func Run(t *testing.T, seed uint64, settings keys.RingSettings, tally *Tally) {
 	r.publish()
 	r.calm()
 	for range count {
-		r.storm()
+		r.storm(late)
 		r.calm()
 		r.readAll()
 	}
 }
 
 // storm destroys no more disks than a whole block survives (docs/storage.md).
-func (r *run) storm() {
+func (r *run) storm(joins int) {
 	r.allowance = place.Best(len(r.Members()))
+	for range joins {
+		r.join()
+	}
 	for range stormSteps {
 		r.work()
 		// Half of the faults strike while those calls are under way.
