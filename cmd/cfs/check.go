@@ -69,8 +69,14 @@ func runCheck(c *cli.Context) error {
 	if report.Version = version; c.Bool("json") {
 		write = display.JSON
 	}
-	if err := write(os.Stdout, report); err != nil || len(report.Unreadable) == 0 {
+	if err := write(os.Stdout, report); err != nil {
 		return err
 	}
-	return fmt.Errorf("%s cannot be read: bring back the missing nodes, or publish the tree again", units.Count(len(report.Unreadable), "path"))
+	switch {
+	case len(report.Unreadable) > 0:
+		return fmt.Errorf("%s cannot be read: bring back the missing nodes, or publish the tree again", units.Count(len(report.Unreadable), "path"))
+	case opts.Repair && report.Short > 0:
+		return fmt.Errorf("%s could not be repaired in full: free space or add nodes", units.Count(report.Short, "block"))
+	}
+	return nil
 }

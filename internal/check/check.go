@@ -30,6 +30,9 @@ type Report struct {
 	False    int `json:"false_fragments"`
 	Repaired int `json:"repaired"`
 
+	// Short counts the blocks that are less safe than the ring's size allows.
+	Short int `json:"short"`
+
 	Unreadable []string `json:"unreadable"`
 }
 
@@ -42,8 +45,9 @@ type Options struct {
 
 type checker struct {
 	Report
-	opts    Options
-	examine func(context.Context, []keys.Hash) ([]dhash.Health, error)
+	opts     Options
+	promised int // node losses
+	examine  func(context.Context, []keys.Hash) ([]dhash.Health, error)
 
 	readable   map[keys.Hash]bool     // of the blocks checked
 	waiting    map[keys.Hash][]string // the paths that need each of the others
@@ -57,7 +61,7 @@ func Run(ctx context.Context, ring relay.Service, top merkle.Entry, opts Options
 		return Report{}, err
 	}
 	c := checker{
-		Report: Report{Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, examine: ring.CheckBlocks,
+		Report: Report{Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, promised: status.Survives, examine: ring.CheckBlocks,
 		readable: map[keys.Hash]bool{}, waiting: map[keys.Hash][]string{}, unreadable: map[string]bool{},
 	}
 	if opts.Repair {
@@ -97,7 +101,9 @@ func (c *checker) flush(ctx context.Context) error {
 		return err
 	}
 	for i, h := range healths {
-		c.tally(h)
+		if c.tally(h); h.Survives < c.promised {
+			c.Short++
+		}
 		if c.readable[list[i]] = h.Survives >= 0; h.Survives < 0 {
 			for _, path := range c.waiting[list[i]] {
 				c.unreadable[path] = true

@@ -30,6 +30,22 @@ func (w world) grow(ring *testbed.Ring, count int, flags ...string) *testbed.Rin
 	return ring
 }
 
+// acquainted returns a new ring whose nodes would miss each other, and so wait
+// out the repair delay.
+func (w world) acquainted(count int) *testbed.Ring {
+	w.Helper()
+	ring := w.ring(count)
+	for _, node := range ring.Nodes {
+		w.must(w.bed.Until(func() error {
+			if ids, _ := os.ReadFile(node.Home.Dir + "/store/holders"); len(ids) != 32*count {
+				return fmt.Errorf("%s knows %d holders", node.Addr, len(ids)/32)
+			}
+			return nil
+		}))
+	}
+	return ring
+}
+
 func (w world) check(home *testbed.Home, args ...string) (h health, code int) {
 	w.Helper()
 	p := w.start(home.Argv(w.bed.CFS, append([]string{"check", "--json"}, args...)...)...)
@@ -78,7 +94,7 @@ func TestRingOfOneOutlivesItsFirstNode(t *testing.T) {
 
 func TestCheckRepairsAndNamesWhatIsLost(t *testing.T) {
 	w := newWorld(t)
-	ring := w.ring(4)
+	ring := w.acquainted(4)
 	key := w.publish(ring.Publisher(), w.tree(files{"a": noise("a", 3*block), "sub/b": noise("b", block)}))
 	h, code := w.check(ring.Reader(), key)
 	equal(w, "exit code", code, 0)
@@ -94,8 +110,8 @@ func TestCheckRepairsAndNamesWhatIsLost(t *testing.T) {
 	equal(w, "fragments after repair", h.MinFragments, 14)
 	equal(w, "blocks repaired", h.Repaired, 6)
 
-	w.must(ring.Nodes[2].Stop())
-	w.must(ring.Nodes[1].Stop())
+	ring.Nodes[2].Kill()
+	ring.Nodes[1].Kill()
 	h, code = w.check(ring.Reader(), key)
 	equal(w, "exit code with too few nodes", code, exitFailed)
 	equal(w, "unreadable paths", fmt.Sprint(h.Unreadable), "[.]")
@@ -112,6 +128,18 @@ func TestDrainedNodesAreNotMissed(t *testing.T) {
 	}
 	w.refused(exitFailed, "only node", ring.Nodes[0].Home.Argv(w.bed.CFS, "node", "drain"))
 	w.refused(exitFailed, "no cfs node", ring.Nodes[1].Home.Argv(w.bed.CFS, "node", "drain"))
+	w.same(source, w.get(ring.Reader(), key))
+}
+
+func TestDrainDoesNotCountOnRottenFragments(t *testing.T) {
+	w := newWorld(t)
+	content, ring := noise(t.Name(), 2*block), w.ring(2)
+	source := w.tree(files{"file": content})
+	key := w.publish(ring.Publisher(), source)
+	segment := ring.Nodes[1].Home.Dir + "/store/00000001.seg"
+	w.flip(segment, w.read(segment)[block:][:32])
+	w.cfs(ring.Nodes[0].Home, "node", "drain")
+	w.must(ring.Nodes[0].Succeed())
 	w.same(source, w.get(ring.Reader(), key))
 }
 
@@ -141,8 +169,8 @@ func TestF9FlappingNode(t *testing.T) {
 
 func TestF10NodeReturnsOnAnotherAddress(t *testing.T) {
 	w := newWorld(t)
-	ring := w.ring(3)
-	key := w.publish(ring.Publisher(), w.goSource("sort"))
+	ring := w.acquainted(3)
+	key := w.publish(ring.Publisher(), w.tree(files{"file": noise(t.Name(), 3*block)}))
 	identities := func() (ids []string) {
 		status, err := ring.Reader().Status()
 		w.must(err)

@@ -78,8 +78,13 @@ func (c *Client) Stat(ctx context.Context, to ring.Node, list []keys.Hash) ([]ui
 func IsBulky(blockSize int) bool { return erasure.FragmentSize(blockSize) > 8<<10 }
 
 // Put stores records made by [AppendRecord], and returns once they are on disk.
-func (c *Client) Put(ctx context.Context, to ring.Node, records []byte, bulky bool) error {
-	return c.put(ctx, to, net.Request{Op: opPut, Body: records, Priority: net.Background, Bulk: bulky})
+// Only repair may use a holder's last room.
+func (c *Client) Put(ctx context.Context, to ring.Node, records []byte, bulky, repair bool) error {
+	op := opPut
+	if repair {
+		op = opPutForRepair
+	}
+	return c.put(ctx, to, net.Request{Op: op, Body: records, Priority: net.Background, Bulk: bulky})
 }
 
 // PutSigned stores a marshalled signed block.

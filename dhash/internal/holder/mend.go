@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
@@ -30,6 +31,9 @@ func (s *Server) fold(body []byte) (reply []byte, err error) {
 		return nil, err
 	}
 	err = s.store.Read(list, func(_ int, r store.Record) {
+		if s.draining.Load() {
+			r = store.Record{} // nobody may count on what is about to leave
+		}
 		reply = binary.AppendUvarint(binary.AppendUvarint(reply, r.Mask), uint64(r.Size))
 		size := erasure.FragmentSize(r.Size)
 		for i := range bits.OnesCount64(r.Mask) {
@@ -60,6 +64,24 @@ func (c *Client) Fold(ctx context.Context, to ring.Node, list []keys.Hash) ([]Fo
 		return nil, malformed(to)
 	}
 	return folds, nil
+}
+
+// Readable is like [Client.Stat], but counts only what the holder can read now.
+func (c *Client) Readable(ctx context.Context, to ring.Node, list []keys.Hash) (masks []uint64, _ error) {
+	for some := range slices.Chunk(list, MaxFolds) {
+		folds, err := c.Fold(ctx, to, some)
+		if err != nil {
+			return nil, err
+		}
+		for _, f := range folds {
+			var mask uint64
+			for _, fragment := range f.Fragments {
+				mask |= 1 << fragment.Index
+			}
+			masks = append(masks, mask)
+		}
+	}
+	return masks, nil
 }
 
 // heal takes records like a put, but in place of the fragments that they overlap.

@@ -28,6 +28,7 @@ const (
 	opFold
 	opHeal
 	opTrim
+	opPutForRepair
 )
 
 // Limits.

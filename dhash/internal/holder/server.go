@@ -22,8 +22,9 @@ type Server struct {
 	// What the node's repair has done: blocks mended, and bytes fetched and sent.
 	Repaired, RepairBytes atomic.Int64
 
-	id    keys.Hash
-	store *store.Store
+	id     keys.Hash
+	store  *store.Store
+	shared bool // on a network, where there is repair to keep room for
 
 	// signing is held from reading a signed block to replacing it. It is a
 	// channel because the holder waits for the disk.
@@ -46,13 +47,14 @@ type operation struct {
 
 var operations = map[net.Op]operation{
 	opStat:      {net.Anyone, (*Server).stat},
-	opPut:       {net.Members, (*Server).put},
+	opPut:       {net.Members, (*Server).putNew},
 	opGet:       {net.Anyone, (*Server).getForReader},
 	opPutSigned: {net.Members, (*Server).putSigned},
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
 
 	opGetForRepair: {net.Anyone, (*Server).get},
+	opPutForRepair: {net.Members, (*Server).put},
 	opDigest:       {net.Members, (*Server).digest},
 	opList:         {net.Members, (*Server).list},
 	opFold:         {net.Members, (*Server).fold},
@@ -62,6 +64,7 @@ var operations = map[net.Op]operation{
 
 // Register makes ep answer from s.
 func (s *Server) Register(ep *net.Endpoint) {
+	s.shared = true
 	for op, o := range operations {
 		ep.Handle(op, o.access, func(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
 			return o.serve(s, body)
@@ -86,6 +89,13 @@ func (s *Server) stat(body []byte) ([]byte, error) {
 		reply = binary.AppendUvarint(reply, info.Mask)
 	}
 	return reply, err
+}
+
+func (s *Server) putNew(body []byte) ([]byte, error) {
+	if s.shared && !s.store.HasRoom(len(body)) {
+		return verdictOf(fault.ErrFull)
+	}
+	return s.put(body)
 }
 
 func (s *Server) put(body []byte) ([]byte, error) {

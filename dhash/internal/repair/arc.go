@@ -3,6 +3,7 @@ package repair
 import (
 	"context"
 	"math"
+	"math/bits"
 	"slices"
 	"sync"
 	"time"
@@ -131,6 +132,12 @@ func (k *Keeper) call(ctx context.Context, a *arc, nodes []ring.Node) {
 		r.sums, r.room, r.err = k.Client.Digest(ctx, node, a.queries)
 		return r
 	})
+	wasFull := a.full()
+	defer func() {
+		if full := a.full(); full > wasFull {
+			k.Logger.Warn("holders are full, which limits repair; free space or add nodes", "full", full, "of", len(a.nodes))
+		}
+	}()
 	a.nodes, a.sums, a.usable = nil, nil, 0
 	for i, r := range answers {
 		if r.err != nil {
@@ -142,6 +149,8 @@ func (k *Keeper) call(ctx context.Context, a *arc, nodes []ring.Node) {
 		a.nodes, a.sums = append(a.nodes, nodes[i]), append(a.sums, r.sums)
 	}
 }
+
+func (a *arc) full() int { return len(a.nodes) - bits.OnesCount32(a.usable) }
 
 // askEach asks all nodes at once.
 func askEach[T any](nodes []ring.Node, ask func(ring.Node) T) []T {

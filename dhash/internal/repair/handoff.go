@@ -145,12 +145,23 @@ func (k *Keeper) readSome(list []keys.Hash) (records []store.Record, used int, e
 	for size := 0; used < len(list) && size < batchBytes; used++ {
 		size += holder.Bytes(infos[used].Size, infos[used].Mask)
 	}
+	var unread []keys.Hash
 	err = k.Store.Read(list[:used], func(_ int, r store.Record) {
 		if r.Mask != 0 {
 			r.Data = slices.Clone(r.Data)
 			records = append(records, r)
+		} else {
+			unread = append(unread, r.Key)
 		}
 	})
+	if err != nil {
+		return nil, 0, err
+	}
+	// What has rotted is gone from the index by now. The rest may be read later.
+	infos, err = k.Store.Stat(unread)
+	if slices.ContainsFunc(infos, func(i store.Info) bool { return i.Mask != 0 }) {
+		err = fmt.Errorf("some of the store %s cannot be read", k.Disk)
+	}
 	return records, used, err
 }
 

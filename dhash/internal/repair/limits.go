@@ -36,6 +36,9 @@ const (
 	urgentAt = 8
 	stopgap  = 10
 
+	// A block that one more loss would destroy waits this share of the delay.
+	fragileShare = 10
+
 	// outageDelays is how many delays all repair waits when half of the holders
 	// have gone. That is a partition or a power cut more often than a loss.
 	outageDelays = 6

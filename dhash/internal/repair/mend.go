@@ -58,7 +58,9 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 	case stance == repairNone:
 		return false, nil
 	case stance == repairUrgent:
-		least, how.UpTo = needAt(urgentAt), stopgap
+		if least, how.UpTo = needAt(urgentAt), stopgap; start.Sub(s.shortSince) >= s.settings.Delay/fragileShare {
+			least = fragile
+		}
 		lacks = slices.DeleteFunc(lacks, func(l lack) bool { return l.need < least })
 	}
 	slices.SortStableFunc(lacks, func(a, b lack) int { return cmp.Compare(b.need, a.need) })

@@ -19,6 +19,10 @@ const none need = 0
 // needAt is the need of a block with so many fragments that falls short.
 func needAt(fragments int) need { return need(max(erasure.Kept-fragments, 0) + 1) }
 
+// fragile is the need of a block that has fragments to spare, but on so few nodes
+// that one more loss would be too many.
+var fragile = needAt(urgentAt + 1)
+
 func (n need) urgent() bool { return n >= needAt(urgentAt) }
 
 var anyOrder = place.Ascending()
@@ -33,7 +37,13 @@ func judgeBlock(layout []uint64, usable uint32) need {
 	if !place.Plan(make([]uint64, len(layout)), layout, usable, place.Full(bits.OnesCount32(usable)), anyOrder) {
 		return none
 	}
-	return needAt(fragments)
+	switch {
+	case fragments <= urgentAt:
+		return needAt(fragments)
+	case place.Survives(layout) == 0:
+		return fragile
+	}
+	return min(needAt(fragments), fragile-1)
 }
 
 // behind returns the holders that should be given the newest of the versions:

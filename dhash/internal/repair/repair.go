@@ -71,7 +71,7 @@ func Start(parts Parts, s Settings) *Keeper {
 		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
 		limiter: rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
 		ledgers: map[store.Kind]*ledger{}, roster: loadRoster(parts.Disk, time.Now()),
-		firstFresh: rand.Uint64(), scrubbedTo: time.Now(),
+		firstFresh: rand.Uint64(), scrubbedTo: loadScrubbed(parts.Disk, s.ScrubEvery),
 	}
 	for _, kind := range store.Kinds {
 		k.ledgers[kind] = newLedger()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/audit"
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
@@ -15,14 +16,29 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
+// scrubName is a file with the time up to which turns have been taken.
+const scrubName = "scrubbed"
+
+// loadScrubbed makes up for the turns that came while the node was down.
+func loadScrubbed(d disk.Disk, period time.Duration) time.Time {
+	var to time.Time
+	now := time.Now()
+	if data, err := disk.ReadFile(d, scrubName); err != nil || to.UnmarshalText(data) != nil || to.After(now) {
+		return now
+	}
+	return now.Add(-min(now.Sub(to), period))
+}
+
 // scrub has the holders read the keys whose turn has come since the last round.
-// A holder drops a record that has rotted, and the next round replaces it. The
-// turn follows from the clock, so a restart does not set a pass back.
+// A holder drops a record that has rotted, and the next round replaces it.
 func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 	period := k.settings.ScrubEvery
 	from, to := k.scrubbedTo, time.Now()
 	if most := max(2*k.interval, period/100); to.Sub(from) > most {
 		to = from.Add(most) // so that a backlog does not hold up repair
+	}
+	if step := max(period/1000, time.Minute); !to.Truncate(step).Equal(from.Truncate(step)) {
+		_ = disk.WriteFile(k.Disk, scrubName, from.AppendFormat(nil, time.RFC3339)) // a hint
 	}
 	k.scrubbedTo = to
 	for _, a := range arcs {

@@ -25,6 +25,7 @@ type batch struct {
 	*Spreader
 	entries      []entry
 	targets      map[ring.Node]*target
+	held         func(context.Context, ring.Node, []keys.Hash) ([]uint64, error)
 	mending      *Mending     // nil unless the blocks are being repaired
 	first, fresh *place.Order // for blocks that are new, and those that are not
 
@@ -96,7 +97,7 @@ func (s *Spreader) newBatch(ctx context.Context, list []keys.Hash, route router)
 		return nil, err
 	}
 
-	b := &batch{Spreader: s, entries: make([]entry, len(list)), targets: map[ring.Node]*target{}}
+	b := &batch{Spreader: s, held: s.client.Stat, entries: make([]entry, len(list)), targets: map[ring.Node]*target{}}
 	b.first, b.fresh = place.Ascending(), place.Fresh(rand.Uint64(), 0)
 	shared := map[ring.Range][]*target{}
 	for i, route := range routes {
@@ -177,7 +178,7 @@ func (b *batch) stat(ctx context.Context) error {
 					list[i] = b.entries[task.entry].key
 				}
 				return b.attempt(ctx, t, func() error {
-					masks, err := b.client.Stat(ctx, t.node, list)
+					masks, err := b.held(ctx, t.node, list)
 					for i, mask := range masks {
 						b.entries[tasks[i].entry].layout[tasks[i].position] = mask
 					}
@@ -229,7 +230,7 @@ func (b *batch) plan(add []uint64, e *entry) bool {
 	usable := e.usable()
 	goal, order := place.Full(bits.OnesCount32(usable)), b.first
 	if b.mending != nil && b.mending.UpTo > 0 {
-		goal = place.Goal{Fragments: b.mending.UpTo}
+		goal = place.Goal{Fragments: b.mending.UpTo, Survives: min(goal.Survives, 1)}
 	}
 	// Of a block that was whole once, the first fragments may be away, not gone.
 	if e.found >= erasure.Needed {

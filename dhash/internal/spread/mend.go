@@ -15,7 +15,7 @@ import (
 
 // Mending says how to repair blocks.
 type Mending struct {
-	// UpTo, if set, is how many fragments will do for now.
+	// UpTo, if set, is how many fragments will do for now, if they survive one loss.
 	UpTo int
 	// Order, if set, says which new fragments to make.
 	Order *place.Order

@@ -32,7 +32,7 @@ func (s *Spreader) Pass(ctx context.Context, records []store.Record, nodes []rin
 	if err != nil {
 		return nil, 0, err
 	}
-	b.mending = new(Mending)
+	b.mending, b.held = new(Mending), s.client.Readable // the caller may delete its own
 	if err := b.survey(ctx); err != nil {
 		return nil, 0, err
 	}

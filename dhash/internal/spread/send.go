@@ -110,7 +110,7 @@ func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, 
 		*body = c.load(*body, task)
 		bulky = bulky || holder.IsBulky(c.size(task.entry))
 	}
-	if err := b.client.Put(ctx, t.node, *body, bulky); err != nil {
+	if err := b.client.Put(ctx, t.node, *body, bulky, b.mending != nil); err != nil {
 		return err
 	}
 	b.mu.Lock()

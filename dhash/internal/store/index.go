@@ -42,11 +42,13 @@ type change struct {
 	entry
 }
 
+const indexPrefix = "index-"
+
 // errDamaged means that the database does not agree with itself or the log.
 var errDamaged = errors.New("the index is damaged")
 
 func openIndex(d disk.Disk, l *segments, logger *slog.Logger) (*index, error) {
-	x := &index{segments: l, logger: logger, db: &database{files: disk.LevelDB{Disk: d, Prefix: "index-"}}}
+	x := &index{segments: l, logger: logger, db: &database{files: disk.LevelDB{Disk: d, Prefix: indexPrefix}}}
 	x.timer = time.AfterFunc(flushDelay, x.flushBehind)
 	x.timer.Stop()
 

@@ -16,6 +16,10 @@ const (
 	reserveShare = 20
 	maxReserve   = 256 << 20
 
+	// New blocks leave a share of the capacity to repair.
+	repairShare      = 8
+	maxRepairReserve = 16 << 30
+
 	// Records are read together if they lie within readGap of each other,
 	// which costs less than a system call, up to readSpan at a time.
 	readGap  = 4 << 10

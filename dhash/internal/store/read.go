@@ -68,7 +68,7 @@ func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (fail
 				found(i, Record{e.key, e.info(), data})
 				continue
 			}
-			if err != nil && !errors.Is(err, syscall.EIO) && !errors.Is(err, fs.ErrNotExist) {
+			if lost := err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) && s.doubts.add(s.opts.Disk, e.at.segment); !lost {
 				failure = err
 			} else if s.index.drop(k, *e) {
 				s.opts.Logger.Warn("dropped a damaged record", "key", e.key, "file", segmentName(e.at.segment), "offset", e.at.offset)

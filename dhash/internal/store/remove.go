@@ -69,7 +69,7 @@ func (s *Store) Compact(ctx context.Context, share float64) error {
 		return err
 	}
 	for _, number := range slices.Sorted(maps.Keys(sizes)) {
-		if float64(sizes[number]-live[number]) > share*float64(sizes[number]) {
+		if float64(sizes[number]-live[number]) > share*float64(sizes[number]) && !s.doubts.has(number) {
 			if err := s.evacuate(ctx, number); err != nil {
 				return err
 			}

@@ -35,6 +35,7 @@ type Store struct {
 	seed     [32]byte
 	segments *segments
 	index    *index
+	doubts   doubts
 
 	compacting sync.Mutex
 
@@ -82,6 +83,9 @@ func Open(opts Options) (_ *Store, err error) {
 		}
 	}()
 	if s.seed, err = loadIdentity(opts.Disk, opts.Logger); err != nil {
+		return nil, err
+	}
+	if err := recheck(opts.Disk); err != nil {
 		return nil, err
 	}
 	if s.segments, err = openSegments(opts.Disk, cmp.Or(opts.segmentSize, segmentSize)); err != nil {

@@ -25,6 +25,12 @@ type commit struct {
 // replaces a fragment. It stores all or, with [fault.ErrFull], none.
 func (s *Store) Put(records []Record) error { return s.write(Content, records, true, s.combine) }
 
+// HasRoom reports whether so many bytes of new blocks leave repair its reserve.
+func (s *Store) HasRoom(bytes int) bool {
+	usage := s.Usage()
+	return usage.Bytes+int64(bytes) <= usage.Capacity-min(usage.Capacity/repairShare, maxRepairReserve)
+}
+
 // PutSigned stores a signed block in place of any under key. It may exceed the
 // capacity: a root is small, and a node that kept an old one would mislead.
 func (s *Store) PutSigned(key keys.Hash, version uint64, block []byte) error {

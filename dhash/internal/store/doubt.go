@@ -1,0 +1,49 @@
+package store
+
+import (
+	"sync"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+)
+
+// doubtName is an empty file that has the next start rebuild the index.
+const doubtName = "recheck"
+
+// doubts are the segments that the device has failed to read. Their records leave
+// the index, so that repair replaces them, but the fault may pass. So no compaction
+// removes such a segment, and the next start looks for its records again.
+type doubts struct {
+	mu       sync.Mutex
+	segments map[uint32]bool
+}
+
+// add reports whether the doubt is on disk. Until then no record may be dropped.
+func (d *doubts) add(on disk.Disk, segment uint32) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.segments == nil {
+		if disk.WriteFile(on, doubtName, nil) != nil {
+			return false
+		}
+		d.segments = map[uint32]bool{}
+	}
+	d.segments[segment] = true
+	return true
+}
+
+func (d *doubts) has(segment uint32) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.segments[segment]
+}
+
+// recheck acts on the doubts of an earlier run.
+func recheck(d disk.Disk) error {
+	if _, err := disk.ReadFile(d, doubtName); err != nil {
+		return nil //nolint:nilerr // no file, no doubts
+	}
+	if err := (disk.LevelDB{Disk: d, Prefix: indexPrefix}).Wipe(); err != nil {
+		return err
+	}
+	return d.Remove(doubtName)
+}
