@@ -28,10 +28,15 @@ func randomSeed() (seed [32]byte) {
 	return seed
 }
 
+func isReadText(text string) bool {
+	_, err := ParseRead(text)
+	return err == nil
+}
+
 // IsSecret reports whether a file that starts with head is an OpenSSH private
-// key or a ring key, in any encoding that this package reads.
+// key, a ring key or a read key, in any encoding that this package reads.
 func IsSecret(head []byte) bool {
 	const enough = 256 // for either first line in UTF-16, after some blank ones
 	text := strings.TrimSpace(decodeText(head[:min(len(head), enough)]))
-	return strings.HasPrefix(text, privateHeader) || isRingText(text)
+	return strings.HasPrefix(text, privateHeader) || isRingText(text) || isReadText(text)
 }
