@@ -50,7 +50,7 @@ func BenchmarkReadAt(b *testing.B) {
 	for name, data := range map[string][]byte{"random": random(1, 16<<20), "text": text(16 << 20)} {
 		b.Run(name, func(b *testing.B) {
 			m := newMemory()
-			file, r, p := memoryFile(m, name, data), NewReader(m), make([]byte, 128<<10)
+			file, r, p := memoryFile(m, name, data), NewReader(m, Root{}), make([]byte, 128<<10)
 			b.SetBytes(int64(len(p)))
 			b.ReportAllocs()
 			for off := int64(0); b.Loop(); off = (off + int64(len(p))) % file.Size {
@@ -65,7 +65,7 @@ func BenchmarkReadAt(b *testing.B) {
 func BenchmarkWarmLookup(b *testing.B) {
 	m := newMemory()
 	entries := numbered(300, 20)
-	dir, r := memoryDir(m, entries...), NewReader(m)
+	dir, r := memoryDir(m, entries...), NewReader(m, Root{})
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		if _, err := r.Lookup(b.Context(), dir, entries[i%len(entries)].Name); err != nil {

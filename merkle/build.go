@@ -10,6 +10,8 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cooperative-fs/cfs/keys"
 )
 
 // BuildOptions adjust [Build]. The zero value publishes everything afresh.
@@ -22,6 +24,9 @@ type BuildOptions struct {
 	// StateFile, if set, records what was read, so that the next Build need
 	// not open unchanged files. One that is missing or damaged only costs time.
 	StateFile string
+	// ReadKey, unless it is zero, makes the tree private.
+	ReadKey keys.Read
+	Chunker Chunker
 	// Progress, if set, is called ten times a second and once on success, never
 	// concurrently. A slow build then walks the tree twice to learn its size.
 	Progress func(Progress)
@@ -39,6 +44,8 @@ type Built struct {
 	Withheld []Omission
 	// StateErr says why the state file could not be saved. The tree is whole.
 	StateErr error
+
+	sealer *sealer
 }
 
 // An Omission is a name that was left out of a tree.
@@ -51,6 +58,9 @@ type Omission struct {
 // tree is durable. The same contents and attributes give the same blocks.
 // Symbolic links beneath dir are never followed.
 func Build(ctx context.Context, sink Sink, dir string, opts BuildOptions) (Built, error) {
+	if opts.Chunker != Fixed && opts.Chunker != ContentDefined {
+		return Built{}, fmt.Errorf("unknown chunker %d", opts.Chunker)
+	}
 	top, err := openTopDirectory(dir)
 	if err != nil {
 		return Built{}, err
@@ -64,15 +74,21 @@ func Build(ctx context.Context, sink Sink, dir string, opts BuildOptions) (Built
 	defer abort(nil)
 
 	workers := min(max(runtime.GOMAXPROCS(0), 2), maxWorkers)
+	seal := newSealer(opts.ReadKey)
 	b := &builder{
+		sealer:   seal,
+		built:    Built{sealer: seal},
 		filter:   filter,
 		abort:    abort,
 		uploader: newUploader(ctx, sink, abort),
-		state:    openState(opts.StateFile),
+		state:    openState(opts.StateFile, stateHeader(opts)),
 		helpers:  make(chan struct{}, 2*workers),
-		packers:  sync.Pool{New: func() any { return newPacker() }},
+		packers:  sync.Pool{New: func() any { return newPacker(seal) }},
 	}
 	defer b.state.close()
+	if opts.Chunker == ContentDefined {
+		b.gear = newGear(opts.ReadKey)
+	}
 	if b.state.draft != nil {
 		filter.withholdPath(b.state.draft.Name())
 	}
@@ -119,6 +135,8 @@ type builder struct {
 	state    *state
 	census   func() linkGroups
 	meter    meter
+	sealer   *sealer
+	gear     *gear // if files are cut by content
 
 	helpers chan struct{} // a token for each segment read beside a worker
 	packers sync.Pool

@@ -26,7 +26,7 @@ func roundTrip(t tester, dir string) (*Reader, Built) {
 	m := newMemory()
 	built := build(t, m, dir, BuildOptions{})
 	equal(t, "omitted", omitted(built.Skipped)+omitted(built.Withheld), "")
-	r := NewReader(m)
+	r := NewReader(m, Root{})
 	compare(t, r, built.Tree, dir)
 	return r, built
 }
@@ -92,7 +92,7 @@ func TestHugeHoleCostsNothing(t *testing.T) {
 
 	built := build(t, m, dir, BuildOptions{})
 	equal(t, "blocks", m.put, 2)
-	r := NewReader(m)
+	r := NewReader(m, Root{})
 	file := find(t, r, built.Tree, "sparse")
 	equal(t, "stored", file.Stored(), 1)
 	p := []byte{1, 1, 1}
@@ -138,7 +138,7 @@ func TestHardLinksAreCountedInsideTheTree(t *testing.T) {
 		check(t, os.Link(target, filepath.Join(dir, name)))
 	}
 	m := newMemory()
-	top, r := build(t, m, dir, BuildOptions{Exclude: []string{"excluded"}}).Tree, NewReader(m)
+	top, r := build(t, m, dir, BuildOptions{Exclude: []string{"excluded"}}).Tree, NewReader(m, Root{})
 	ids := map[uint64]int{}
 	for path, links := range map[string]uint32{"a/1": 3, "a/2": 3, "b/3": 3, "b/one": 1, "two": 2, "too": 2} {
 		e := find(t, r, top, path)
@@ -157,7 +157,7 @@ func TestPathsBeyondPathMax(t *testing.T) {
 	deep := strings.Repeat(strings.Repeat("d", 200)+"/", 30)
 	check(t, root.MkdirAll(deep, 0o755))
 	check(t, root.WriteFile(deep+"file", []byte("deep"), 0o644))
-	top, r := build(t, m, dir, BuildOptions{}).Tree, NewReader(m)
+	top, r := build(t, m, dir, BuildOptions{}).Tree, NewReader(m, Root{})
 	equal(t, "contents", string(contents(t, r, find(t, r, top, deep+"file"))), "deep")
 }
 
@@ -175,7 +175,7 @@ func TestSpecialAndUnreadableFilesAreSkipped(t *testing.T) {
 	}
 	built := build(t, m, dir, BuildOptions{})
 	equal(t, "skipped", omitted(built.Skipped), want)
-	equal(t, "kept", paths(t, NewReader(m), built.Tree), "kept")
+	equal(t, "kept", paths(t, NewReader(m, Root{}), built.Tree), "kept")
 }
 
 func TestSecretsAreWithheld(t *testing.T) {
@@ -195,7 +195,7 @@ func TestSecretsAreWithheld(t *testing.T) {
 	opts := BuildOptions{Withhold: []string{home, token, filepath.Join(dir, "missing")}}
 	built := build(t, m, dir, opts)
 	equal(t, "withheld", omitted(built.Withheld), "alias home key padded ring")
-	equal(t, "kept", paths(t, NewReader(m), built.Tree), "kept")
+	equal(t, "kept", paths(t, NewReader(m, Root{}), built.Tree), "kept")
 	equal(t, "blocks", m.put, 1)
 
 	_, err = Build(t.Context(), m, home, opts)
@@ -250,7 +250,7 @@ func TestFileThatChangesIsReadAgainOrNamed(t *testing.T) {
 			path := write(t, dir, "file", data)
 			built := build(t, meddler{m, sync.OnceValue(func() error { return tc.change(path) })}, dir, BuildOptions{})
 			equal(t, "skipped", omitted(built.Skipped), tc.skipped)
-			if r := NewReader(m); tc.skipped == "" {
+			if r := NewReader(m, Root{}); tc.skipped == "" {
 				want, err := os.ReadFile(path)
 				check(t, err)
 				equal(t, "same bytes", bytes.Equal(contents(t, r, find(t, r, built.Tree, "file")), want), true)

@@ -24,18 +24,19 @@ var zeros [BlockSize]byte
 // A packer makes data blocks. It is not safe for concurrent use.
 type packer struct {
 	zstd    *zstd.Encoder
+	sealer  *sealer
 	scratch []byte
 	segment []byte // for the packer's holder to read into
 }
 
-func newPacker() *packer {
+func newPacker(s *sealer) *packer {
 	encoder, err := zstd.NewWriter(nil,
 		zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(BlockSize),
 		zstd.WithSingleSegment(true), zstd.WithEncoderCRC(false))
 	if err != nil {
 		panic(err) // the options are constants
 	}
-	return &packer{zstd: encoder, segment: make([]byte, segmentBytes)}
+	return &packer{zstd: encoder, sealer: s, segment: make([]byte, segmentBytes)}
 }
 
 // packed is a data block and the pointer to it, or a hole and no block.
@@ -55,7 +56,7 @@ func (p *packer) packAll(data []byte) []packed {
 
 func (p *packer) pack(plain []byte) packed {
 	span := int64(len(plain))
-	if bytes.Equal(plain, zeros[:span]) {
+	if isZeros(plain) {
 		return packed{pointer: hole(span)}
 	}
 	stored, how := plain, codecRaw
@@ -66,7 +67,7 @@ func (p *packer) pack(plain []byte) packed {
 			stored, how = p.scratch, codecZstd
 		}
 	}
-	block := keys.NewBlock(bytes.Clone(stored))
+	block := p.sealer.dataBlock(stored)
 	return packed{pointer{ref: ref{block.Key(), how}, span: span}, block}
 }
 
@@ -111,19 +112,19 @@ func newUnpacker() unpacker {
 // unpackSlack is the room past its output that lets zstd use its faster loop.
 const unpackSlack = 32
 
-// unpack writes the plain bytes of block to the start of room and returns
+// unpack writes the plain bytes of a block to the start of room and returns
 // their number. It may scribble on the rest of room.
-func (u unpacker) unpack(room []byte, block keys.Block, how codec) (int, error) {
+func (u unpacker) unpack(room []byte, key keys.Hash, stored []byte, how codec) (int, error) {
 	room = room[:min(len(room), BlockSize+unpackSlack)]
-	plain := block.Bytes()
+	plain := stored
 	if how == codecZstd {
 		var err error
 		if plain, err = u.zstd.DecodeAll(plain, room[:0:len(room)]); err != nil {
-			return 0, fmt.Errorf("block %s: %w: %w", block.Key(), ErrCorrupt, err)
+			return 0, fmt.Errorf("block %s: %w: %w", key, ErrCorrupt, err)
 		}
 	}
 	if len(plain) > min(len(room), BlockSize) {
-		return 0, blockError(block.Key(), corrupt("too long"))
+		return 0, blockError(key, corrupt("too long"))
 	}
 	return copy(room, plain), nil // free if zstd wrote in place
 }

@@ -13,6 +13,8 @@ import (
 // A segment is a run of a file's blocks that one goroutine reads and packs.
 type segment struct {
 	interval
+	packer *packer  // if it has been read already
+	chunks [][]byte // then its blocks, in the packer's buffer
 	leaves []packed
 	err    error
 	done   chan struct{} // if a helper reads it
@@ -25,7 +27,7 @@ func (f *source) writeContent(ctx context.Context, fd int, emit func(keys.Block)
 		err := readPublic(fd, data, 0)
 		return inlineTop(data), err
 	}
-	w := treeWriter{kind: byteTree, emit: emit}
+	w := treeWriter{kind: byteTree, sealer: f.sealer, byContent: f.gear != nil, emit: emit}
 	var end int64
 	for s := range f.packedSegments(fd) {
 		if s.err != nil {
@@ -64,8 +66,7 @@ func (f *source) packedSegments(fd int) iter.Seq[*segment] {
 			}
 		}()
 
-		for part := range dataParts(fd, f.stat) {
-			s := &segment{interval: part}
+		for s := range f.segments(fd) {
 			helped := f.stat.size > segmentBytes && f.hire()
 			for !helped && len(ahead) > 0 {
 				if !yield(oldest()) {
@@ -91,6 +92,19 @@ func (f *source) packedSegments(fd int) iter.Seq[*segment] {
 	}
 }
 
+func (f *source) segments(fd int) iter.Seq[*segment] {
+	if f.gear != nil {
+		return f.cutSegments(fd)
+	}
+	return func(yield func(*segment) bool) {
+		for part := range dataParts(fd, f.stat) {
+			if !yield(&segment{interval: part}) {
+				return
+			}
+		}
+	}
+}
+
 // hire takes a helper's token if one is free.
 func (b *builder) hire() bool {
 	select {
@@ -102,6 +116,13 @@ func (b *builder) hire() bool {
 }
 
 func (b *builder) pack(fd int, s *segment) {
+	if s.packer != nil {
+		defer b.packers.Put(s.packer)
+		for _, chunk := range s.chunks {
+			s.leaves = append(s.leaves, s.packer.pack(chunk))
+		}
+		return
+	}
 	p := b.packer()
 	defer b.packers.Put(p)
 	data := p.segment[:s.hi-s.lo]

@@ -17,7 +17,7 @@ type forger struct{ *memory }
 
 func (f forger) block(how codec, data []byte, span int64, first string) pointer {
 	if how == codecZstd {
-		data = newPacker().zstd.EncodeAll(data, nil)
+		data = newPacker(nil).zstd.EncodeAll(data, nil)
 	}
 	block := keys.NewBlock(data)
 	f.add(block)
@@ -70,7 +70,7 @@ func explore(ctx context.Context, r *Reader, e Entry, budget *int) error {
 }
 
 func (f forger) read(t *testing.T, e Entry) error {
-	return explore(t.Context(), NewReader(f), memoryDir(f.memory, e), new(100))
+	return explore(t.Context(), NewReader(f, Root{}), memoryDir(f.memory, e), new(100))
 }
 
 func TestCorruptTreesAreRefused(t *testing.T) {

@@ -26,7 +26,7 @@ func TestExclude(t *testing.T) {
 	} {
 		m := newMemory()
 		built := build(t, m, dir, BuildOptions{Exclude: strings.Fields(patterns)})
-		equal(t, patterns, paths(t, NewReader(m), built.Tree), want)
+		equal(t, patterns, paths(t, NewReader(m, Root{}), built.Tree), want)
 	}
 }
 

@@ -58,7 +58,7 @@ func (m *memory) add(block keys.Block) {
 
 func (m *memory) PutBlocks(_ context.Context, blocks []keys.Block) error {
 	for _, block := range blocks {
-		if size := len(block.Bytes()); size == 0 || size > BlockSize {
+		if size := len(block.Bytes()); size == 0 || size > maxSealed {
 			return fmt.Errorf("block of %d bytes", size)
 		}
 		m.add(block)
@@ -273,7 +273,7 @@ func compare(t tester, r *Reader, e Entry, path string) {
 func memoryFile(m *memory, name string, data []byte) Entry {
 	content := inlineTop(data)
 	if len(data) > maxInline {
-		content = newPacker().writeBytes(data, m.add)
+		content = newPacker(nil).writeBytes(data, m.add)
 	}
 	return Entry{Name: name, Mode: 0o644, Links: 1, ModTime: time.Unix(0, 0), Size: int64(len(data)), content: content}
 }

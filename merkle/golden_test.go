@@ -73,7 +73,7 @@ func readGolden(t tester) (root []byte, m *memory) {
 func TestGoldenTreeIsBuilt(t *testing.T) {
 	m := newMemory()
 	built := build(t, m, goldenDir(t), BuildOptions{})
-	root, err := Root{Time: time.Unix(1e9, 1), Tree: built.Tree, Totals: built.Totals, Previous: keys.Sum(nil)}.MarshalBinary()
+	root, err := Root{Time: time.Unix(1e9, 1), Tree: built.Tree, Totals: built.Totals, History: keys.Sum(nil)}.MarshalBinary()
 	check(t, err)
 	lines := fmt.Sprintf("%x\n", root)
 	for _, key := range slices.SortedFunc(maps.Keys(m.blocks), keys.Hash.Compare) {
@@ -87,9 +87,9 @@ func TestGoldenTreeIsRead(t *testing.T) {
 	root, err := ParseRoot(encoded)
 	check(t, err)
 	equal(t, "time", root.Time, time.Unix(1e9, 1))
-	equal(t, "previous", root.Previous, keys.Sum(nil))
+	equal(t, "history", root.History, keys.Sum(nil))
 	equal(t, "totals", root.Totals, Totals{Files: 6, Dirs: 2, Symlinks: 1, Bytes: 7*BlockSize + 1313, Stored: 4*BlockSize + 1313})
-	compare(t, NewReader(m), root.Tree, goldenDir(t))
+	compare(t, NewReader(m, Root{}), root.Tree, goldenDir(t))
 }
 
 func TestGoldenSplitPoints(t *testing.T) {

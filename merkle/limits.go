@@ -4,7 +4,8 @@ import "time"
 
 // Limits of the format. A reader refuses what exceeds them.
 const (
-	// BlockSize is the most that a block holds, stored or decompressed.
+	// BlockSize is the most that a block holds, stored or decompressed,
+	// before it is sealed.
 	BlockSize = 8192
 	// MaxName is the length of the longest name, in bytes.
 	MaxName = 255
@@ -31,11 +32,12 @@ const (
 // Bounds on the reader's work and memory.
 const (
 	nodeCacheBytes = 32 << 20
-	maxReadBlocks  = 1024 // in one GetBlocks call
-	maxPrefetch    = 8192 // blocks of one level in one prefetch
-	readDirEntries = 1024 // fetched by one ReadDir, and of a prefetched directory
-	surveyBlocks   = 512  // fetched together by a Survey
-	surveyRetries  = 64   // fetched singly at once, to find those that fail
+	maxReadBlocks  = 1024    // in one GetBlocks call
+	maxPrefetch    = 8192    // blocks of one level in one prefetch
+	readDirEntries = 1024    // fetched by one ReadDir, and of a prefetched directory
+	diffBytes      = 1 << 20 // of two files, compared at once
+	surveyBlocks   = 512     // fetched together by a Survey
+	surveyRetries  = 64      // fetched singly at once, to find those that fail
 )
 
 // Bounds on the builder's work and memory.

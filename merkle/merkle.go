@@ -40,6 +40,10 @@ var (
 	ErrNoEntry = errors.New("no such file or directory")
 	// ErrCorrupt reports a block or a root that breaks the format's rules.
 	ErrCorrupt = errors.New("corrupt tree")
+	// ErrPrivate reports that a private tree was to be read without a read key.
+	ErrPrivate = errors.New("the tree is private; give its read key in place of the public key")
+	// ErrReadKey reports a read key that does not open a private tree.
+	ErrReadKey = errors.New("the read key does not open this tree; ask its publisher for the right one")
 	// ErrVersion reports a tree that uses a feature of a later format.
 	ErrVersion = errors.New("the tree needs a newer cfs; upgrade to read it")
 )

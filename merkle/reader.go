@@ -19,14 +19,18 @@ import (
 // the wrong type or a negative position gives [fs.ErrInvalid].
 type Reader struct {
 	source Source
+	sealer *sealer
 	unpacker
 	nodes *otter.Cache[ref, *node]
 }
 
-// NewReader returns a Reader of the blocks in source.
-func NewReader(source Source) *Reader {
+// NewReader returns a Reader of the blocks in source. It reads the trees of
+// root, and of all roots unsealed with the same key; or, if root is public or
+// zero, all public trees.
+func NewReader(source Source, root Root) *Reader {
 	return &Reader{
 		source:   source,
+		sealer:   root.sealer,
 		unpacker: newUnpacker(),
 		nodes: otter.Must(&otter.Options[ref, *node]{
 			MaximumWeight: nodeCacheBytes,
@@ -116,7 +120,7 @@ func (get getter) fetch(ctx context.Context, wanted []keys.Hash) ([]keys.Block, 
 		if block.Key() != wanted[i] {
 			return nil, blockError(wanted[i], corrupt("got other bytes"))
 		}
-		if size := len(block.Bytes()); size == 0 || size > BlockSize {
+		if size := len(block.Bytes()); size == 0 || size > maxSealed {
 			return nil, blockError(wanted[i], corrupt("impossible length"))
 		}
 	}
@@ -152,10 +156,14 @@ func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*no
 }
 
 func (r *Reader) decode(block keys.Block, how codec) (*node, error) {
-	plain := block.Bytes()
+	stored, err := r.sealer.open(block)
+	if err != nil {
+		return nil, err
+	}
+	plain := stored
 	if how != codecRaw {
 		plain = make([]byte, BlockSize)
-		size, err := r.unpack(plain, block, how)
+		size, err := r.unpack(plain, block.Key(), stored, how)
 		if err != nil {
 			return nil, err
 		}

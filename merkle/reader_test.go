@@ -14,7 +14,7 @@ import (
 func TestRandomRangesAndHoles(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		data, m := fileBytes(60000).Draw(t, "bytes"), newMemory()
-		file, r := memoryFile(m, "file", data), NewReader(m)
+		file, r := memoryFile(m, "file", data), NewReader(m, Root{})
 		next := func(off int, hole bool) int64 {
 			for ; off < len(data); off += BlockSize - off%BlockSize {
 				block := data[off-off%BlockSize : min(len(data), off-off%BlockSize+BlockSize)]
@@ -55,7 +55,7 @@ func TestRandomRangesAndHoles(t *testing.T) {
 
 // repeating returns a file of count blocks, of which block i is all 1+i%250.
 func repeating(m *memory, count int) Entry {
-	p := newPacker()
+	p := newPacker(nil)
 	var leaves [250]packed
 	for i := range leaves {
 		leaves[i] = p.pack(bytes.Repeat([]byte{byte(1 + i)}, BlockSize))
@@ -75,7 +75,7 @@ func TestReadTakesOneCallForEachLevel(t *testing.T) {
 		second - 1: 3, second: 3, second + 1: 3, maxByteTop * second: 3, maxByteTop*second + 1: 4,
 	} {
 		m := newMemory()
-		file, r := repeating(m, blocks), NewReader(m)
+		file, r := repeating(m, blocks), NewReader(m, Root{})
 		p := make([]byte, 3*BlockSize)
 		for _, calls := range []int{levels, 1} {
 			_, err := r.ReadAt(t.Context(), file, p, file.Size-int64(len(p)))
@@ -89,7 +89,7 @@ func TestReadTakesOneCallForEachLevel(t *testing.T) {
 func TestSmallDirectoryTakesOneCall(t *testing.T) {
 	m := newMemory()
 	entries := numbered(400, 80)
-	dir, r := memoryDir(m, entries...), NewReader(m)
+	dir, r := memoryDir(m, entries...), NewReader(m, Root{})
 	equal(t, "several leaves", m.put > 4, true)
 	for _, e := range entries {
 		find(t, r, dir, e.Name)
@@ -106,7 +106,7 @@ func TestHugeDirectory(t *testing.T) {
 		entries[i].Index = int64(i)
 	}
 	for i := 0; i < len(entries); i += 28571 {
-		r := NewReader(m)
+		r := NewReader(m, Root{})
 		m.took()
 		equal(t, "entry", find(t, r, dir, entries[i].Name), entries[i])
 		equal(t, "blocks for a cold lookup", m.took().got, 3)
@@ -119,7 +119,7 @@ func TestHugeDirectory(t *testing.T) {
 		equal(t, "enough entries", len(batch) >= min(readDirEntries, len(entries)-i), true)
 		equal(t, "entries from a position", slices.Equal(batch, entries[i:i+len(batch)]), true)
 	}
-	equal(t, "whole listing", slices.Equal(list(t, NewReader(m), dir), entries), true)
+	equal(t, "whole listing", slices.Equal(list(t, NewReader(m, Root{}), dir), entries), true)
 }
 
 func TestInsertionRewritesFewBlocks(t *testing.T) {
@@ -141,7 +141,7 @@ func TestInsertionRewritesFewBlocks(t *testing.T) {
 func TestUnreachableIsNeverAbsentNorRemembered(t *testing.T) {
 	m := newMemory()
 	entries := numbered(3000, 40)
-	dir, r := memoryDir(m, entries...), NewReader(m)
+	dir, r := memoryDir(m, entries...), NewReader(m, Root{})
 	all := maps.Clone(m.blocks)
 	clear(m.blocks)
 	_, err := r.Lookup(t.Context(), dir, "5")
@@ -155,7 +155,7 @@ func TestUnreachableIsNeverAbsentNorRemembered(t *testing.T) {
 func TestPrefetchCoversJustWhatIsRead(t *testing.T) {
 	m := newMemory()
 	small, large := memoryFile(m, "small", text(9000)), memoryFile(m, "large", random(1, (maxByteTop+1)*BlockSize))
-	dir, r := memoryDir(m, numbered(900, 100)...), NewReader(m)
+	dir, r := memoryDir(m, numbered(900, 100)...), NewReader(m, Root{})
 
 	check(t, r.PrefetchIndex(t.Context(), Span{small, 0, 1 << 62}, Span{large, 0, 1}))
 	equal(t, "index blocks", len(m.prefetched), 1)
@@ -172,14 +172,14 @@ func TestPrefetchCoversJustWhatIsRead(t *testing.T) {
 
 func TestLargestXattr(t *testing.T) {
 	m, want := newMemory(), Xattr{"user.big", random(1, maxXattrValue)}
-	got, err := NewReader(m).Xattrs(t.Context(), Entry{xattrs: newPacker().writeBytes(appendXattr(nil, want), m.add)})
+	got, err := NewReader(m, Root{}).Xattrs(t.Context(), Entry{xattrs: newPacker(nil).writeBytes(appendXattr(nil, want), m.add)})
 	check(t, err)
 	equal(t, "same attribute", len(got) == 1 && got[0].Name == want.Name && bytes.Equal(got[0].Value, want.Value), true)
 }
 
 func TestMisuseIsInvalid(t *testing.T) {
 	m := newMemory()
-	file, dir, r := memoryFile(m, "file", text(5)), memoryDir(m), NewReader(m)
+	file, dir, r := memoryFile(m, "file", text(5)), memoryDir(m), NewReader(m, Root{})
 	_, err := r.Lookup(t.Context(), file, "a")
 	wantError(t, "lookup in a file", err, fs.ErrInvalid)
 	_, err = r.ReadDir(t.Context(), dir, -1)
@@ -191,7 +191,7 @@ func TestMisuseIsInvalid(t *testing.T) {
 }
 
 func TestOnlyWhatShrinksIsCompressed(t *testing.T) {
-	p := newPacker()
+	p := newPacker(nil)
 	for name, data := range map[string][]byte{
 		"text":            text(BlockSize),
 		"repeated noise":  bytes.Repeat(random(1, 1021), 9)[:BlockSize],

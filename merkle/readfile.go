@@ -89,13 +89,17 @@ func (r *Reader) read(ctx context.Context, top *node, p []byte, off int64) error
 // copyLeaf writes a data block, less its first skip bytes, to the start of p,
 // as far as it fits. It may scribble on the rest of p.
 func (r *Reader) copyLeaf(p []byte, leaf *pointer, block keys.Block, skip int64) error {
-	plain := block.Bytes()
+	stored, err := r.sealer.open(block)
+	if err != nil {
+		return err
+	}
+	plain := stored
 	if leaf.codec != codecRaw {
 		plain = p
 		if skip > 0 || int64(len(p)) < leaf.span {
 			plain = make([]byte, leaf.span+unpackSlack)
 		}
-		size, err := r.unpack(plain, block, leaf.codec)
+		size, err := r.unpack(plain, leaf.key, stored, leaf.codec)
 		if err != nil {
 			return err
 		}

@@ -2,15 +2,23 @@ package merkle
 
 import (
 	"encoding/binary"
+	"fmt"
 	"hash/crc32"
 	"io"
 
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// stateMagic starts a state file, and records follow. Its number changes with
-// the records' encoding, and with the builder's choices.
-const stateMagic = "CFS state 1\n"
+// stateHeader starts a state file, and records follow. Its number changes with
+// the records' encoding, and with the builder's choices. The rest keeps a build
+// from reusing blocks that were cut or sealed in another way.
+func stateHeader(opts BuildOptions) string {
+	var fingerprint [32]byte
+	if !opts.ReadKey.IsZero() {
+		fingerprint = opts.ReadKey.Derive("state file")
+	}
+	return fmt.Sprintf("CFS state 2 %d %x\n", opts.Chunker, fingerprint)
+}
 
 // A record says that the file with a stamp has an entry, which needs the
 // blocks with some keys. So that no file is too large for memory, most of a

@@ -21,7 +21,7 @@ import (
 // on disk; memory holds only where they are. After confirm it is safe for
 // concurrent use. With no path it remembers nothing.
 type state struct {
-	path string
+	path, header string
 
 	last    *os.File
 	offsets map[fileID]int64
@@ -35,8 +35,8 @@ type state struct {
 	written int64
 }
 
-func openState(path string) *state {
-	s := &state{path: path, offsets: map[fileID]int64{}, lacking: map[int64]bool{}}
+func openState(path, header string) *state {
+	s := &state{path: path, header: header, offsets: map[fileID]int64{}, lacking: map[int64]bool{}}
 	if path == "" {
 		return s
 	}
@@ -45,8 +45,8 @@ func openState(path string) *state {
 	}
 	if s.draft, s.err = createDraft(path); s.err == nil {
 		s.out = bufio.NewWriterSize(s.draft, 256<<10)
-		_, _ = s.out.WriteString(stateMagic)
-		s.written = int64(len(stateMagic))
+		_, _ = s.out.WriteString(s.header)
+		s.written = int64(len(s.header))
 	}
 	return s
 }
@@ -86,8 +86,8 @@ func (s *state) confirm(ctx context.Context, sink Sink) error {
 		return nil
 	}
 	in := bufio.NewReaderSize(s.last, 256<<10)
-	magic := make([]byte, len(stateMagic))
-	if _, err := io.ReadFull(in, magic); err != nil || string(magic) != stateMagic {
+	magic := make([]byte, len(s.header))
+	if _, err := io.ReadFull(in, magic); err != nil || string(magic) != s.header {
 		return nil
 	}
 
@@ -95,7 +95,7 @@ func (s *state) confirm(ctx context.Context, sink Sink) error {
 	calls.SetLimit(hasCalls)
 	var q question
 	ask := func(q question) { calls.Go(func() error { return s.ask(ctx, sink, q) }) }
-	for offset := int64(len(stateMagic)); ctx.Err() == nil; {
+	for offset := int64(len(s.header)); ctx.Err() == nil; {
 		r, size := readRecord(in)
 		if size == 0 {
 			break

@@ -35,7 +35,7 @@ func TestEditWithSameSizeAndTimeIsSeen(t *testing.T) {
 	dir, m, opts, _ := published(t)
 	for seed := range byte(3) {
 		setTime(t, write(t, dir, "small", random(seed, BlockSize)), time.Unix(1, 0))
-		compare(t, NewReader(m), build(t, m, dir, opts).Tree, dir)
+		compare(t, NewReader(m, Root{}), build(t, m, dir, opts).Tree, dir)
 	}
 }
 
@@ -47,7 +47,7 @@ func TestWhatTheSinkLostIsSentAgain(t *testing.T) {
 		equal(t, "new blocks", m.took().fresh, 1)
 	}
 	wiped := newMemory()
-	compare(t, NewReader(wiped), build(t, wiped, dir, opts).Tree, dir)
+	compare(t, NewReader(wiped, Root{}), build(t, wiped, dir, opts).Tree, dir)
 }
 
 func TestDamagedStateIsIgnored(t *testing.T) {
@@ -74,7 +74,7 @@ func TestStateThatCannotBeSavedOnlyWarns(t *testing.T) {
 
 func TestAbandonedDraftsAreRemoved(t *testing.T) {
 	dir, m, opts, _ := published(t)
-	live := openState(opts.StateFile)
+	live := openState(opts.StateFile, stateHeader(BuildOptions{}))
 	defer live.close()
 	check(t, os.WriteFile(opts.StateFile+".draft1", nil, 0o600))
 	build(t, m, dir, opts)
@@ -87,7 +87,7 @@ func TestAbandonedDraftsAreRemoved(t *testing.T) {
 func TestEveryKeyOfALargeFileIsConfirmed(t *testing.T) {
 	path, m := filepath.Join(t.TempDir(), "state"), newMemory()
 	rec := record{stamp: stamp{fileID{1, 2}, 3, time.Unix(4, 5), time.Unix(6, 7)}, entry: memoryFile(m, "", nil)}
-	s := openState(path)
+	s := openState(path, stateHeader(BuildOptions{}))
 	var all []keys.Hash
 	for i := range int64(2*stateRunKeys + 1) {
 		block := keys.NewBlock(appendNumber(nil, i))
@@ -100,7 +100,7 @@ func TestEveryKeyOfALargeFileIsConfirmed(t *testing.T) {
 	s.close()
 
 	reusable := func() bool {
-		s := openState(path)
+		s := openState(path, stateHeader(BuildOptions{}))
 		defer s.close()
 		check(t, s.confirm(t.Context(), m))
 		_, ok := s.reuse(rec.stamp)

@@ -22,8 +22,9 @@ type Survey struct {
 	// Once leaves out what lies beneath a block that this Survey has been through.
 	Once bool
 
-	seen    map[ref]bool
-	pending []lead // a stack, so that it stays as small as the tree is deep
+	seen       map[ref]bool
+	seenSealed map[keys.Hash]bool
+	pending    []lead // a stack, so that it stays as small as the tree is deep
 }
 
 // A lead is a block that points to others.
@@ -32,8 +33,21 @@ type lead struct {
 	path string
 }
 
-// Run lists the blocks of top and of everything beneath it.
-func (s *Survey) Run(ctx context.Context, r *Reader, top Entry) error {
+// Run lists the blocks of root's tree, if it has one. In a private root that
+// has not been unsealed, the path of every block is ".".
+func (s *Survey) Run(ctx context.Context, source Source, root Root) (err error) {
+	if root.isSealed() {
+		err = s.runSealed(ctx, source.GetBlocks, root)
+	} else {
+		err = s.run(ctx, NewReader(source, root), root.liveTree())
+	}
+	if err != nil {
+		s.seen, s.seenSealed = nil, nil // some of them were never followed
+	}
+	return err
+}
+
+func (s *Survey) run(ctx context.Context, r *Reader, top Entry) error {
 	s.pending = nil
 	err := s.enter(".", top)
 	for len(s.pending) > 0 && err == nil {
@@ -82,16 +96,15 @@ func (s *Survey) descend(at string, b branch, n *node) error {
 }
 
 func (s *Survey) follow(ctx context.Context, r *Reader, leads []lead) error {
-	nodes, errs := r.loadEach(ctx, leads)
+	branches := make([]branch, len(leads))
+	for i := range leads {
+		branches[i] = leads[i].branch
+	}
+	nodes, errs := loadEach(branches, func(some []branch) ([]*node, error) { return r.load(ctx, r.source.GetBlocks, some) })
 	for i, l := range leads {
-		err := errs[i]
-		switch {
-		case ctx.Err() != nil:
-			err = ctx.Err()
-		case err == nil:
+		err := s.excuse(ctx, l.path, errs[i])
+		if err == nil && errs[i] == nil {
 			err = s.descend(l.path, l.branch, nodes[i])
-		case s.Failed != nil:
-			err = s.Failed(l.path, err)
 		}
 		if err != nil {
 			return err
@@ -100,25 +113,36 @@ func (s *Survey) follow(ctx context.Context, r *Reader, leads []lead) error {
 	return nil
 }
 
-// loadEach loads the leads together, or if that fails, finds which are to blame.
-func (r *Reader) loadEach(ctx context.Context, leads []lead) ([]*node, []error) {
-	branches, errs := make([]branch, len(leads)), make([]error, len(leads))
-	for i := range leads {
-		branches[i] = leads[i].branch
+// excuse returns nil if the survey goes on after a load that gave err.
+func (s *Survey) excuse(ctx context.Context, path string, err error) error {
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case err != nil && s.Failed != nil:
+		return s.Failed(path, err)
 	}
-	nodes, err := r.load(ctx, r.source.GetBlocks, branches)
+	return err
+}
+
+// loadEach loads all of wanted together, or if that fails, finds which are to blame.
+func loadEach[K, V any](wanted []K, load func([]K) ([]V, error)) ([]V, []error) {
+	errs := make([]error, len(wanted))
+	values, err := load(wanted)
 	if err == nil {
-		return nodes, errs
+		return values, errs
 	}
-	nodes = make([]*node, len(leads))
+	values = make([]V, len(wanted))
 	var loads errgroup.Group
 	loads.SetLimit(surveyRetries)
-	for i, b := range branches {
+	for i := range wanted {
 		loads.Go(func() error {
-			nodes[i], errs[i] = r.loadOne(ctx, b)
+			var one []V
+			if one, errs[i] = load(wanted[i : i+1]); errs[i] == nil {
+				values[i] = one[0]
+			}
 			return nil
 		})
 	}
 	_ = loads.Wait() // errors went to errs
-	return nodes, errs
+	return values, errs
 }

@@ -17,16 +17,16 @@ func TestSurveyFindsEveryBlockAndNamesWhatIsLost(t *testing.T) {
 
 	found := map[keys.Hash]string{}
 	s := Survey{Once: true, Found: func(path string, key keys.Hash) error { found[key] = path; return nil }}
-	check(t, s.Run(t.Context(), NewReader(m), top))
+	check(t, s.Run(t.Context(), m, Root{Tree: top}))
 	equal(t, "blocks", len(found), len(m.blocks))
 	paths := maps.Clone(found)
 	clear(found)
-	check(t, s.Run(t.Context(), NewReader(m), top))
+	check(t, s.Run(t.Context(), m, Root{Tree: top}))
 	equal(t, "blocks found a second time", len(found), 0)
 
 	maps.DeleteFunc(m.blocks, func(key keys.Hash, _ keys.Block) bool { return paths[key] == "sub/large" })
 	var lost []string
 	s = Survey{Found: s.Found, Failed: func(path string, _ error) error { lost = append(lost, path); return nil }}
-	check(t, s.Run(t.Context(), NewReader(m), top))
+	check(t, s.Run(t.Context(), m, Root{Tree: top}))
 	equal(t, "lost", fmt.Sprint(lost), "[sub/large]")
 }

@@ -152,7 +152,7 @@ func (w walker) walk(ctx context.Context, dir *directory) error {
 
 	dir.entry = dir.stat.entry()
 	dir.entry.Name = dir.name
-	dir.writer = treeWriter{kind: dirTree, emit: w.uploader.put}
+	dir.writer = treeWriter{kind: dirTree, sealer: w.sealer, emit: w.uploader.put}
 	if dir.entry.xattrs, err = w.writeXattrs(dir.fd, w.uploader.put); err != nil {
 		return err
 	}

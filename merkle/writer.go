@@ -11,10 +11,12 @@ import (
 // A treeWriter packs a stream of entries, or of pointers to data, into a
 // tree. It holds at most a block's worth at each height.
 type treeWriter struct {
-	kind   treeKind
-	emit   func(keys.Block)
-	levels []level // by height; a byte tree leaves the first unused
-	gap    int64   // holes not yet written, since neighbours merge
+	kind      treeKind
+	sealer    *sealer
+	byContent bool // a byte tree's index is cut by content, as a directory always is
+	emit      func(keys.Block)
+	levels    []level // by height; a byte tree leaves the first unused
+	gap       int64   // holes not yet written, since neighbours merge
 }
 
 // A level is the items of one height that are not in a block yet.
@@ -28,6 +30,7 @@ type item struct {
 	offset      int // in encoded
 	span, holes int64
 	first       string
+	rank        uint64 // of a pointer in a byte tree
 }
 
 func (w *treeWriter) addEntry(e Entry) {
@@ -55,7 +58,11 @@ func (w *treeWriter) closeGap() {
 
 func (w *treeWriter) addPointer(height int, p pointer) {
 	l := w.level(height)
-	l.items = append(l.items, item{len(l.encoded), p.span, p.holes, p.first})
+	rank := binary.BigEndian.Uint64(p.key[:])
+	if p.codec == codecHole {
+		rank = math.MaxUint64
+	}
+	l.items = append(l.items, item{len(l.encoded), p.span, p.holes, p.first, rank})
 	l.encoded = appendPointer(l.encoded, w.kind, height, p)
 	w.drain(height)
 }
@@ -72,7 +79,7 @@ func (w *treeWriter) level(height int) *level {
 func (w *treeWriter) drain(height int) {
 	if w.kind == dirTree {
 		for nodeHeader+len(w.levels[height].encoded) > BlockSize {
-			w.flush(height, w.levels[height].split(height))
+			w.flush(height, w.split(height))
 		}
 		return
 	}
@@ -80,9 +87,20 @@ func (w *treeWriter) drain(height int) {
 	if height == 1 {
 		fanout = lowFanout
 	}
-	if len(w.levels[height].items) > fanout {
-		w.flush(height, fanout)
+	items := w.levels[height].items
+	if len(items) <= fanout {
+		return
 	}
+	count := fanout
+	if w.byContent {
+		// The rule of split, with keys for ranks.
+		for i := fanout - 1; i >= fanout/2; i-- {
+			if items[i].rank < items[count].rank {
+				count = i
+			}
+		}
+	}
+	w.flush(height, count)
 }
 
 // split chooses the item that starts a directory's next block. Of those that
@@ -90,11 +108,11 @@ func (w *treeWriter) drain(height int) {
 // An insertion moves that window a little but seldom changes the winner, so
 // the blocks that follow stay as they were. No item is as large as half a
 // block, so there always is a candidate.
-func (l *level) split(height int) int {
+func (w *treeWriter) split(height int) int {
 	best, lowest := 0, uint64(math.MaxUint64)
-	for i, it := range l.items {
+	for i, it := range w.levels[height].items {
 		if size := nodeHeader + it.offset; BlockSize/2 <= size && size <= BlockSize {
-			if r := rank(height, it.first); r <= lowest {
+			if r := w.rank(height, it.first); r <= lowest {
 				best, lowest = i, r
 			}
 		}
@@ -102,9 +120,15 @@ func (l *level) split(height int) int {
 	return best
 }
 
-func rank(height int, name string) uint64 {
+func (w *treeWriter) rank(height int, name string) uint64 {
 	var buf [1 + MaxName]byte
-	sum := keys.Sum(append(append(buf[:0], byte(height)), name...))
+	message := append(append(buf[:0], byte(height)), name...)
+	if w.sealer != nil {
+		h := keyedHash(w.sealer.rankKey, 32)
+		h.Write(slices.Clone(message)) // so that buf stays on the stack
+		return binary.BigEndian.Uint64(h.Sum(nil))
+	}
+	sum := keys.Sum(message)
 	return binary.BigEndian.Uint64(sum[:])
 }
 
@@ -117,7 +141,7 @@ func (w *treeWriter) flush(height, count int) {
 		end = l.items[count].offset
 	}
 	header := appendNodeHeader(make([]byte, 0, nodeHeader+end), w.kind, height)
-	block := keys.NewBlock(append(header, l.encoded[:end]...))
+	block := w.sealer.nodeBlock(append(header, l.encoded[:end]...))
 	w.emit(block)
 
 	p := pointer{ref: ref{block.Key(), codecRaw}, first: l.items[0].first}
@@ -157,7 +181,7 @@ func (p *packer) writeBytes(data []byte, emit func(keys.Block)) string {
 	if len(data) <= maxInline {
 		return inlineTop(data)
 	}
-	w := treeWriter{kind: byteTree, emit: emit}
+	w := treeWriter{kind: byteTree, sealer: p.sealer, emit: emit}
 	w.addPacked(p.packAll(data))
 	return w.finish()
 }

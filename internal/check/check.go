@@ -71,7 +71,7 @@ func Run(ctx context.Context, ring relay.Service, top merkle.Entry, opts Options
 		Found:  func(path string, key keys.Hash) error { return c.add(ctx, path, key) },
 		Failed: func(path string, _ error) error { c.unreadable[path] = true; return nil },
 	}
-	if err := survey.Run(ctx, merkle.NewReader(ring), top); err != nil {
+	if err := survey.Run(ctx, ring, merkle.Root{Tree: top}); err != nil {
 		return Report{}, err
 	}
 	if err := c.flush(ctx); err != nil {

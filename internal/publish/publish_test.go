@@ -84,7 +84,7 @@ func TestVersions(t *testing.T) {
 	check(t, err)
 	root, err := merkle.ParseRoot(signed.Value)
 	check(t, err)
-	blocks, err := ring.GetBlocks(t.Context(), []keys.Hash{root.Previous})
+	blocks, err := ring.GetBlocks(t.Context(), []keys.Hash{root.History})
 	check(t, err)
 	if previous, err := dhash.ParseSigned(blocks[0].Bytes()); err != nil || previous.Seq != 1 {
 		t.Errorf("the link leads to %+v, %v", previous, err)

@@ -111,7 +111,7 @@ func (p *publisher) succeed(ctx context.Context, old version, built merkle.Built
 		if _, err := p.ring.PutBlocks(ctx, []keys.Block{previous}); err != nil {
 			return dhash.Signed{}, err
 		}
-		root.Previous = previous.Key()
+		root.History = previous.Key()
 	}
 	value, err := root.MarshalBinary()
 	if err != nil {

@@ -31,7 +31,7 @@ type Tree struct {
 // New returns the tree under root. It fetches nothing yet.
 func New(source merkle.Source, root merkle.Root, timeout time.Duration) *Tree {
 	life, end := context.WithCancelCause(context.Background())
-	reader := merkle.NewReader(patientSource{source, timeout, life})
+	reader := merkle.NewReader(patientSource{source, timeout, life}, root)
 	return &Tree{
 		Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: timeout,
 		reader: reader, ahead: prefetch.New(reader), end: end,
