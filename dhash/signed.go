@@ -18,11 +18,20 @@ type Signed struct {
 	Seq       uint64
 	Value     []byte
 	Signature keys.Signature
+	// Delegation names the key that signed, if Key did not.
+	Delegation keys.Delegation
 }
 
 // Sign signs value as version seq of key's block.
 func Sign(key keys.Private, seq uint64, value []byte) Signed {
 	return Signed(signed.New(key, seq, value))
+}
+
+// SignedBy returns s with the signature of signer, which must be s.Key or the
+// key that s.Delegation names.
+func (s Signed) SignedBy(signer keys.Signer) (Signed, error) {
+	block, err := signed.Block(s).SignedBy(signer)
+	return Signed(block), err
 }
 
 // MarshalBinary returns the block as the ring stores it.

@@ -18,7 +18,7 @@ import (
 const maxKeyFile = 64 << 10
 
 // load parses the text file at path, and names it and its kind in any error.
-func load[K Public | Private | Ring](kind, path string, parse func(string) (K, error)) (key K, err error) {
+func load[K Public | Private | Ring | Stored](kind, path string, parse func(string) (K, error)) (key K, err error) {
 	text, err := readText(path)
 	if err == nil {
 		key, err = parse(text)
@@ -33,6 +33,15 @@ var lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // readText returns a file's lines as UTF-8, without the blanks around each.
 func readText(path string) (string, error) {
+	text, err := readDecoded(path)
+	lines := strings.Split(text, "\n")
+	for i, line := range lines {
+		lines[i] = strings.TrimSpace(line)
+	}
+	return strings.Join(lines, "\n"), err
+}
+
+func readDecoded(path string) (string, error) {
 	f, err := os.Open(path)
 	if err != nil {
 		return "", err
@@ -45,11 +54,7 @@ func readText(path string) (string, error) {
 	if len(raw) > maxKeyFile {
 		return "", errors.New("the file is too large to be a key; check the path")
 	}
-	lines := strings.Split(lineEnds.Replace(decodeText(raw)), "\n")
-	for i, line := range lines {
-		lines[i] = strings.TrimSpace(line)
-	}
-	return strings.Join(lines, "\n"), nil
+	return lineEnds.Replace(decodeText(raw)), nil
 }
 
 // decodeText converts UTF-16 to UTF-8 and drops a byte-order mark. Keys start

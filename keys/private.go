@@ -2,7 +2,6 @@ package keys
 
 import (
 	"crypto/ed25519"
-	"encoding/pem"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -54,11 +53,11 @@ func LoadOrCreatePrivate(path string) (key Private, created bool, err error) {
 }
 
 func (k Private) save(path string) error {
-	block, err := ssh.MarshalPrivateKey(k.pair(), k.public.String())
+	stored, err := k.Stored(nil)
 	if err != nil {
 		return err
 	}
-	return createFile(path, pem.EncodeToMemory(block))
+	return createFile(path, stored.text.bytes())
 }
 
 func parsePrivate(text string) (Private, error) {
@@ -113,6 +112,11 @@ func (k Private) Public() Public { return k.public }
 // signature made for one purpose is never valid for another.
 func (k Private) Sign(context string, message []byte) Signature {
 	return Signature(ed25519.Sign(k.pair(), signedBytes(context, message)))
+}
+
+// Signer returns k as a [Signer].
+func (k Private) Signer() Signer {
+	return Signer{k.public, func(data []byte) ([]byte, error) { return ed25519.Sign(k.pair(), data), nil }}
 }
 
 // String identifies the key without revealing it.

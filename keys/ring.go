@@ -17,6 +17,8 @@ import (
 //	placement successor
 //	secret <32 bytes in base32>
 //	checksum <the first 5 bytes of the hash of the lines above, in base32>
+//
+// A write grant has two more lines before the checksum, publisher and expires.
 const (
 	ringHeader  = "cfs-ring-key"
 	ringVersion = "1"
@@ -29,10 +31,12 @@ type RingSettings struct {
 }
 
 // A Ring is the secret that the members of a ring share, with the ring's
-// settings. The zero value stands for having no key.
+// settings, or a write grant made by [Ring.Issue]. The zero value stands for
+// having no key.
 type Ring struct {
 	secret   secret
 	settings RingSettings
+	grant    Grant
 }
 
 // NewRing returns a random ring key.
@@ -40,7 +44,7 @@ func NewRing(settings RingSettings) Ring { return RingFromSeed(randomSeed(), set
 
 // RingFromSeed returns the ring key whose secret is seed.
 func RingFromSeed(seed [32]byte, settings RingSettings) Ring {
-	return Ring{newSecret(seed), RingSettings{
+	return Ring{secret: newSecret(seed), settings: RingSettings{
 		Overlay:   cmp.Or(settings.Overlay, "chord"),
 		Placement: cmp.Or(settings.Placement, "successor"),
 	}}
@@ -89,8 +93,12 @@ func (r Ring) String() string {
 }
 
 func (r Ring) body() string {
-	return fmt.Sprintf("%s %s\noverlay %s\nplacement %s\nsecret %s\n", ringHeader, ringVersion,
+	text := fmt.Sprintf("%s %s\noverlay %s\nplacement %s\nsecret %s\n", ringHeader, ringVersion,
 		r.settings.Overlay, r.settings.Placement, lowerBase32.EncodeToString(r.secret.bytes()))
+	if !r.grant.IsZero() {
+		text += fmt.Sprintf("publisher %v\nexpires %s\n", r.grant.Publisher, r.grant.Until())
+	}
+	return text
 }
 
 func (r Ring) checksum() string {
@@ -108,11 +116,11 @@ func parseRing(text string) (Ring, error) {
 	if !isRingText(text) {
 		return Ring{}, errors.New("not a ring key; copy the file from a member, or start a new ring with cfs ring init")
 	}
-	var version, seed, checksum string
+	var version, seed, checksum, publisher, expires string
 	var settings RingSettings
 	unseen := map[string]*string{
 		ringHeader: &version, "overlay": &settings.Overlay, "placement": &settings.Placement,
-		"secret": &seed, "checksum": &checksum,
+		"secret": &seed, "checksum": &checksum, "publisher": &publisher, "expires": &expires,
 	}
 	for i, line := range strings.Split(text, "\n") {
 		words := strings.Fields(line)
@@ -133,7 +141,8 @@ func parseRing(text string) (Ring, error) {
 		}
 	}
 	if raw, err := lowerBase32.DecodeString(seed); err == nil && len(raw) == 32 {
-		if r := RingFromSeed([32]byte(raw), settings); r.checksum() == checksum {
+		r := RingFromSeed([32]byte(raw), settings)
+		if r.grant = parseGrant(publisher, expires); r.checksum() == checksum {
 			return r, nil
 		}
 	}

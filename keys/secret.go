@@ -6,12 +6,14 @@ import (
 	"unique"
 )
 
-// A secret is 32 bytes kept behind a pointer that package fmt never follows. A
+// A secret is bytes kept behind a pointer that package fmt never follows. A
 // Format method would not be enough, as fmt cannot call it on a key held in an
 // unexported field. Interning lets secrets be compared with == all the same.
 type secret struct{ handle unique.Handle[string] }
 
 func newSecret(seed [32]byte) secret { return secret{unique.Make(string(seed[:]))} }
+
+func secretText(text string) secret { return secret{unique.Make(text)} }
 
 func (s secret) isZero() bool { return s == secret{} }
 
@@ -34,9 +36,10 @@ func isReadText(text string) bool {
 }
 
 // IsSecret reports whether a file that starts with head is an OpenSSH private
-// key, a ring key or a read key, in any encoding that this package reads.
+// key, a ring key, a write grant, a delegation or a read key, in any encoding
+// that this package reads.
 func IsSecret(head []byte) bool {
-	const enough = 256 // for either first line in UTF-16, after some blank ones
+	const enough = 512 // for either first line in UTF-16, after some blank ones
 	text := strings.TrimSpace(decodeText(head[:min(len(head), enough)]))
-	return strings.HasPrefix(text, privateHeader) || isRingText(text) || isReadText(text)
+	return strings.HasPrefix(text, privateHeader) || isRingText(text) || isReadText(text) || isMandateText(text)
 }

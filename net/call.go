@@ -53,11 +53,12 @@ func (e *Endpoint) Call(ctx context.Context, req Request) ([]byte, error) {
 }
 
 func (e *Endpoint) call(ctx context.Context, req *Request) (body []byte, err error) {
+	req.Access, err = e.present(req.Access)
 	switch {
 	case len(req.Body) > MaxMessage:
 		return nil, fmt.Errorf("request of %d bytes is over the limit of %d", len(req.Body), MaxMessage)
-	case req.Access == Members && !e.member:
-		return nil, ErrDenied
+	case err != nil:
+		return nil, err
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	}
@@ -82,7 +83,7 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 
 	// Credentials are read after the wait for the window, when they are newest.
 	token, seal := e.peers.credentials(req.To, req.Access, e.secret)
-	env := requestEnvelope{op: req.Op, access: req.Access, token: token, body: req.Body}
+	env := requestEnvelope{op: req.Op, access: req.Access, grant: e.Grant(), token: token, body: req.Body}
 	if seal != nil {
 		env.challenge, env.nonce = seal.Challenge(), auth.NewNonce()
 	}
@@ -107,6 +108,8 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 		return nil, fmt.Errorf("%.500q", reply.body) // quoted: it may end on a terminal
 	case denied:
 		return nil, ErrDenied
+	case expired:
+		return nil, expiredError(e.Grant())
 	case stale:
 		return nil, errRestart
 	case unoffered:

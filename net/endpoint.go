@@ -48,11 +48,13 @@ type Access uint8
 const (
 	Anyone  Access = iota
 	Members        // request and reply are authenticated with the ring key
+	Writers        // with the ring key, or with a write grant that has not expired
 )
 
 // Options configure an [Endpoint].
 type Options struct {
-	// RingKey is needed to make or answer calls with [Members] access.
+	// RingKey is needed to make or answer calls with [Members] access. A write
+	// grant in its place can make those with [Writers] access.
 	RingKey keys.Ring
 
 	// Streams, if set, is a reliable connection such as [ListenTCP]'s. It is used
@@ -69,7 +71,7 @@ type Endpoint struct {
 	streams   *link  // may be nil
 	probeID   uint64 // the call of every probe
 
-	member bool
+	key    keys.Ring
 	secret [32]byte // what seals derive from
 
 	gate    gate
@@ -87,14 +89,14 @@ type Endpoint struct {
 // NewEndpoint returns an endpoint that owns conn. It can call at once, and
 // answers once [Endpoint.Serve] has been called.
 func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
-	e := &Endpoint{datagrams: &link{PacketConn: conn}, probeID: auth.Random(), member: !opts.RingKey.IsZero()}
+	e := &Endpoint{datagrams: &link{PacketConn: conn}, probeID: auth.Random(), key: opts.RingKey}
 	if opts.Streams != nil {
 		e.streams = &link{opts.Streams, true}
 	}
 	address := keys.Sum([]byte(conn.Addr().String()))
 	e.peers.self = vivaldi.New(vivaldi.Parse(opts.Coordinate[:]), binary.BigEndian.Uint64(address[:]))
-	if e.member {
-		e.secret = opts.RingKey.Derive("net seal")
+	if !e.key.IsZero() {
+		e.secret = opts.RingKey.Derive(sealPurpose)
 		e.server.tokens.Secret = opts.RingKey.Derive("net token")
 	} else {
 		rand.Read(e.secret[:])

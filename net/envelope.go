@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/wire"
 )
@@ -13,7 +14,9 @@ type requestEnvelope struct {
 	op     Op
 	access Access
 
-	// With Members access only. The token repeats that of the packets, which
+	grant keys.Grant // with Writers access only
+
+	// Unless the access is Anyone. The token repeats that of the packets, which
 	// ties the signature to the sender's address.
 	token     uint64
 	challenge uint64
@@ -22,11 +25,15 @@ type requestEnvelope struct {
 	body []byte
 }
 
-// marshal overwrites buf. It signs with seal if the access is Members.
+// marshal overwrites buf. It signs with seal unless the access is Anyone.
 func (env *requestEnvelope) marshal(buf []byte, seal *auth.Seal) []byte {
 	b := append(slices.Grow(buf[:0], len(env.body)+maxEnvelope), byte(env.op), byte(env.access))
 	if env.access == Anyone {
 		return append(b, env.body...)
+	}
+	if env.access == Writers {
+		terms := env.grant.Bytes()
+		b = append(b, terms[:]...)
 	}
 	b = binary.BigEndian.AppendUint64(b, env.token)
 	b = binary.BigEndian.AppendUint64(b, env.challenge)
@@ -41,6 +48,11 @@ func parseRequest(message []byte) (requestEnvelope, error) {
 	switch env.access {
 	case Anyone:
 		env.body = r.Rest()
+	case Writers:
+		var terms [keys.GrantSize]byte
+		copy(terms[:], r.Take(len(terms)))
+		env.grant = keys.GrantFromBytes(terms)
+		fallthrough
 	case Members:
 		env.token, env.challenge = r.Uint64(), r.Uint64()
 		copy(env.nonce[:], r.Take(len(env.nonce)))
@@ -73,6 +85,7 @@ const (
 	denied            // not signed with the ring key
 	stale             // sign again, under the challenge in this reply
 	unoffered         // no such op or access in this version
+	expired           // the write grant has ended
 )
 
 func (o outcome) signed() bool { return o <= unparsed }

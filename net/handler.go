@@ -43,7 +43,11 @@ func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) [
 	req, handler, seal, refusal := e.authorize(token, message)
 	reply := replyEnvelope{outcome: refusal}
 	if handler != nil {
-		body, err := handler(e.ctx, from, req.body)
+		ctx := e.ctx
+		if req.access == Writers {
+			ctx = context.WithValue(ctx, grantKey{}, req.grant)
+		}
+		body, err := handler(ctx, from, req.body)
 		if err == nil && len(body) > MaxMessage {
 			err = fmt.Errorf("reply of %d bytes is over the limit of %d", len(body), MaxMessage)
 		}
@@ -59,7 +63,7 @@ func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) [
 	switch reply.outcome {
 	case unparsed, garbled:
 		e.count.malformed.Add(1)
-	case denied:
+	case denied, expired:
 		e.count.denied.Add(1)
 	}
 	reply.challenge, reply.place = e.server.guard.Challenge(time.Now()), e.Coordinate()
@@ -81,15 +85,18 @@ func (e *Endpoint) authorize(token uint64, message []byte) (requestEnvelope, Han
 		return req, nil, nil, unoffered
 	case req.access == Anyone && r.access == Anyone:
 		return req, r.handler, nil, answered
-	case req.access == Anyone || req.token != token:
+	case req.access == Anyone || req.token != token, req.access == Writers && r.access == Members:
 		return req, nil, nil, denied
 	}
-	seal, err := s.guard.Admit(time.Now(), req.challenge, req.nonce, message)
+	now := time.Now()
+	seal, err := e.admit(now, &req, message)
 	switch {
 	case errors.Is(err, auth.ErrStale):
 		return req, nil, nil, stale
 	case err != nil:
 		return req, nil, nil, denied
+	case req.access == Writers && req.grant.Expired(now):
+		return req, nil, nil, expired
 	}
 	return req, r.handler, seal, answered
 }

@@ -70,7 +70,7 @@ func (ps *peers) update(addr netip.AddrPort, change func(*peer)) {
 	change(ps.at(addr))
 }
 
-// credentials returns what a request to addr must carry; seal only for Members.
+// credentials returns what a request to addr must carry; no seal for Anyone.
 func (ps *peers) credentials(addr netip.AddrPort, access Access, secret [32]byte) (token uint64, seal *auth.Seal) {
 	ps.update(addr, func(p *peer) {
 		token = cmp.Or(p.token, ps.token)

@@ -19,6 +19,11 @@ func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block
 	if err := block.Check(); err != nil {
 		return err
 	}
+	if client.Endpoint != nil {
+		if err := client.Endpoint.Grant().Covers(block.Key); err != nil {
+			return net.GrantError(err.Error())
+		}
+	}
 	// Nobody keeps a root's route warm, and a stale one would be a poor place
 	// for the only pointer to a tree.
 	route, err := holder.Lookup(ctx, overlay, block.Key.Hash())

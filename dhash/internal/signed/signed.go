@@ -27,6 +27,8 @@ type Block struct {
 	Seq       uint64
 	Value     []byte
 	Signature keys.Signature
+	// Delegation names the key that signed, if Key did not.
+	Delegation keys.Delegation
 }
 
 // New signs value.
@@ -34,6 +36,14 @@ func New(key keys.Private, seq uint64, value []byte) Block {
 	b := Block{Key: key.Public(), Seq: seq, Value: value}
 	b.Signature = key.Sign(context, b.message())
 	return b
+}
+
+// SignedBy returns b with signer's signature, if holders would take it so.
+func (b Block) SignedBy(signer keys.Signer) (_ Block, err error) {
+	if b.Signature, err = signer.Sign(context, b.message()); err != nil {
+		return Block{}, err
+	}
+	return b, b.Check()
 }
 
 // Check says why holders would refuse b, if they would.
@@ -49,7 +59,7 @@ func (b Block) Check() error {
 func (b Block) message() []byte {
 	key := b.Key.Bytes()
 	m := append([]byte{version}, key[:]...)
-	m = wire.AppendBytes(m, nil) // the delegation: none, the key itself signs
+	m = wire.AppendBytes(m, b.Delegation.Bytes())
 	m = binary.BigEndian.AppendUint64(m, b.Seq)
 	return wire.AppendBytes(m, b.Value)
 }
@@ -64,14 +74,19 @@ func (b Block) Marshal() []byte { return append(b.message(), b.Signature[:]...) 
 func Parse(data []byte) (Block, error) {
 	r := wire.NewReader(data)
 	v, key, delegation := r.Byte(), r.Hash(), r.Bytes()
-	if v > version || len(delegation) > 0 {
+	if v > version {
 		return Block{}, fmt.Errorf("signed block: %w", net.ErrVersion)
 	}
 	b := Block{Key: keys.PublicFromBytes(key), Seq: r.Uint64(), Value: r.Bytes()}
 	copy(b.Signature[:], r.Take(len(b.Signature)))
+	signer, entitled := b.Key, true
+	if len(delegation) > 0 {
+		b.Delegation, entitled = keys.ParseDelegation(b.Key, delegation)
+		signer, entitled = b.Delegation.Signer, entitled && keys.Generation(b.Seq) == b.Delegation.Generation
+	}
 	message := b.message()
 	canonical := v == version && len(data) == len(message)+len(b.Signature)
-	if r.Finish() != nil || !canonical || len(b.Value) > MaxValue || !b.Key.Verify(context, message, b.Signature) {
+	if r.Finish() != nil || !canonical || len(b.Value) > MaxValue || !entitled || !signer.Verify(context, message, b.Signature) {
 		return Block{}, fmt.Errorf("signed block is %w: it does not match its signature", fault.ErrCorrupt)
 	}
 	return b, nil

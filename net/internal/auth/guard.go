@@ -57,14 +57,36 @@ func (g *Guard) terms(now time.Time) (current, previous *term) {
 
 // Admit checks a signed request and returns the seal for its reply.
 func (g *Guard) Admit(now time.Time, challenge uint64, nonce Nonce, signed []byte) (*Seal, error) {
+	t := g.honoured(now, challenge)
+	if t == nil {
+		return nil, ErrStale
+	}
+	return g.admit(t, t.seal, nonce, signed)
+}
+
+// AdmitUnder is [Guard.Admit] for a seal that derives from another secret.
+func (g *Guard) AdmitUnder(seal *Seal, now time.Time, nonce Nonce, signed []byte) (*Seal, error) {
+	t := g.honoured(now, seal.challenge)
+	if t == nil {
+		return nil, ErrStale
+	}
+	return g.admit(t, seal, nonce, signed)
+}
+
+// honoured returns the term of a challenge that is still good, or nil.
+func (g *Guard) honoured(now time.Time, challenge uint64) *term {
 	t, previous := g.terms(now)
 	if t.seal.challenge != challenge {
 		t = previous
 	}
 	if t == nil || t.seal.challenge != challenge {
-		return nil, ErrStale
+		return nil
 	}
-	if nonce == nonce.Reply() || !t.seal.Verify(nonce, signed) {
+	return t
+}
+
+func (g *Guard) admit(t *term, seal *Seal, nonce Nonce, signed []byte) (*Seal, error) {
+	if nonce == nonce.Reply() || !seal.Verify(nonce, signed) {
 		return nil, ErrForged
 	}
 	g.mu.Lock()
@@ -73,5 +95,5 @@ func (g *Guard) Admit(now time.Time, challenge uint64, nonce Nonce, signed []byt
 		return nil, ErrStale
 	}
 	t.seen[nonce] = struct{}{}
-	return t.seal, nil
+	return seal, nil
 }
