@@ -2,9 +2,12 @@ package fs
 
 import (
 	"cmp"
+	"context"
+	"errors"
 
 	"github.com/cooperative-fs/cfs/fs/internal/kernel"
 	"github.com/cooperative-fs/cfs/fs/internal/mountpoint"
+	"github.com/cooperative-fs/cfs/merkle"
 )
 
 // ErrBusy is the reason why a mount that some process uses cannot be unmounted.
@@ -15,6 +18,10 @@ type MountOptions struct {
 	// Name is shown as the source in the mount table and by df. The default is
 	// "cfs".
 	Name string
+	// Refresh is called, perhaps concurrently, for each [Refresh] of the mount.
+	// It may call [Mounted.Update]. Its context ends if the asking process is
+	// killed. If it is nil, a refresh fails.
+	Refresh func(context.Context) error
 }
 
 // Mounted is a mount that this process serves. It is safe for concurrent use.
@@ -31,7 +38,7 @@ type Mounted struct {
 // What cannot be fetched within [Options.Timeout] gives EIO. The serving process
 // must not execute or map files of its own mount, which can deadlock it.
 func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
-	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), fsys.logger)
+	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), opts.Refresh, fsys.logger)
 	if err != nil {
 		return nil, pathError("mount on", dir, err)
 	}
@@ -41,6 +48,21 @@ func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
 // CheckMount reports what would keep [Mount] from using dir, so that a program
 // can fail before it goes to the network. Like Mount, it clears a dead mount.
 func CheckMount(dir string) error { return pathError("mount on", dir, mountpoint.Check(dir)) }
+
+// Update switches the mount to root, which the caller has verified and, if it is
+// private, unsealed. Open files keep their version, and what did not change stays
+// cached. If the new version's directories cannot be fetched, Update fails and the
+// mount stays as it was. The FS that was mounted keeps its own version.
+func (m *Mounted) Update(root merkle.Root) error {
+	if !root.Tree.IsDir() {
+		return pathError("update", m.dir, errors.New("the root is sealed or has no tree"))
+	}
+	return pathError("update", m.dir, m.mount.Update(root))
+}
+
+// Refresh runs [MountOptions.Refresh] in the process that serves the mount that
+// holds dir, and returns the text of its error.
+func Refresh(dir string) error { return pathError("refresh", dir, kernel.Refresh(dir)) }
 
 // Wait returns when the mount has been unmounted, by anybody, or detached with
 // [Mounted.Detach].

@@ -9,8 +9,6 @@ import (
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
-
-	"github.com/cooperative-fs/cfs/fs/internal/inode"
 )
 
 func (s *server) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buf []byte) (fuse.ReadResult, fuse.Status) {
@@ -18,12 +16,12 @@ func (s *server) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buf []byte) 
 	echo := s.timeouts.echoes(in.NodeId, time.Now())
 	if echo {
 		var cancel context.CancelFunc
-		patience, cancel = context.WithTimeout(patience, min(s.tree.Timeout/echoShare, maxEchoPatience))
+		patience, cancel = context.WithTimeout(patience, min(s.current.Load().Timeout/echoShare, maxEchoPatience))
 		defer cancel()
 	}
 	var n int
-	status := s.handleWithin(patience, interrupted, &in.InHeader, func(ctx context.Context, file *inode.Node) (err error) {
-		n, err = s.tree.ReadAt(ctx, file, buf, int64(in.Offset))
+	status := s.handleWithin(patience, interrupted, &in.InHeader, func(ctx context.Context, file view) (err error) {
+		n, err = file.tree.ReadAt(ctx, file.node, buf, int64(in.Offset))
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return nil
 		}
@@ -69,15 +67,15 @@ func (t *timeouts) echoes(id uint64, now time.Time) bool {
 }
 
 func (s *server) Lseek(interrupted <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
-	next := s.tree.NextData
-	if in.Whence == unix.SEEK_HOLE {
-		next = s.tree.NextHole
-	}
-	return s.handle(interrupted, &in.InHeader, func(ctx context.Context, file *inode.Node) error {
-		if in.Offset >= uint64(file.Size) {
+	return s.handle(interrupted, &in.InHeader, func(ctx context.Context, file view) error {
+		next := file.tree.NextData
+		if in.Whence == unix.SEEK_HOLE {
+			next = file.tree.NextHole
+		}
+		if in.Offset >= uint64(file.node.Size) {
 			return refusal(syscall.ENXIO)
 		}
-		off, err := next(ctx, file, int64(in.Offset))
+		off, err := next(ctx, file.node, int64(in.Offset))
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return refusal(syscall.ENXIO)
 		}

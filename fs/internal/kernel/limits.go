@@ -4,8 +4,16 @@ import "time"
 
 const (
 	// cacheTime is how long the kernel may keep attributes, names and the
-	// absence of names. A version never changes.
+	// absence of names. A switch of versions tells it what to drop.
 	cacheTime = 365 * 24 * time.Hour
+
+	// maxAbsences bounds the absent names that the kernel may keep. Each must be
+	// remembered for the next switch, and the kernel never says that it forgot one.
+	maxAbsences = 1 << 18
+	// maxEditions is how many changes of its directory a listing survives.
+	maxEditions = 16
+	// planWidth is how many lookups in the next version a switch makes at once.
+	planWidth = 32
 
 	maxRead   = 1 << 20
 	readahead = 512 << 10

@@ -5,6 +5,7 @@
 package kernel
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -23,17 +24,22 @@ type Mount struct {
 	point *mountpoint.Point
 	done  chan struct{}
 	end   func() // closes done, once
+
+	server   *server
+	conn     *fuse.Server
+	updating sync.Mutex // no request takes it, except to refresh
 }
 
 // Serve mounts t on dir and answers for it until the kernel ends the
 // connection. The mount works when Serve returns.
-func Serve(t *tree.Tree, dir, source string, logger *slog.Logger) (*Mount, error) {
+func Serve(t *tree.Tree, dir, source string, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
 	point, err := mountpoint.Attach(dir, source)
 	if err != nil {
 		return nil, err
 	}
 	t.PrefetchRoot()
-	conn, err := fuse.NewServer(newServer(t, point, logger), fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
+	server := newServer(t, point, refresh, logger)
+	conn, err := fuse.NewServer(server, fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
 		MaxWrite:                 maxRead,
 		MaxBackground:            maxBackground,
 		EnableSymlinkCaching:     true,
@@ -45,7 +51,7 @@ func Serve(t *tree.Tree, dir, source string, logger *slog.Logger) (*Mount, error
 		return nil, errors.Join(fmt.Errorf("start FUSE: %w", err), point.Detach(mountpoint.Lazily))
 	}
 	done := make(chan struct{})
-	m := &Mount{point: point, done: done, end: sync.OnceFunc(func() { close(done) })}
+	m := &Mount{point: point, done: done, end: sync.OnceFunc(func() { close(done) }), server: server, conn: conn}
 	go func() {
 		defer m.end()
 		conn.Serve()

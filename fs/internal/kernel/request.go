@@ -6,15 +6,13 @@ import (
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"github.com/cooperative-fs/cfs/fs/internal/inode"
 )
 
 // errAbandoned ends a request that nobody waits for any more.
 var errAbandoned = errors.New("the caller is gone")
 
 // An operation is the work of a request on the node that it names.
-type operation func(context.Context, *inode.Node) error
+type operation func(context.Context, view) error
 
 // handle runs op and turns its error into a status.
 //

@@ -24,11 +24,12 @@ import (
 type server struct {
 	fuse.RawFileSystem
 
-	tree   *tree.Tree
-	nodes  *table
-	point  *mountpoint.Point
-	owner  fuse.Owner
-	kernel fuse.InitIn
+	current atomic.Pointer[tree.Tree]
+	refresh func(context.Context) error
+	nodes   *table
+	point   *mountpoint.Point
+	owner   fuse.Owner
+	kernel  fuse.InitIn
 
 	chunk    atomic.Pointer[chunk]
 	timeouts timeouts
@@ -37,30 +38,31 @@ type server struct {
 	complain rate.Sometimes
 }
 
-func newServer(t *tree.Tree, point *mountpoint.Point, logger *slog.Logger) *server {
-	return &server{
+func newServer(t *tree.Tree, point *mountpoint.Point, refresh func(context.Context) error, logger *slog.Logger) *server {
+	s := &server{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(),
-		tree:          t,
-		nodes:         newTable(t.Root),
+		refresh:       refresh,
+		nodes:         newTable(t),
 		point:         point,
 		owner:         fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())},
 		logger:        logger,
 		complain:      rate.Sometimes{Interval: time.Second},
 	}
+	s.current.Store(t)
+	return s
 }
 
 func (s *server) Init(conn *fuse.Server) { s.kernel = *conn.KernelSettings() }
 
-func (s *server) node(ctx context.Context, id uint64) (*inode.Node, error) {
-	slot, known := s.nodes.get(id)
-	switch {
-	case !known:
-		return nil, refusal(syscall.ESTALE)
-	case slot.name == "":
-		return slot.dir, nil
-	default:
-		return s.tree.Lookup(ctx, slot.dir, slot.name)
+func (s *server) node(ctx context.Context, id uint64) (v view, err error) {
+	v, known := s.nodes.get(id)
+	if !known {
+		return v, refusal(syscall.ESTALE)
 	}
+	if v.name != "" {
+		v.node, err = v.tree.Lookup(ctx, v.node, v.name)
+	}
+	return v, err
 }
 
 func (s *server) Forget(id, lookups uint64) { s.nodes.forget(id, lookups) }
@@ -69,31 +71,50 @@ func (s *server) Lookup(interrupted <-chan struct{}, in *fuse.InHeader, name str
 	if len(name) > merkle.MaxName {
 		return fuse.Status(syscall.ENAMETOOLONG)
 	}
-	return s.handle(interrupted, in, func(ctx context.Context, dir *inode.Node) error {
-		child, err := s.tree.Lookup(ctx, dir, name)
-		if errors.Is(err, merkle.ErrNoEntry) {
-			out.SetEntryTimeout(cacheTime) // with ID zero: an absence that the kernel may keep
-			return nil
+	return s.handle(interrupted, in, func(ctx context.Context, dir view) error {
+		for {
+			answered, err := s.lookup(ctx, dir, name, out)
+			if answered || err != nil {
+				return err
+			}
+			if dir, err = s.node(ctx, in.NodeId); err != nil {
+				return err
+			}
 		}
-		if err == nil {
-			s.introduce(child, out)
-		}
-		return err
 	})
 }
 
-// introduce gives the kernel a node, which it will one day forget.
-func (s *server) introduce(n *inode.Node, out *fuse.EntryOut) {
-	out.NodeId = s.nodes.add(n)
-	out.SetEntryTimeout(cacheTime)
-	out.SetAttrTimeout(cacheTime)
-	s.describe(n, &out.Attr)
+// lookup gives no answer if a switch overtakes it.
+func (s *server) lookup(ctx context.Context, dir view, name string, out *fuse.EntryOut) (answered bool, err error) {
+	if dir.removed {
+		return false, refusal(syscall.ENOENT)
+	}
+	child, err := dir.tree.Lookup(ctx, dir.node, name)
+	if errors.Is(err, merkle.ErrNoEntry) {
+		keep, ok := s.nodes.addAbsence(dir, name)
+		out.SetEntryTimeout(keep) // with ID zero: an absence that the kernel may keep
+		return ok, nil
+	}
+	return err == nil && s.introduce(dir, child, out), err
+}
+
+// introduce gives the kernel a node, which it will one day forget, unless a
+// switch has overtaken dir.
+func (s *server) introduce(dir view, n *inode.Node, out *fuse.EntryOut) bool {
+	id, keep, ok := s.nodes.add(dir, n)
+	if ok {
+		out.NodeId = id
+		out.SetEntryTimeout(keep)
+		out.SetAttrTimeout(keep)
+		s.describe(n, &out.Attr)
+	}
+	return ok
 }
 
 func (s *server) GetAttr(interrupted <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
-	return s.handle(interrupted, &in.InHeader, func(_ context.Context, n *inode.Node) error {
-		out.SetTimeout(cacheTime)
-		s.describe(n, &out.Attr)
+	return s.handle(interrupted, &in.InHeader, func(_ context.Context, v view) error {
+		out.SetTimeout(s.nodes.attrTime(v))
+		s.describe(v.node, &out.Attr)
 		return nil
 	})
 }
@@ -123,8 +144,8 @@ func units(bytes int64, unit uint64) uint64 { return (uint64(bytes) + unit - 1) 
 
 func (s *server) Readlink(interrupted <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.Status) {
 	var target string
-	status := s.handle(interrupted, in, func(ctx context.Context, link *inode.Node) (err error) {
-		target, err = s.tree.Readlink(ctx, link)
+	status := s.handle(interrupted, in, func(ctx context.Context, link view) (err error) {
+		target, err = link.tree.Readlink(ctx, link.node)
 		return err
 	})
 	return []byte(target), status
@@ -132,7 +153,7 @@ func (s *server) Readlink(interrupted <-chan struct{}, in *fuse.InHeader) ([]byt
 
 // StatFs answers from the root, so df works without the ring.
 func (s *server) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	totals := s.tree.Totals
+	totals := s.current.Load().Totals
 	*out = fuse.StatfsOut{
 		Blocks:  max(units(totals.Stored, statfsUnit), 1), // df hides a mount without blocks
 		Files:   uint64(totals.Files + totals.Dirs + totals.Symlinks),

@@ -5,35 +5,73 @@ import (
 	"path"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
+	"github.com/cooperative-fs/cfs/fs/internal/tree"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
 // A table holds the nodes that the kernel knows, by ID. The kernel bounds it,
 // by forgetting nodes when memory is short. It is safe for concurrent use.
 //
-// A directory's ID depends on its path alone, so its slot could be bound to
-// another version. Any other ID also depends on the contents, and its slot leads
-// there through an immutable parent: what is cached under it stays true for ever.
+// A directory's ID depends on its path alone, and a switch binds it to another
+// version. Any other ID also depends on the contents, and its slot leads there
+// through an immutable parent: what is cached under it stays true for ever.
 type table struct {
-	seed  maphash.Seed
-	mu    sync.Mutex
-	slots map[uint64]slot
+	seed maphash.Seed
+
+	mu        sync.Mutex
+	files     map[uint64]slot
+	dirs      map[uint64]*directory
+	absences  int    // among the notes of all directories
+	switches  uint64 // completed so far
+	switching bool
 }
 
-// A slot is small because a listing makes one for every entry. Only a directory
-// keeps its attributes; the others are looked up again when needed.
+// A place is a node together with the tree that can read it.
+type place struct {
+	tree *tree.Tree
+	node *inode.Node
+}
+
+// A slot is small because a listing makes one for every entry. The attributes
+// are looked up again when needed.
 type slot struct {
-	dir     *inode.Node // the node itself if name is empty, otherwise its parent
+	parent  place
 	name    string
 	lookups uint64 // how many times the kernel was given the ID
+	named   bool   // the kernel may keep the name; never set for hard links, which have notes
 }
 
-func newTable(root *inode.Node) *table {
-	return &table{seed: maphash.MakeSeed(), slots: map[uint64]slot{fuse.FUSE_ROOT_ID: {dir: root, lookups: 1}}}
+type directory struct {
+	edition
+	earlier []edition // for listings in progress; the oldest first
+	lookups uint64
+	// notes has the IDs of the names that the kernel may keep and no slot tells
+	// of: hard links, and with ID zero absent names.
+	notes map[string]uint64
+}
+
+// An edition is what a directory is from one change to the next.
+type edition struct {
+	place
+	serial  uint64
+	removed bool // then the place is the last that it had
+}
+
+// A view is what an ID stood for when a request began.
+type view struct {
+	edition
+	name     string // if not empty, the ID is this entry of the place
+	switches uint64
+}
+
+func newTable(t *tree.Tree) *table {
+	root := &directory{edition: edition{place: place{t, t.Root}}, lookups: 1}
+	return &table{seed: maphash.MakeSeed(), files: map[uint64]slot{}, dirs: map[uint64]*directory{fuse.FUSE_ROOT_ID: root}}
 }
 
 func (t *table) id(n *inode.Node) uint64 {
@@ -49,47 +87,139 @@ func (t *table) id(n *inode.Node) uint64 {
 	return (maphash.Comparable(t.seed, key) | 1<<63) &^ 1
 }
 
-// add records that the kernel is about to be given n, and returns its ID.
-func (t *table) add(n *inode.Node) uint64 {
-	id := t.id(n)
+// add records that the kernel is about to be given n, a child of dir. It returns
+// the ID and how long the name may be kept, or false if a switch has overtaken dir.
+func (t *table) add(dir view, n *inode.Node) (id uint64, keep time.Duration, ok bool) {
+	id = t.id(n)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	s, known := t.slots[id]
-	switch {
-	case known:
-	case n.IsDir():
-		s.dir = n
-	default:
-		s.dir, s.name = n.Parent, strings.Clone(n.Name) // or it would pin its whole block
+	if dir.switches != t.switches {
+		return 0, 0, false
 	}
-	s.lookups++
-	t.slots[id] = s
-	return id
+	if n.IsDir() {
+		if t.dirs[id] == nil {
+			t.dirs[id] = &directory{edition: edition{place: place{dir.tree, n}}}
+		}
+		t.dirs[id].lookups++
+		return id, t.keep(), true
+	}
+	s := t.files[id]
+	if s.name != n.Name {
+		s.name = strings.Clone(n.Name) // or it would pin its whole block
+	}
+	t.files[id] = slot{dir.place, s.name, s.lookups + 1, n.LinkID == 0}
+	if n.LinkID != 0 {
+		t.note(dir.node.Number, s.name, id)
+	}
+	return id, t.keep(), true
 }
 
-func (t *table) get(id uint64) (slot, bool) {
+// addAbsence is add for a name that dir lacks.
+func (t *table) addAbsence(dir view, name string) (keep time.Duration, ok bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	s, known := t.slots[id]
-	return s, known
+	if dir.switches != t.switches {
+		return 0, false
+	}
+	if t.absences >= maxAbsences {
+		return 0, true
+	}
+	t.note(dir.node.Number, strings.Clone(name), 0)
+	return t.keep(), true
+}
+
+// keep is how long the kernel may keep what a switch can change. The caller
+// holds t.mu, as for note and dropNote.
+func (t *table) keep() time.Duration {
+	if t.switching {
+		return 0
+	}
+	return cacheTime
+}
+
+func (t *table) note(dir uint64, name string, id uint64) {
+	d := t.dirs[dir]
+	if d == nil {
+		return
+	}
+	if d.notes == nil {
+		d.notes = make(map[string]uint64)
+	}
+	t.dropNote(d, name)
+	d.notes[name] = id
+	if id == 0 {
+		t.absences++
+	}
+}
+
+func (t *table) dropNote(d *directory, name string) {
+	if id, noted := d.notes[name]; noted && id == 0 {
+		t.absences--
+	}
+	delete(d.notes, name)
+}
+
+func (t *table) get(id uint64) (view, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if d := t.dirs[id]; d != nil {
+		return view{edition: d.edition, switches: t.switches}, true
+	}
+	s, known := t.files[id]
+	return view{edition: edition{place: s.parent}, name: s.name}, known
+}
+
+// attrTime is how long the kernel may keep the attributes that v gave.
+func (t *table) attrTime(v view) time.Duration {
+	if !v.node.IsDir() {
+		return cacheTime
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if v.switches != t.switches {
+		return 0
+	}
+	return t.keep()
+}
+
+// earlier finds a past edition of a directory.
+func (t *table) earlier(id, serial uint64) (edition, bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if d := t.dirs[id]; d != nil {
+		for _, e := range d.earlier {
+			if e.serial == serial {
+				return e, true
+			}
+		}
+	}
+	return edition{}, false
 }
 
 // path names a node for the log.
 func (t *table) path(id uint64) string {
-	s, known := t.get(id)
+	v, known := t.get(id)
 	if !known {
 		return "?"
 	}
-	return path.Join(s.dir.Path(), s.name)
+	return path.Join(v.node.Path(), v.name)
 }
 
 func (t *table) forget(id, lookups uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if s := t.slots[id]; s.lookups > lookups {
+	switch d, s := t.dirs[id], t.files[id]; {
+	case s.lookups > lookups:
 		s.lookups -= lookups
-		t.slots[id] = s
-	} else if id != fuse.FUSE_ROOT_ID {
-		delete(t.slots, id)
+		t.files[id] = s
+	case d == nil:
+		delete(t.files, id)
+	case d.lookups > lookups:
+		d.lookups -= lookups
+	case id != fuse.FUSE_ROOT_ID:
+		for name := range d.notes {
+			t.dropNote(d, name)
+		}
+		delete(t.dirs, id)
 	}
 }

@@ -5,17 +5,18 @@ import (
 	"strings"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
-
-	"github.com/cooperative-fs/cfs/fs/internal/inode"
 )
 
 func (s *server) GetXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
+	if name == refreshAttribute {
+		return s.answerRefresh(interrupted, in, dest)
+	}
 	if !strings.HasPrefix(name, "user.") {
 		return 0, fuse.ENOATTR // ls -l asks every file for its labels and ACLs
 	}
 	var value []byte
-	status := s.handle(interrupted, in, func(ctx context.Context, n *inode.Node) error {
-		xattrs, err := s.tree.Xattrs(ctx, n)
+	status := s.handle(interrupted, in, func(ctx context.Context, v view) error {
+		xattrs, err := v.tree.Xattrs(ctx, v.node)
 		if err != nil {
 			return err
 		}
@@ -32,8 +33,8 @@ func (s *server) GetXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name s
 
 func (s *server) ListXAttr(interrupted <-chan struct{}, in *fuse.InHeader, dest []byte) (uint32, fuse.Status) {
 	var names []byte
-	status := s.handle(interrupted, in, func(ctx context.Context, n *inode.Node) error {
-		xattrs, err := s.tree.Xattrs(ctx, n)
+	status := s.handle(interrupted, in, func(ctx context.Context, v view) error {
+		xattrs, err := v.tree.Xattrs(ctx, v.node)
 		for _, x := range xattrs {
 			names = append(append(names, x.Name...), 0)
 		}

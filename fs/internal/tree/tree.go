@@ -6,6 +6,8 @@ import (
 	"context"
 	"io"
 	"io/fs"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
@@ -23,25 +25,58 @@ type Tree struct {
 	Totals  merkle.Totals
 	Timeout time.Duration // how long a fetch is retried
 
+	access
+	family *family
+}
+
+// An access reads every version that has one read key, or none.
+type access struct {
 	reader *merkle.Reader
 	ahead  *prefetch.Prefetcher
+}
+
+// A family is what a tree shares with the versions that follow it.
+type family struct {
+	source patientSource
 	end    context.CancelCauseFunc
+
+	mu       sync.Mutex
+	accesses []access // one for each read key that the caller has supplied
 }
 
 // New returns the tree under root. It fetches nothing yet.
 func New(source merkle.Source, root merkle.Root, timeout time.Duration) *Tree {
 	life, end := context.WithCancelCause(context.Background())
-	reader := merkle.NewReader(patientSource{source, timeout, life}, root)
-	return &Tree{
-		Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: timeout,
-		reader: reader, ahead: prefetch.New(reader), end: end,
-	}
+	return (&family{source: patientSource{source, timeout, life}, end: end}).tree(root)
 }
 
-// Close fails all fetches, present and future, and waits for prefetching to stop.
+// Next returns another version, which shares t's source and decoded blocks.
+func (t *Tree) Next(root merkle.Root) *Tree { return t.family.tree(root) }
+
+func (f *family) tree(root merkle.Root) *Tree {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	i := slices.IndexFunc(f.accesses, func(a access) bool { return a.reader.Reads(root) })
+	if i < 0 {
+		reader := merkle.NewReader(f.source, root)
+		i, f.accesses = len(f.accesses), append(f.accesses, access{reader, prefetch.New(reader)})
+		if f.source.life.Err() != nil {
+			f.accesses[i].ahead.Close()
+		}
+	}
+	return &Tree{Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: f.source.timeout, access: f.accesses[i], family: f}
+}
+
+// Close fails all fetches of all versions, present and future, and waits for
+// prefetching to stop.
 func (t *Tree) Close() {
-	t.end(fs.ErrClosed)
-	t.ahead.Close()
+	f := t.family
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.end(fs.ErrClosed)
+	for _, a := range f.accesses {
+		a.ahead.Close()
+	}
 }
 
 // PrefetchRoot starts fetching the top directory and its first subdirectories.
