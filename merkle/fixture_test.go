@@ -58,12 +58,17 @@ func (m *memory) add(block keys.Block) {
 
 func (m *memory) PutBlocks(_ context.Context, blocks []keys.Block) error {
 	for _, block := range blocks {
-		if size := len(block.Bytes()); size == 0 || size > maxSealed {
+		if size := len(block.Bytes()); size == 0 || size > BlockSize && !looksSealed(block) {
 			return fmt.Errorf("block of %d bytes", size)
 		}
 		m.add(block)
 	}
 	return nil
+}
+
+func looksSealed(block keys.Block) bool {
+	_, _, err := parseSealed(string(block.Bytes()))
+	return err == nil && len(block.Bytes()) <= maxSealed
 }
 
 func (m *memory) HasBlocks(_ context.Context, wanted []keys.Hash) ([]bool, error) {

@@ -45,12 +45,12 @@ func keyedHash(key [32]byte, size int) hash.Hash {
 
 // seal returns l in clear, a nonce, and plain encrypted.
 func (b box) seal(l links, plain []byte) []byte {
-	clear := appendLinks(nil, l)
+	header := appendLinks(nil, l)
 	h := keyedHash(b.nonceKey, nonceSize)
-	h.Write(clear) // says where it ends
+	h.Write(header) // says where it ends
 	h.Write(plain)
-	sealed := h.Sum(append(make([]byte, 0, len(clear)+boxOverhead+len(plain)), clear...))
-	return b.aead.Seal(sealed, sealed[len(clear):], plain, clear)
+	sealed := h.Sum(append(make([]byte, 0, len(header)+boxOverhead+len(plain)), header...))
+	return b.aead.Seal(sealed, sealed[len(header):], plain, header)
 }
 
 func (b box) open(sealed []byte) ([]byte, error) {
