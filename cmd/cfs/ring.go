@@ -15,7 +15,7 @@ import (
 func ringCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "ring",
-		Usage: "make a ring key, or show a ring's nodes",
+		Usage: "make a ring key or a write grant, or show a ring's nodes",
 		Flags: command.Flags(),
 		Subcommands: []*cli.Command{{
 			Name:      "init",
@@ -31,7 +31,7 @@ func ringCommand() *cli.Command {
 			Usage:  "show the ring's nodes",
 			Flags:  command.Flags(jsonFlag()),
 			Action: runRingStatus,
-		}},
+		}, grantCommand()},
 	}
 }
 

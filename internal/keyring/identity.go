@@ -132,3 +132,16 @@ func (id *Identity) ReadKey() (keys.Read, error) {
 	}
 	return id.signer.ReadKey()
 }
+
+// ReadKey returns the read key that e holds, or else derives it.
+func (e Entry) ReadKey(ctx context.Context, h home.Home) (keys.Read, error) {
+	if !e.Read.IsZero() {
+		return e.Read, nil
+	}
+	id, err := e.Open(ctx, h)
+	if err != nil {
+		return keys.Read{}, err
+	}
+	defer id.Close()
+	return id.ReadKey()
+}

@@ -86,8 +86,8 @@ func List(h home.Home) (entries []Entry, err error) {
 	return entries, err
 }
 
-// Lookup returns the key that spec is, names, or is the file of. If there is
-// none, the error matches [fs.ErrNotExist].
+// Lookup returns the key that spec is, names, or is the file or the published
+// directory of. If nothing is so called, the error matches [fs.ErrNotExist].
 func Lookup(h home.Home, spec string) (e Entry, err error) {
 	if nameForm.MatchString(spec) && exists(filepath.Join(h.KeysDir(), spec)) {
 		e, err = named(h, spec)
@@ -101,11 +101,28 @@ func Lookup(h home.Home, spec string) (e Entry, err error) {
 		e.Stored, err = keys.ParseStored(spec)
 		return e, err
 	}
+	if info, err := os.Stat(spec); err == nil && info.IsDir() {
+		return ofDirectory(h, spec)
+	}
 	e.File = spec
 	if e.Stored, err = keys.LoadStored(spec); errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%w; cfs key list shows the keys that have names", err)
 	}
 	return e, err
+}
+
+func ofDirectory(h home.Home, dir string) (Entry, error) {
+	path, err := filepath.Abs(dir)
+	if err == nil {
+		path, err = filepath.EvalSymlinks(path)
+	}
+	if err != nil {
+		return Entry{}, err
+	}
+	if !exists(h.KeyFile(path)) {
+		return Entry{}, fmt.Errorf("%s is a directory, and has no key of its own in this home", dir)
+	}
+	return named(h, filepath.Base(h.KeyFile(path)))
 }
 
 // Resolve returns the tree that a local name stands for, and its read key if
