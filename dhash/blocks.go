@@ -45,7 +45,19 @@ func (n *Node) PutHash(ctx context.Context, data []byte) (keys.Hash, error) {
 // not answer goes to the others.
 //
 // To fill a link or a disk, keep several calls of a few megabytes under way.
+// [Node.Collect] never frees these blocks.
 func (n *Node) PutBlocks(ctx context.Context, blocks []keys.Block) (Receipt, error) {
+	return n.put(ctx, blocks, true)
+}
+
+// PutCollectable is like [Node.PutBlocks], but the blocks last only while a
+// signed block needs them. Read [Node.CollectEpoch] before the first put and
+// after storing the signed block; if it has changed, check and put them again.
+func (n *Node) PutCollectable(ctx context.Context, blocks []keys.Block) (Receipt, error) {
+	return n.put(ctx, blocks, false)
+}
+
+func (n *Node) put(ctx context.Context, blocks []keys.Block, pin bool) (Receipt, error) {
 	distinct, seen := make([]keys.Block, 0, len(blocks)), make(map[keys.Hash]bool, len(blocks))
 	for _, block := range blocks {
 		if size := len(block.Bytes()); size > MaxBlock {
@@ -53,6 +65,11 @@ func (n *Node) PutBlocks(ctx context.Context, blocks []keys.Block) (Receipt, err
 		}
 		if !seen[block.Key()] {
 			seen[block.Key()], distinct = true, append(distinct, block)
+		}
+	}
+	if pin {
+		if err := n.parts.Spreader.Pin(ctx, distinct); err != nil {
+			return Receipt{}, err
 		}
 	}
 	states, err := n.parts.Spreader.Put(ctx, distinct)

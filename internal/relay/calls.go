@@ -2,6 +2,7 @@ package relay
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -136,6 +137,27 @@ func (c *Client) Status(ctx context.Context) (dhash.Status, error) {
 		return dhash.Status{}, err
 	}
 	return unpackJSON[dhash.Status](fields)
+}
+
+// Epoch implements [Service].
+func (c *Client) Epoch(ctx context.Context) (uint64, error) {
+	fields, err := c.call(ctx, codeEpoch)
+	if err != nil {
+		return 0, err
+	}
+	return unpackJSON[uint64](fields)
+}
+
+// Collect has the server's process collect garbage.
+func (c *Client) Collect(ctx context.Context, opts dhash.CollectOptions) (dhash.Collection, error) {
+	fields, err := oneField(json.Marshal(opts))
+	if err == nil {
+		fields, err = c.call(ctx, codeCollect, fields...)
+	}
+	if err != nil {
+		return dhash.Collection{}, err
+	}
+	return unpackJSON[dhash.Collection](fields)
 }
 
 // Drain returns once the server's node has handed its data to the ring.

@@ -35,6 +35,8 @@ const (
 	codeCheck  // keys -> their healths in JSON
 	codeRepair // the same
 	codeDrain
+	codeEpoch   // -> the epoch in JSON
+	codeCollect // the options in JSON -> the outcome in JSON
 )
 
 type greeting struct {
@@ -142,7 +144,7 @@ func unpackSigned(fields [][]byte) (dhash.Signed, error) {
 	return dhash.ParseSigned(fields[0])
 }
 
-func unpackJSON[T greeting | dhash.Receipt | dhash.Status | []dhash.Health](fields [][]byte) (value T, err error) {
+func unpackJSON[T greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | dhash.Collection](fields [][]byte) (value T, err error) {
 	if len(fields) != 1 || json.Unmarshal(fields[0], &value) != nil {
 		return value, errMalformed
 	}

@@ -14,8 +14,8 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A Service is what the commands ask of a ring. [dhash.Node] is its in-process
-// form and documents the calls; [Client] is its remote form. Every call may be
+// A Service is what the commands ask of a ring. [Local] is its in-process
+// form, whose node documents the calls; [Client] is its remote form. Every call may be
 // repeated, and made concurrently with any other.
 type Service interface {
 	PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error)
@@ -27,6 +27,9 @@ type Service interface {
 	StoreSigned(ctx context.Context, signed dhash.Signed) error
 	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
 	Status(ctx context.Context) (dhash.Status, error)
+	// Epoch rises when garbage is collected. A publisher reads it before it builds
+	// and after it has stored its root; if it has changed, it checks every block again.
+	Epoch(ctx context.Context) (uint64, error)
 	Close() error
 }
 

@@ -26,6 +26,8 @@ type ServerOptions struct {
 	Yield func()
 	// Drain is called for [Client.Drain]. A member must have it.
 	Drain func(context.Context) error
+	// Collect is called for [Client.Collect].
+	Collect func(context.Context, dhash.CollectOptions) (dhash.Collection, error)
 }
 
 // A Server answers the clients of one socket.
@@ -185,6 +187,14 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 		return examine(ctx, s.service.CheckBlocks, request.fields)
 	case codeRepair:
 		return examine(ctx, s.service.RepairBlocks, request.fields)
+	case codeEpoch:
+		epoch, err := s.service.Epoch(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return oneField(json.Marshal(epoch))
+	case codeCollect:
+		return s.collect(ctx, request.fields)
 	case codeDrain:
 		if s.opts.Drain == nil {
 			return nil, errors.New("the store's owner is not a member of a ring")
@@ -216,6 +226,18 @@ func (s *Server) has(ctx context.Context, fields [][]byte) ([][]byte, error) {
 	}
 	encoded, err := json.Marshal(receipt)
 	return [][]byte{flags, encoded}, err
+}
+
+func (s *Server) collect(ctx context.Context, fields [][]byte) ([][]byte, error) {
+	opts, err := unpackJSON[dhash.CollectOptions](fields)
+	if err != nil || s.opts.Collect == nil {
+		return nil, errMalformed
+	}
+	outcome, err := s.opts.Collect(ctx, opts)
+	if err != nil {
+		return nil, err
+	}
+	return oneField(json.Marshal(outcome))
 }
 
 func examine(ctx context.Context, how func(context.Context, []keys.Hash) ([]dhash.Health, error), fields [][]byte) ([][]byte, error) {

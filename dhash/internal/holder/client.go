@@ -56,10 +56,15 @@ func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byt
 		return o.serve(c.Local, req.Body)
 	}
 	req.To, req.Access = to.Addr, o.access
+	if req.Op == opStat {
+		// A publisher whose blocks are all present must learn of a bad key too.
+		req.Access = c.Endpoint.Access()
+	}
 	return c.Endpoint.Call(ctx, req)
 }
 
-// Stat returns the fragments of each key that a holder has on disk.
+// Stat returns the fragments of each key that a holder has on disk, unless
+// it has condemned them.
 func (c *Client) Stat(ctx context.Context, to ring.Node, list []keys.Hash) ([]uint64, error) {
 	body := appendKeys(make([]byte, 0, len(list)*len(keys.Hash{})), list)
 	// A survey is small and holds up the much larger Puts that depend on it.

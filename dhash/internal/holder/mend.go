@@ -30,8 +30,12 @@ func (s *Server) fold(body []byte) (reply []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	err = s.store.Read(list, func(_ int, r store.Record) {
-		if s.draining.Load() {
+	spared, err := s.store.Spared(list)
+	if err != nil {
+		return nil, err
+	}
+	err = s.store.Read(list, func(i int, r store.Record) {
+		if s.draining.Load() || spared[i].Mask == 0 {
 			r = store.Record{} // nobody may count on what is about to leave
 		}
 		reply = binary.AppendUvarint(binary.AppendUvarint(reply, r.Mask), uint64(r.Size))

@@ -47,9 +47,9 @@ type operation struct {
 
 var operations = map[net.Op]operation{
 	opStat:      {net.Anyone, (*Server).stat},
-	opPut:       {net.Members, (*Server).putNew},
+	opPut:       {net.Writers, (*Server).putNew},
 	opGet:       {net.Anyone, (*Server).getForReader},
-	opPutSigned: {net.Members, (*Server).putSigned},
+	opPutSigned: {net.Writers, (*Server).putSigned},
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
 
@@ -60,13 +60,24 @@ var operations = map[net.Op]operation{
 	opFold:         {net.Members, (*Server).fold},
 	opHeal:         {net.Members, (*Server).heal},
 	opTrim:         {net.Members, (*Server).trim},
+
+	opPin:     {net.Writers, withKeys((*store.Store).Pin)},
+	opCondemn: {net.Members, withKeys((*store.Store).Condemn)},
+	opPardon:  {net.Members, withKeys((*store.Store).Pardon)},
+	opPart:    {net.Members, withKeys((*store.Store).Part)},
+	opAttend:  {net.Members, (*Server).attend},
+	opPurge:   {net.Members, (*Server).purge},
+	opCompact: {net.Members, (*Server).compact},
 }
 
 // Register makes ep answer from s.
 func (s *Server) Register(ep *net.Endpoint) {
 	s.shared = true
 	for op, o := range operations {
-		ep.Handle(op, o.access, func(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
+		ep.Handle(op, o.access, func(ctx context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
+			if err := checkGrant(net.GrantOf(ctx), op, body); err != nil {
+				return nil, err
+			}
 			return o.serve(s, body)
 		})
 	}
@@ -83,7 +94,7 @@ func (s *Server) stat(body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	infos, err := s.store.Stat(list)
+	infos, err := s.store.Spared(list)
 	reply := make([]byte, 0, 2*len(infos))
 	for _, info := range infos {
 		reply = binary.AppendUvarint(reply, info.Mask)

@@ -40,7 +40,7 @@ func appendQueries(b []byte, queries []Query) []byte {
 func parseQueries(body []byte) ([]Query, error) {
 	return parseList(body, MaxSpans, func(r *wire.Reader) Query {
 		q := Query{store.Kind(r.Byte()), store.Span{First: r.Uint64(), Last: r.Uint64()}}
-		if q.First > q.Last || !slices.Contains(store.Kinds[:], q.Kind) {
+		if q.First > q.Last || !q.Kind.IsValid() {
 			r.Fail()
 		}
 		return q

@@ -86,6 +86,10 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 				if s.cursors[kind] = store.Prefix(&list[0]); time.Since(start) > roundTime {
 					return errOutOfTime
 				}
+				list, err := k.uncondemned(kind, list)
+				if err != nil {
+					return err
+				}
 				safe, _, err := k.pass(ctx, kind, list, route.Nodes)
 				if err != nil || start.Sub(s.since) < k.settings.Delay {
 					return err
@@ -112,7 +116,10 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 // pass gives nodes what they lack of the keys in list. It returns the keys that
 // are then safe without this node, and how many others have not been taken.
 func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
-	if kind != store.Content {
+	switch kind {
+	case store.Pinned:
+		return k.passPins(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
+	case store.Signed:
 		return k.passCopies(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
 	}
 	for len(list) > 0 {

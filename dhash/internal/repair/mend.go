@@ -79,6 +79,8 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 		if err != nil {
 			return false, err
 		}
+		short := len(wanting)
+		wanting = s.spared(ctx, wanting)
 		var away uint64
 		for _, l := range some {
 			away |= l.away
@@ -87,7 +89,7 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 		done, err := s.mend(ctx, wanting, how, some[0].need.urgent())
 		if mended += done; err != nil {
 			return false, err
-		} else if done < len(wanting) {
+		} else if done < short {
 			s.postpone(some)
 		}
 	}
@@ -131,6 +133,10 @@ func (s *survey) repairCopies(ctx context.Context) error {
 		wanting, err := s.wanting(ctx, some, judgeCopies, none+1)
 		if err != nil {
 			return err
+		}
+		if s.kind == store.Pinned {
+			s.copyPins(ctx, wanting)
+			wanting = nil
 		}
 		for _, h := range wanting {
 			if err := s.copyNewest(ctx, h); err != nil {

@@ -79,6 +79,7 @@ func Start(parts Parts, s Settings) *Keeper {
 	// Repair must not push what readers use out of the node's cache.
 	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
 	k.spreader = spread.New(k.Overlay, &k.Client)
+	k.meet()
 	var ctx context.Context
 	ctx, k.cancel = context.WithCancel(context.Background())
 	k.running.Go(func() { k.run(ctx) })
@@ -89,6 +90,7 @@ func Start(parts Parts, s Settings) *Keeper {
 func (k *Keeper) Close() error {
 	k.cancel()
 	k.running.Wait()
+	k.meet()
 	return k.fetcher.Close()
 }
 
@@ -107,6 +109,9 @@ func (k *Keeper) run(ctx context.Context) {
 			return
 		}
 		routes := k.ownRoutes(ctx)
+		if !sameRoutes(routes, seen) || !time.Now().Before(due) {
+			k.meet()
+		}
 		changed, steady := !sameRoutes(routes, served), sameRoutes(routes, seen)
 		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {
 			unfinished = k.round(ctx, routes, changed || unfinished)

@@ -46,7 +46,7 @@ func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 		for _, span := range a.spans {
 			spans = append(spans, turn(span, from, to, period)...)
 		}
-		for _, kind := range store.Kinds {
+		for _, kind := range []store.Kind{store.Content, store.Signed} { // a pin has no data
 			s := k.newSurvey(a, kind)
 			due := slices.DeleteFunc(slices.Clone(spans), s.ledger.blank)
 			if err := s.list(ctx, due, func(_ store.Span, held []holding) error { return s.examine(ctx, held) }); err != nil {
@@ -96,7 +96,8 @@ func (s *survey) examine(ctx context.Context, held []holding) error {
 		})
 		var suspects []keys.Hash
 		for i, key := range list {
-			if !agree(folds, i) {
+			shown := slices.ContainsFunc(folds, func(f []holder.Folds) bool { return f != nil && len(f[i].Fragments) > 0 })
+			if shown && !agree(folds, i) {
 				suspects = append(suspects, key)
 			}
 		}

@@ -47,3 +47,10 @@ func recheck(d disk.Disk) error {
 	}
 	return d.Remove(doubtName)
 }
+
+// InDoubt reports whether records have been dropped that the next start may find.
+func (s *Store) InDoubt() bool {
+	s.doubts.mu.Lock()
+	defer s.doubts.mu.Unlock()
+	return len(s.doubts.segments) > 0
+}

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -20,6 +22,8 @@ import (
 type index struct {
 	segments *segments
 	logger   *slog.Logger
+
+	generation atomic.Uint64 // changes whenever removed entries may have come back
 
 	flushing sync.Mutex // taken before mu
 	db       *database
@@ -51,6 +55,7 @@ func openIndex(d disk.Disk, l *segments, logger *slog.Logger) (*index, error) {
 	x := &index{segments: l, logger: logger, db: &database{files: disk.LevelDB{Disk: d, Prefix: indexPrefix}}}
 	x.timer = time.AfterFunc(flushDelay, x.flushBehind)
 	x.timer.Stop()
+	x.generation.Store(rand.Uint64())
 
 	x.mu.Lock()
 	err := x.recover()
@@ -95,6 +100,7 @@ func (x *index) rebuild(cause error) error {
 	if x.segments.bytes() > 0 {
 		x.logger.Warn("rebuilding the store's index from its segments", "cause", cause)
 	}
+	x.generation.Add(1)
 	x.state, x.backlog, x.stale = checkpoint{}, nil, true
 	for i := range x.shards {
 		x.shards[i] = shard{loaded: true}

@@ -16,12 +16,19 @@ type Kind uint8
 // The kinds. A record of any but Content is a whole value, and has its version
 // in place of a mask.
 const (
-	Content Kind = 'c'
-	Signed  Kind = 's'
+	Content   Kind = 'c'
+	Signed    Kind = 's'
+	Pinned    Kind = 'p' // empty: the block with this key is never collected
+	Condemned Kind = 'x' // empty: see [Store.Condemn]
 )
 
-// Kinds lists them.
-var Kinds = [...]Kind{Content, Signed}
+// Kinds lists those that the ring replicates.
+var Kinds = [...]Kind{Content, Signed, Pinned}
+
+var allKinds = [...]Kind{Content, Signed, Pinned, Condemned}
+
+// IsValid reports whether k is one of the kinds.
+func (k Kind) IsValid() bool { return slices.Contains(allKinds[:], k) }
 
 // A name identifies a record across kinds.
 type name struct {
@@ -102,7 +109,7 @@ func parseHeader(b []byte, at position) (k Kind, e entry, ok bool) {
 	if len(b) < headerSize {
 		return 0, entry{}, false
 	}
-	if k = Kind(b[0]); !slices.Contains(Kinds[:], k) {
+	if k = Kind(b[0]); !k.IsValid() {
 		return 0, entry{}, false
 	}
 	size, mask := binary.BigEndian.Uint32(b[33:]), binary.BigEndian.Uint64(b[37:])

@@ -64,22 +64,40 @@ func (s *Store) Compact(ctx context.Context, share float64) error {
 	s.index.garbage, s.index.measured = 0, true
 	s.index.mu.Unlock()
 
-	sizes, live := s.segments.list(), map[uint32]int64{}
-	if err := s.eachEntry(func(_ Kind, e *entry) { live[e.at.segment] += int64(e.length()) }); err != nil {
-		return err
+	numbers, err := s.wasteful(share)
+	for i := 0; i < len(numbers) && err == nil; i++ {
+		err = s.evacuate(ctx, numbers[i])
 	}
-	for _, number := range slices.Sorted(maps.Keys(sizes)) {
-		if float64(sizes[number]-live[number]) > share*float64(sizes[number]) && !s.doubts.has(number) {
-			if err := s.evacuate(ctx, number); err != nil {
-				return err
-			}
+	return err
+}
+
+// CompactBelow is one step of a [Store.Compact]. It takes the last such segment
+// whose number is below limit, and returns that number, or zero if there is none.
+func (s *Store) CompactBelow(limit uint32, share float64) (uint32, error) {
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	numbers, err := s.wasteful(share)
+	for _, number := range slices.Backward(numbers) {
+		if number < limit {
+			return number, s.evacuate(context.Background(), number)
 		}
 	}
-	return nil
+	return 0, err
+}
+
+// wasteful lists, in order, the segments of which more than a share is garbage.
+func (s *Store) wasteful(share float64) ([]uint32, error) {
+	sizes, live := s.segments.list(), map[uint32]int64{}
+	if err := s.eachEntry(func(_ Kind, e *entry) { live[e.at.segment] += int64(e.length()) }); err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(sizes)), func(number uint32) bool {
+		return float64(sizes[number]-live[number]) <= share*float64(sizes[number]) || s.doubts.has(number)
+	}), nil
 }
 
 func (s *Store) eachEntry(found func(Kind, *entry)) error {
-	for _, k := range Kinds {
+	for _, k := range allKinds {
 		err := s.index.visit(k, Everything, func(_ int, sh *shard) bool {
 			return sh.each(Everything, func(e *entry) bool { found(k, e); return true })
 		})

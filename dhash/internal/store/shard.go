@@ -11,17 +11,17 @@ import (
 // other kinds are few, and have one shard for a kind.
 const (
 	contentShards = 256
-	shardCount    = contentShards + len(Kinds) - 1
+	shardCount    = contentShards + len(allKinds) - 1
 )
 
 func shardOf(k Kind, key *keys.Hash) int {
 	if k == Content {
 		return int(key[0])
 	}
-	return contentShards + slices.Index(Kinds[1:], k)
+	return contentShards + slices.Index(allKinds[1:], k)
 }
 
-func kindOf(shard int) Kind { return Kinds[max(0, shard-contentShards+1)] }
+func kindOf(shard int) Kind { return allKinds[max(0, shard-contentShards+1)] }
 
 // A shard is a sorted set of entries. Short pages keep both the cost of an
 // insertion and the unused memory small.

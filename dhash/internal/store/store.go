@@ -38,6 +38,12 @@ type Store struct {
 	doubts   doubts
 
 	compacting sync.Mutex
+	meeting    sync.Mutex
+
+	// judging keeps puts and pardons apart from condemning and purging. It is
+	// taken after compacting and before the rest.
+	judging sync.RWMutex
+	clock   uint64 // the latest time given out
 
 	// Lock order: syncing, appending, then the locks inside index and segments.
 	syncing sync.Mutex

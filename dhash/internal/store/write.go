@@ -23,7 +23,19 @@ type commit struct {
 
 // Put adds fragments to those held, and returns once they are durable. It never
 // replaces a fragment. It stores all or, with [fault.ErrFull], none.
-func (s *Store) Put(records []Record) error { return s.write(Content, records, true, s.combine) }
+// It pardons their blocks.
+func (s *Store) Put(records []Record) error {
+	list := make([]keys.Hash, len(records))
+	for i := range records {
+		list[i] = records[i].Key
+	}
+	s.judging.RLock()
+	defer s.judging.RUnlock()
+	if err := s.pardon(list); err != nil {
+		return err
+	}
+	return s.write(Content, records, true, s.combine)
+}
 
 // HasRoom reports whether so many bytes of new blocks leave repair its reserve.
 func (s *Store) HasRoom(bytes int) bool {

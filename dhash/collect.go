@@ -1,0 +1,60 @@
+package dhash
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/collect"
+	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/keys"
+)
+
+// CollectOptions configure [Node.Collect].
+type CollectOptions struct {
+	// Grace is how long a block stays readable after it was first found unreached.
+	Grace time.Duration
+	// DryRun counts, and changes nothing.
+	DryRun bool
+	// Gone names nodes that will never return, by 8 or more digits of their IDs.
+	Gone []string
+}
+
+// A Collection is the outcome of [Node.Collect].
+type Collection struct {
+	Nodes   int `json:"nodes"`
+	Kept    int `json:"kept"`    // blocks that are reached or pinned
+	Waiting int `json:"waiting"` // unreached, and within their grace period
+	Purged  int `json:"purged"`
+
+	// The size of all the nodes' stores.
+	BytesBefore int64 `json:"bytes_before"`
+	BytesAfter  int64 `json:"bytes_after"`
+}
+
+// Collect frees the blocks of [Node.PutCollectable] that no signed block needs.
+// It calls reach with each signed block of the ring, one at a time, and reach
+// calls keep with each block that it needs. It needs the ring key, and purges
+// nothing if reach fails or a node is absent.
+func (n *Node) Collect(ctx context.Context, opts CollectOptions, reach func(ctx context.Context, root Signed, keep func(keys.Hash)) error) (Collection, error) {
+	if opts.Grace < 0 {
+		return Collection{}, fmt.Errorf("the grace period %v is negative", opts.Grace)
+	}
+	for _, id := range opts.Gone {
+		if len(id) < collect.IDDigits {
+			return Collection{}, fmt.Errorf("node %q: want at least %d digits of its ID", id, collect.IDDigits)
+		}
+	}
+	report, err := collect.Run(ctx, n.parts.Overlay, &n.parts.Client, collect.Options{
+		Grace: opts.Grace, DryRun: opts.DryRun, Gone: opts.Gone,
+		Reach: func(ctx context.Context, root signed.Block, keep func(keys.Hash)) error {
+			return reach(ctx, Signed(root), keep)
+		},
+	})
+	return Collection(report), err
+}
+
+// CollectEpoch returns a number that rises before [Node.Collect] purges.
+func (n *Node) CollectEpoch(ctx context.Context) (uint64, error) {
+	return collect.Epoch(ctx, n.parts.Overlay, &n.parts.Client)
+}

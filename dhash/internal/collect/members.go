@@ -1,0 +1,122 @@
+package collect
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+const (
+	// maxCalls bounds the members that are called at once.
+	maxCalls = 16
+	// IDDigits is how much of an ID names a node in [Options.Gone].
+	IDDigits = 8
+)
+
+type roll map[keys.Hash]holder.Attendance
+
+func bytesOf(r roll) (bytes int64) {
+	for _, a := range r {
+		bytes += a.Bytes
+	}
+	return bytes
+}
+
+// each calls do for every member, and fails if any call does.
+func (c *collection) each(ctx context.Context, do func(context.Context, ring.Node) error) error {
+	calls, ctx := errgroup.WithContext(ctx)
+	calls.SetLimit(maxCalls)
+	for _, node := range c.members {
+		calls.Go(func() error {
+			switch err := do(ctx, node); {
+			case errors.Is(err, net.ErrUnreachable):
+				return fmt.Errorf("node %.*s is %w (%w), and may hold a root; bring it back and try again", IDDigits, node.ID, fault.ErrUnavailable, err)
+			case err != nil:
+				return fmt.Errorf("node %.*s: %w", IDDigits, node.ID, err)
+			}
+			return nil
+		})
+	}
+	return calls.Wait()
+}
+
+// list gives found all that a member has of a kind, a page at a time.
+func (c *collection) list(ctx context.Context, node ring.Node, kind store.Kind, found func([]store.Item) error) error {
+	for rest := store.Everything; ; {
+		items, through, err := c.client.List(ctx, node, kind, []store.Span{rest})
+		if err != nil {
+			return err
+		}
+		if err := found(items); err != nil || through == rest.Last {
+			return err
+		}
+		rest.First = through + 1
+	}
+}
+
+func (c *collection) attend(ctx context.Context) (roll, error) {
+	r := roll{}
+	return r, c.each(ctx, func(ctx context.Context, node ring.Node) error {
+		a, err := c.client.Attend(ctx, node)
+		if err == nil && a.ID != node.ID {
+			return errors.New("another node has its address; try again in a minute")
+		}
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		r[node.ID] = a
+		return err
+	})
+}
+
+// callRoll makes sure that the members are those of the last call, that all
+// answer, and that none knows of a node that is missing. Half of a partitioned
+// ring looks whole in every other way.
+func (c *collection) callRoll(ctx context.Context) (roll, error) {
+	members, err := c.overlay.Members(ctx)
+	if err != nil {
+		return nil, fmt.Errorf("the ring is %w: %w", fault.ErrUnavailable, err)
+	}
+	if c.members != nil && !slices.Equal(c.members, members) {
+		return nil, errors.New("nodes joined or left during the collection; try again")
+	}
+	c.members = members
+	r, err := c.attend(ctx)
+	if err != nil {
+		return nil, err
+	}
+	missing := map[string]bool{}
+	var gone []keys.Hash
+	for _, a := range r {
+		for _, id := range a.Met {
+			if _, present := r[id]; present || slices.Contains(gone, id) {
+				continue
+			}
+			if slices.ContainsFunc(c.Gone, func(start string) bool { return strings.HasPrefix(id.String(), start) }) {
+				gone = append(gone, id)
+			} else {
+				missing[id.String()[:IDDigits]] = true
+			}
+		}
+	}
+	switch names := strings.Join(slices.Sorted(maps.Keys(missing)), ","); {
+	case names != "" && c.client.Endpoint == nil:
+		return nil, fmt.Errorf("this store has belonged to a ring, whose other nodes are %w and may hold roots that need its blocks; start its node and collect there, or if they are gone for good, give --gone %s", fault.ErrUnavailable, names)
+	case names != "":
+		return nil, fmt.Errorf("former nodes of the ring are %w and may hold roots; bring them back, or if they are drained or gone for good, give --gone %s", fault.ErrUnavailable, names)
+	case c.DryRun:
+		return r, nil
+	}
+	return r, c.each(ctx, func(ctx context.Context, node ring.Node) error { return c.client.Part(ctx, node, gone) })
+}

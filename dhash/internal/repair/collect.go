@@ -1,0 +1,81 @@
+package repair
+
+import (
+	"context"
+	"slices"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// This file is what maintenance does for garbage collection.
+
+// meet records the node's fellow holders, without whom nothing may be collected.
+func (k *Keeper) meet() {
+	route, _ := k.Overlay.Cached(k.Client.Self)
+	var ids []keys.Hash
+	for _, node := range route.Nodes {
+		if node.ID != k.Client.Self {
+			ids = append(ids, node.ID)
+		}
+	}
+	if err := k.Store.Meet(ids); err != nil {
+		k.Logger.Warn("cannot record the ring's nodes", "error", err)
+	}
+}
+
+// spared leaves out the blocks that all their holders have condemned. Mending
+// would pardon them, and undo a purge that is under way.
+func (s *survey) spared(ctx context.Context, wanting []holding) (spared []holding) {
+	for some := range slices.Chunk(wanting, holder.MaxKeys) {
+		list := make([]keys.Hash, len(some))
+		for i := range some {
+			list[i] = some[i].key
+		}
+		answers := askEach(s.nodes, func(node ring.Node) []uint64 {
+			masks, _ := s.Client.Stat(ctx, node, list) // a node that fails is left out
+			return masks
+		})
+		for i, h := range some {
+			if slices.ContainsFunc(answers, func(masks []uint64) bool { return masks != nil && masks[i] != 0 }) {
+				spared = append(spared, h)
+			}
+		}
+	}
+	return spared
+}
+
+// uncondemned leaves out the blocks that this node has condemned.
+func (k *Keeper) uncondemned(kind store.Kind, list []keys.Hash) (spared []keys.Hash, _ error) {
+	if kind != store.Content {
+		return list, nil
+	}
+	infos, err := k.Store.Spared(list)
+	for i, info := range infos {
+		if info.Mask != 0 {
+			spared = append(spared, list[i])
+		}
+	}
+	return spared, err
+}
+
+// copyPins gives pins to the holders that lack them.
+func (s *survey) copyPins(ctx context.Context, wanting []holding) {
+	lacking := map[ring.Node][]keys.Hash{}
+	for _, h := range wanting {
+		for _, position := range behind(h.states, 1) {
+			lacking[s.nodes[position]] = append(lacking[s.nodes[position]], h.key)
+		}
+	}
+	askEach(s.nodes, func(node ring.Node) error { return s.Client.Pin(ctx, node, lacking[node]) })
+}
+
+func (k *Keeper) passPins(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.Pin(ctx, node, list) })
+	if failed := slices.DeleteFunc(outcomes, func(err error) bool { return err == nil }); 2*len(failed) < len(nodes) {
+		return list, 0, ctx.Err()
+	}
+	return nil, len(list), ctx.Err()
+}
