@@ -10,7 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-var shiftMiB = flag.Int("shift-mib", 16, "the size of the file into which bytes are inserted")
+var shiftMiB = flag.Int("shift-mib", 3, "the size of the file into which bytes are inserted")
 
 func (m *memory) bytes() (total int) {
 	for _, block := range m.blocks {
