@@ -20,6 +20,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
 )
 
 // memoryCache is how many bytes of the latest blocks a node keeps in memory.
@@ -48,12 +49,14 @@ type Options struct {
 	Advertise string
 	// Peers are members of the ring to join or read. One that answers suffices.
 	Peers []string
-	// RingKey is needed to join and to put.
+	// RingKey is needed to join and to put. A write grant suffices to put
+	// collectable blocks and one signed block.
 	RingKey keys.Ring
 
 	// CacheDir, if set, keeps up to CacheSize bytes of fetched blocks on disk.
 	// Any number of processes can share it. A reader also remembers the ring
-	// there, and so finds it again when its peers are gone.
+	// there, and so finds it again when its peers are gone. With neither
+	// StoreDir nor Peers, the node is offline and gets only what is cached.
 	CacheDir  string
 	CacheSize int64
 
@@ -67,10 +70,12 @@ type Node struct{ parts *node.Node }
 // Open starts a node, and returns once it has reached its ring.
 func Open(ctx context.Context, opts Options) (*Node, error) {
 	switch networked := opts.Listen != "" || len(opts.Peers) > 0; {
-	case opts.StoreDir == "" && len(opts.Peers) == 0:
+	case opts.StoreDir == "" && len(opts.Peers) == 0 && (networked || opts.CacheDir == ""):
 		return nil, errors.New("a node needs a store or a peer")
 	case opts.RepairDelay < 0 || opts.RepairRate < 0 || opts.ScrubEvery < 0:
 		return nil, errors.New("the settings of repair cannot be negative")
+	case opts.StoreDir != "" && networked && !opts.RingKey.Grant().IsZero():
+		return nil, fmt.Errorf("cannot be a member: %w", net.ErrOnlyGranted)
 	case opts.StoreDir != "" && networked && opts.RingKey.IsZero():
 		return nil, fmt.Errorf("cannot be a member: %w", ErrDenied)
 	}

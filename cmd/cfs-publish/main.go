@@ -2,7 +2,7 @@
 //
 // Usage:
 //
-//	cfs-publish DIR [--key FILE] [--exclude PATTERN]...
+//	cfs-publish DIR [--key FILE] [--tag NAME] [--private] [--exclude PATTERN]...
 //
 // See docs/commands.md.
 package main
@@ -15,8 +15,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/command"
 	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/publish"
 	"github.com/cooperative-fs/cfs/internal/units"
@@ -29,7 +31,12 @@ func main() {
 		Usage:     "publish a directory, and print the public key that mounts it",
 		ArgsUsage: "DIR",
 		Flags: command.Flags(
-			&cli.StringFlag{Name: "key", Usage: "sign with the private key in `FILE`, made if missing (default: DIR's own key, in the home)"},
+			&cli.StringFlag{Name: "key", Usage: "sign with the private key in `FILE`, made if missing, or with one of cfs key (default: DIR's own key, in the home)"},
+			&cli.StringSliceFlag{Name: "tag", Usage: "give the version a `NAME`; repeatable"},
+			&cli.BoolFlag{Name: "private", Usage: "encrypt contents and names, now and from now on, and print the read key"},
+			&cli.BoolFlag{Name: "public", Usage: "undo --private"},
+			&cli.StringFlag{Name: "expires", Usage: "have readers refuse this root after `DURATION`, so that they notice a frozen one"},
+			&cli.StringFlag{Name: "chunker", Value: "fixed", Usage: "`HOW` to cut files: fixed, or cdc for large ones whose contents shift"},
 			&cli.StringSliceFlag{Name: "exclude", KeepSpace: true, Usage: "leave out what matches `PATTERN`, as in .gitignore; repeatable"},
 		),
 		Action: run,
@@ -38,15 +45,11 @@ func main() {
 
 func run(c *cli.Context) error {
 	start := time.Now()
-	args, err := command.Args(c, 1, 1)
-	if err != nil {
+	if _, err := command.Args(c, 1, 1); err != nil {
 		return err
 	}
-	opts := publish.Options{Dir: args[0], KeyFile: c.String("key"), Exclude: c.StringSlice("exclude")}
-	if c.IsSet("key") && opts.KeyFile == "" {
-		return command.Usage(errors.New("--key needs a value"))
-	}
-	if err := merkle.CheckExclude(opts.Exclude); err != nil {
+	opts, err := options(c)
+	if err != nil {
 		return command.Usage(err)
 	}
 	settings, err := command.Settings(c)
@@ -60,17 +63,49 @@ func run(c *cli.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if result.First {
+	if result.First && result.KeyFile != "" {
 		fmt.Fprintf(os.Stderr, "Signed with the private key %s. Keep it: updates need it.\n", display.Escape(result.KeyFile))
 	}
+	if !result.Read.IsZero() {
+		fmt.Fprintf(os.Stderr, "The tree is private: whoever has the read key can read it. Its public key is %v.\n", result.Key)
+	}
 	display.Published(os.Stderr, result, time.Since(start))
-	if _, err := fmt.Println(result.Key); err != nil {
+	if _, err := fmt.Println(client.Name{Key: result.Key, Read: result.Read}.Reveal()); err != nil {
 		return fmt.Errorf("published as %v, but: %w", result.Key, err)
 	}
 	if skipped := len(result.Skipped); skipped > 0 {
 		return fmt.Errorf("%w: skipped %s, named above", command.ErrSkipped, units.Count(skipped, "file"))
 	}
 	return nil
+}
+
+func options(c *cli.Context) (opts publish.Options, err error) {
+	opts = publish.Options{Dir: c.Args().First(), Key: c.String("key"), Tags: c.StringSlice("tag"), Exclude: c.StringSlice("exclude")}
+	switch {
+	case c.IsSet("key") && opts.Key == "":
+		return opts, errors.New("--key needs a value")
+	case c.Bool("private") && c.Bool("public"):
+		return opts, errors.New("give --private or --public, not both")
+	case c.Bool("private"):
+		opts.Visibility = publish.Private
+	case c.Bool("public"):
+		opts.Visibility = publish.Public
+	}
+	var known bool
+	if opts.Chunker, known = map[string]merkle.Chunker{"fixed": merkle.Fixed, "cdc": merkle.ContentDefined}[c.String("chunker")]; !known {
+		return opts, fmt.Errorf("--chunker %q is unknown; give fixed or cdc", c.String("chunker"))
+	}
+	if c.IsSet("expires") {
+		if opts.Lifetime, err = units.ParseDuration(c.String("expires")); err != nil {
+			return opts, fmt.Errorf("--expires: %w", err)
+		}
+	}
+	for _, tag := range opts.Tags {
+		if err := history.CheckTag(tag); err != nil {
+			return opts, err
+		}
+	}
+	return opts, merkle.CheckExclude(opts.Exclude)
 }
 
 func publishWithBar(c *cli.Context, settings home.Settings, opts publish.Options) (publish.Result, error) {

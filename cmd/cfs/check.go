@@ -18,7 +18,7 @@ func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
 		Usage:     "verify every fragment of a published tree, and name what cannot be read",
-		ArgsUsage: "PUBKEY",
+		ArgsUsage: "PUBKEY[@VERSION|@TAG]",
 		Flags: command.Flags(
 			&cli.BoolFlag{Name: "repair", Usage: "replace missing and false fragments now; needs the ring key"},
 			jsonFlag(),
@@ -30,15 +30,7 @@ func checkCommand() *cli.Command {
 func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "write JSON"} }
 
 func runCheck(c *cli.Context) error {
-	args, err := command.Args(c, 1, 1)
-	if err != nil {
-		return err
-	}
-	key, err := client.ParseKey(args[0])
-	if err != nil {
-		return command.Usage(err)
-	}
-	settings, err := command.Settings(c)
+	settings, name, err := named(c, 1)
 	if err != nil {
 		return err
 	}
@@ -53,7 +45,7 @@ func runCheck(c *cli.Context) error {
 		return err
 	}
 	defer ring.Close()
-	version, root, err := client.Newest(c.Context, settings, ring, key)
+	root, err := check.Root(c.Context, settings, ring, name)
 	if err != nil {
 		return err
 	}
@@ -61,15 +53,11 @@ func runCheck(c *cli.Context) error {
 	if display.IsTerminal(os.Stderr) {
 		opts.Progress = func(blocks int) { fmt.Fprintf(os.Stderr, "Checked %s\r", units.Count(blocks, "block")) }
 	}
-	report, err := check.Run(c.Context, ring, root.Tree, opts)
+	report, err := check.Run(c.Context, ring, root, opts)
 	if err != nil {
 		return err
 	}
-	write := display.Checked
-	if report.Version = version; c.Bool("json") {
-		write = display.JSON
-	}
-	if err := write(os.Stdout, report); err != nil {
+	if err := show(c, display.Checked, report); err != nil {
 		return err
 	}
 	switch {

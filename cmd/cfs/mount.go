@@ -13,9 +13,12 @@ func mountCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "mount",
 		Usage:     "mount a published tree, read-only",
-		ArgsUsage: "PUBKEY DIR",
-		Flags:     readerFlags(&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"}),
-		Action:    runMount,
+		ArgsUsage: "PUBKEY[@VERSION|@TAG] DIR",
+		Flags: readerFlags(
+			&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"},
+			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),
+		),
+		Action: runMount,
 	}
 }
 
@@ -28,21 +31,38 @@ func runMount(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	opts := mount.Options{Dir: args[1], Logger: command.Log(), Ready: func() {}}
-	if parent, isDaemon := mount.FindParent(); isDaemon {
-		opts.Key, opts.Ready = parent.Key, parent.Ready
+	opts := mount.Options{Dir: args[1], AllowExpired: c.Bool("allow-expired"), Logger: command.Log(), Ready: func() {}}
+	if parent, isDaemon := mount.FindParent(settings.Home); isDaemon {
+		opts.Name, opts.Ready = parent.Name, parent.Ready
 		if err = mount.Run(c.Context, settings, opts); err != nil {
 			parent.Fail(err)
 		}
 		return err
 	}
-	if opts.Key, err = client.ParseKey(args[0]); err != nil {
+	if opts.Name, err = client.ParseName(settings.Home, args[0]); err != nil {
 		return command.Usage(err)
 	}
 	if c.Bool("daemon") {
-		return mount.Daemonize(c.Context, settings.Home, opts.Key)
+		return mount.Daemonize(c.Context, settings.Home, opts.Name)
 	}
 	return mount.Run(c.Context, settings, opts)
+}
+
+func refreshCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "refresh",
+		Usage:     "switch a mount to the newest version now",
+		ArgsUsage: "DIR",
+		Flags:     command.Flags(),
+		Before:    command.DieOnSignal,
+		Action: func(c *cli.Context) error {
+			args, err := command.Args(c, 1, 1)
+			if err != nil {
+				return err
+			}
+			return fs.Refresh(args[0])
+		},
+	}
 }
 
 func unmountCommand() *cli.Command {

@@ -10,32 +10,52 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/command"
 	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/home"
 )
 
 func readerFlags(own ...cli.Flag) []cli.Flag {
 	return command.Flags(append(own,
 		command.Setting("timeout", "give up on a block after `DURATION` (default: 30s)"),
 		command.Setting("cache-size", "keep up to `SIZE` of fetched blocks on disk; 0 for none (default: 4GiB)"),
+		&cli.BoolFlag{Name: "allow-expired", Usage: "accept a root whose expiry has passed"},
 	)...)
 }
 
-// withTree returns an action that takes PUBKEY[/PATH] as the first of n
-// arguments, and calls read with that tree and path.
+func readerOptions(c *cli.Context) client.Options {
+	return client.Options{Logger: command.Warnings(os.Stderr), AllowExpired: c.Bool("allow-expired")}
+}
+
+// locate reads the settings, and PUBKEY[/PATH] as the first of n arguments.
+func locate(c *cli.Context, n int) (home.Settings, client.Location, error) {
+	return firstArgument(c, n, client.ParseLocation)
+}
+
+// named is like locate, where there can be no path.
+func named(c *cli.Context, n int) (home.Settings, client.Name, error) {
+	return firstArgument(c, n, client.ParseName)
+}
+
+func firstArgument[T client.Name | client.Location](c *cli.Context, n int, parse func(home.Home, string) (T, error)) (s home.Settings, first T, err error) {
+	if _, err = command.Args(c, n, n); err != nil {
+		return s, first, err
+	}
+	if s, err = command.Settings(c); err != nil {
+		return s, first, err
+	}
+	if first, err = parse(s.Home, c.Args().First()); err != nil {
+		err = command.Usage(err)
+	}
+	return s, first, err
+}
+
+// withTree returns an action that calls read with the tree and path of [locate].
 func withTree(n int, read func(c *cli.Context, tree *client.Tree, path string) error) cli.ActionFunc {
 	return func(c *cli.Context) error {
-		args, err := command.Args(c, n, n)
+		settings, at, err := locate(c, n)
 		if err != nil {
 			return err
 		}
-		at, err := client.ParseLocation(args[0])
-		if err != nil {
-			return command.Usage(err)
-		}
-		settings, err := command.Settings(c)
-		if err != nil {
-			return err
-		}
-		tree, err := client.OpenTree(c.Context, settings, at.Key, command.Warnings(os.Stderr))
+		tree, err := client.OpenTree(c.Context, settings, at.Name, readerOptions(c))
 		if err != nil {
 			return err
 		}

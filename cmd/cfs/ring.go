@@ -77,8 +77,5 @@ func runRingStatus(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if !c.Bool("json") {
-		return display.Ring(os.Stdout, status)
-	}
-	return display.JSON(os.Stdout, status)
+	return show(c, display.Ring, status)
 }

@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -54,14 +56,31 @@ type checker struct {
 	unreadable map[string]bool
 }
 
-// Run verifies every fragment of every block beneath top.
-func Run(ctx context.Context, ring relay.Service, top merkle.Entry, opts Options) (Report, error) {
+// Root returns the version that name selects, as the ring alone has it. Without its
+// read key a private tree can be checked too, but has no paths.
+func Root(ctx context.Context, s home.Settings, ring relay.Service, name client.Name) (merkle.Root, error) {
+	signed, err := ring.GetSigned(ctx, name.Key)
+	if err != nil {
+		return merkle.Root{}, client.ExplainAbsence(err, s, name.Key)
+	}
+	root, err := merkle.ParseRoot(signed.Value)
+	if err == nil {
+		root, err = client.Select(ctx, ring, root, name.Selector)
+	}
+	if err != nil || name.Read.IsZero() {
+		return root, err
+	}
+	return root.Unseal(name.Read)
+}
+
+// Run verifies every fragment of every block of root's tree.
+func Run(ctx context.Context, ring relay.Service, root merkle.Root, opts Options) (Report, error) {
 	status, err := ring.Status(ctx)
 	if err != nil {
 		return Report{}, err
 	}
 	c := checker{
-		Report: Report{Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, promised: status.Survives, examine: ring.CheckBlocks,
+		Report: Report{Version: root.Version, Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, promised: status.Survives, examine: ring.CheckBlocks,
 		readable: map[keys.Hash]bool{}, waiting: map[keys.Hash][]string{}, unreadable: map[string]bool{},
 	}
 	if opts.Repair {
@@ -71,7 +90,7 @@ func Run(ctx context.Context, ring relay.Service, top merkle.Entry, opts Options
 		Found:  func(path string, key keys.Hash) error { return c.add(ctx, path, key) },
 		Failed: func(path string, _ error) error { c.unreadable[path] = true; return nil },
 	}
-	if err := survey.Run(ctx, ring, merkle.Root{Tree: top}); err != nil {
+	if err := survey.Run(ctx, ring, root); err != nil {
 		return Report{}, err
 	}
 	if err := c.flush(ctx); err != nil {

@@ -137,7 +137,7 @@ func (d *demo) read(ctx context.Context) (code int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	tree, err := client.OpenTree(ctx, settings, d.result.Key, d.Logger)
+	tree, err := client.OpenTree(ctx, settings, client.Name{Key: d.result.Key}, client.Options{Logger: d.Logger})
 	if err != nil {
 		return 0, err
 	}

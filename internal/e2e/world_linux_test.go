@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"strings"
 	"sync"
@@ -169,6 +170,14 @@ func (w world) exitCode(p *testbed.Process) int {
 	state, err := p.Wait()
 	w.must(err)
 	return state.ExitCode()
+}
+
+// lacks is mentions as a condition to wait for.
+func (world) lacks(text, part string) error {
+	if !strings.Contains(text, part) {
+		return fmt.Errorf("%q is missing from:\n%s", part, text)
+	}
+	return nil
 }
 
 func (w world) mentions(text string, parts ...string) {

@@ -50,6 +50,9 @@ func (h Home) StoreDir() string { return filepath.Join(h.data, "store") }
 // CacheDir holds blocks read from other machines.
 func (h Home) CacheDir() string { return h.cache }
 
+// PinDir holds what is kept for use with no ring.
+func (h Home) PinDir() string { return filepath.Join(h.data, "pins") }
+
 // RunDir holds the socket and the lock by which processes share the store.
 func (h Home) RunDir() string { return filepath.Join(h.data, "run") }
 
@@ -60,7 +63,7 @@ func (h Home) logFile() string  { return filepath.Join(h.data, "mount.log") }
 // Paths lists the folders that must never be published, whether they lie within
 // a tree or are its top.
 func (h Home) Paths() []string {
-	return []string{h.config, h.data, h.cache, h.StoreDir(), h.RunDir(), h.keysDir(), h.stateDir()}
+	return []string{h.config, h.data, h.cache, h.StoreDir(), h.RunDir(), h.keysDir(), h.stateDir(), h.PinDir()}
 }
 
 const maxLogSize = 1 << 20

@@ -50,7 +50,10 @@ type Sequence struct {
 	lock *flock.Lock
 }
 
-const sequenceFormat = "cfs-sequence 1 %d\n"
+const (
+	sequenceFormat = "cfs-sequence 1 %d\n"
+	privateSuffix  = ".private"
+)
 
 // OpenSequence opens the sequence of key. If another process has it, it calls
 // waiting and waits.
@@ -94,6 +97,23 @@ func (s *Sequence) Advance(seq uint64) error {
 	}
 	s.last = seq
 	return nil
+}
+
+// IsPrivate reports whether the last tree published here under the key was private.
+func (s *Sequence) IsPrivate() bool {
+	_, err := os.Lstat(s.path + privateSuffix)
+	return !errors.Is(err, fs.ErrNotExist)
+}
+
+// SetPrivate durably records what IsPrivate is to report.
+func (s *Sequence) SetPrivate(private bool) error {
+	switch {
+	case private == s.IsPrivate():
+		return nil
+	case private:
+		return replaceFile(s.path+privateSuffix, nil)
+	}
+	return os.Remove(s.path + privateSuffix)
 }
 
 // Close lets the next process open the sequence.

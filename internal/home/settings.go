@@ -19,6 +19,7 @@ import (
 const (
 	DefaultCacheSize = 4 << 30
 	DefaultTimeout   = 30 * time.Second
+	DefaultRefresh   = 30 * time.Second
 )
 
 // Settings are the choices that a flag, a variable or the configuration file
@@ -29,6 +30,7 @@ type Settings struct {
 	RingKeyFile string
 	CacheSize   int64
 	Timeout     time.Duration
+	Refresh     time.Duration // zero: never
 	Listen      string
 	Advertise   string
 	Capacity    int64 // zero: the disk's
@@ -73,6 +75,10 @@ var setters = map[string]func(s *Settings, value string) error{
 	},
 	"timeout": func(s *Settings, value string) (err error) {
 		s.Timeout, err = positive("timeout", units.ParseDuration, value)
+		return err
+	},
+	"refresh": func(s *Settings, value string) (err error) {
+		s.Refresh, err = units.ParseDuration(value)
 		return err
 	},
 	"repair-delay": func(s *Settings, value string) (err error) {
@@ -189,7 +195,7 @@ func Load(sources ...[]Entry) (Settings, error) {
 }
 
 func merge(sources [][]Entry) (Settings, error) {
-	s := Settings{CacheSize: DefaultCacheSize, Timeout: DefaultTimeout}
+	s := Settings{CacheSize: DefaultCacheSize, Timeout: DefaultTimeout, Refresh: DefaultRefresh}
 	decidedBy := make(map[string]int)
 	for i, entries := range sources {
 		for _, e := range entries {

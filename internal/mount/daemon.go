@@ -9,8 +9,8 @@ import (
 	"os/exec"
 	"syscall"
 
+	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/keys"
 )
 
 // A daemon is this program run again with the same arguments. It finds the key
@@ -25,7 +25,7 @@ const (
 
 // Daemonize starts a daemon, and returns once it is ready or has failed. The
 // daemon has its own session, and writes to the home's log.
-func Daemonize(ctx context.Context, h home.Home, key keys.Public) error {
+func Daemonize(ctx context.Context, h home.Home, name client.Name) error {
 	program, err := os.Executable()
 	if err != nil {
 		return err
@@ -38,7 +38,7 @@ func Daemonize(ctx context.Context, h home.Home, key keys.Public) error {
 
 	daemon := exec.Command(program)
 	daemon.Args = os.Args
-	daemon.Env = append(os.Environ(), daemonVariable+"="+key.String())
+	daemon.Env = append(os.Environ(), daemonVariable+"="+name.Reveal())
 	daemon.ExtraFiles = []*os.File{toParent}
 	daemon.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	// A reader works from a home that cannot be written, and then has no log.
@@ -71,19 +71,20 @@ func Daemonize(ctx context.Context, h home.Home, key keys.Public) error {
 
 // A Parent is the process that waits in [Daemonize] for this one.
 type Parent struct {
-	Key  keys.Public
+	Name client.Name
 	pipe *os.File
 }
 
 // FindParent reports whether this process is a daemon, and returns its parent.
-func FindParent() (Parent, bool) {
-	key, err := keys.ParsePublic(os.Getenv(daemonVariable))
+func FindParent(h home.Home) (Parent, bool) {
+	name, err := client.ParseName(h, os.Getenv(daemonVariable))
 	if err != nil {
 		return Parent{}, false
 	}
+	os.Unsetenv(daemonVariable)
 	// The parent reads to the end of the pipe, so fusermount3 must not have it.
 	syscall.CloseOnExec(parentFD)
-	return Parent{key, os.NewFile(parentFD, "parent")}, true
+	return Parent{name, os.NewFile(parentFD, "parent")}, true
 }
 
 // Ready lets the parent return, and leaves its working directory free to be

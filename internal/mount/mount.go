@@ -5,18 +5,19 @@ package mount
 import (
 	"context"
 	"log/slog"
+	"sync"
 
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/keys"
 )
 
 // Options say what to mount where.
 type Options struct {
-	Key    keys.Public
-	Dir    string
-	Logger *slog.Logger
+	Name         client.Name
+	Dir          string
+	AllowExpired bool
+	Logger       *slog.Logger
 	// Ready is called once the mount works.
 	Ready func()
 }
@@ -26,16 +27,23 @@ func Run(ctx context.Context, s home.Settings, opts Options) error {
 	if err := fs.CheckMount(opts.Dir); err != nil {
 		return err
 	}
-	tree, err := client.OpenTree(ctx, s, opts.Key, opts.Logger)
+	tree, err := client.OpenTree(ctx, s, opts.Name, client.Options{Logger: opts.Logger, Lasting: true, AllowExpired: opts.AllowExpired})
 	if err != nil {
 		return err
 	}
 	defer tree.Close()
-	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Key.String()})
+	f := newFollower(tree, opts.Logger)
+	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Name.Key.String(), Refresh: f.refreshNow})
 	if err != nil {
 		return err
 	}
-	opts.Logger.Info("mounted", "dir", opts.Dir, "key", opts.Key, "version", tree.Version)
+	var following sync.WaitGroup
+	defer following.Wait()
+	life, stop := context.WithCancel(ctx)
+	defer stop()
+	following.Go(func() { f.follow(life, mounted, s.Refresh) })
+	following.Go(func() { f.keepPins(life) })
+	opts.Logger.Info("mounted", "dir", opts.Dir, "key", opts.Name.Key, "version", tree.Root.Version)
 	opts.Ready()
 
 	ended := make(chan struct{})

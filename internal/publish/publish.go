@@ -10,27 +10,40 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
+	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/keyring"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// maxAttempts bounds how often a publish starts over because the home's node
-// stopped under it. What the ring still has is not read again.
-const maxAttempts = 8
+// A Visibility says who can read a version.
+type Visibility int
+
+// The visibilities.
+const (
+	AsBefore Visibility = iota // so that a forgotten flag exposes nothing
+	Private
+	Public
+)
 
 // Options say what to publish.
 type Options struct {
 	Dir string
-	// KeyFile is made if it is missing. The default is Dir's own key in the home.
-	KeyFile string
-	// Exclude and Progress are as in [merkle.BuildOptions].
+	// Key is a name in the home, or a file that is made if it is missing. The
+	// default is Dir's own key in the home.
+	Key        string
+	Tags       []string
+	Visibility Visibility
+	// Lifetime, if set, is how long readers accept the version as the newest.
+	Lifetime time.Duration
+	// Exclude, Chunker and Progress are as in [merkle.BuildOptions].
 	Exclude  []string
+	Chunker  merkle.Chunker
 	Progress func(merkle.Progress)
 	// Logger is told of what delays or degrades a publish without failing it.
 	Logger *slog.Logger
@@ -42,6 +55,7 @@ type Result struct {
 	dhash.Receipt
 
 	Key     keys.Public
+	Read    keys.Read // of a private tree
 	KeyFile string
 
 	Version uint64
@@ -53,65 +67,81 @@ type Result struct {
 
 // Run publishes a directory in the ring that s names. The root is stored last,
 // so if Run fails or ctx ends, readers keep a whole version.
-func Run(ctx context.Context, s home.Settings, opts Options) (Result, error) {
+func Run(ctx context.Context, s home.Settings, opts Options) (result Result, err error) {
 	log := cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
-	dir, err := RealDir(opts.Dir)
-	if err != nil {
+	if opts.Dir, err = RealDir(opts.Dir); err != nil {
 		return Result{}, err
 	}
-	if len(s.Peers) > 0 && s.RingKeyFile == "" {
-		return Result{}, errors.New("publishing to a ring needs its ring key: give --ring-key FILE")
+	identify := func() (*keyring.Identity, error) { return keyring.Open(ctx, s.Home, opts.Key, opts.Dir) }
+	err = withSigner(ctx, s, log, identify, func(signer *signer) (err error) {
+		secrets := slices.DeleteFunc([]string{signer.id.File(), s.RingKeyFile, os.Getenv("CFS_PASSPHRASE_FILE")}, func(path string) bool { return path == "" })
+		result, err = signer.publish(ctx, opts, merkle.BuildOptions{
+			Exclude: opts.Exclude, Chunker: opts.Chunker, Progress: opts.Progress,
+			Withhold: append(s.Home.Paths(), secrets...), StateFile: s.Home.StateFile(opts.Dir),
+		})
+		return err
+	})
+	if result.StateErr != nil {
+		log.Warn("the next publish will read every file again", "error", result.StateErr)
 	}
-	if err := s.Home.PrepareToPublish(); err != nil {
-		return Result{}, err
-	}
-	ring, err := client.Connect(ctx, s, log)
-	if err != nil {
-		return Result{}, err
-	}
-	defer func() {
-		if err := ring.Close(); err != nil {
-			log.Warn("the store did not close cleanly", "error", err)
-		}
-	}()
+	return result, err
+}
 
-	keyFile := cmp.Or(opts.KeyFile, s.Home.KeyFile(dir))
-	key, _, err := keys.LoadOrCreatePrivate(keyFile)
-	if err != nil {
-		return Result{}, err
-	}
-	sequence, err := s.Home.OpenSequence(ctx, key.Public(), func() {
-		log.Warn("waiting for another publish with this key to end")
+func (s *signer) publish(ctx context.Context, opts Options, build merkle.BuildOptions) (Result, error) {
+	var r Result
+	d, err := s.change(ctx, func(d *draft) (err error) {
+		if build.ReadKey, err = s.readKey(opts.Visibility, d.old); err != nil {
+			return err
+		}
+		if err := s.recall(ctx, d); err != nil {
+			return err
+		}
+		if r.Built, r.Receipt, err = s.build(ctx, opts.Dir, build); err != nil {
+			return err
+		}
+		if root := r.Root(); !s.isCurrent(d.old) || d.Withdrawn || !root.SameTree(d.Root) {
+			root.Time = time.Now()
+			err = s.succeed(d, root)
+		}
+		if d.Expires = (time.Time{}); opts.Lifetime > 0 {
+			d.Expires = time.Now().Add(opts.Lifetime)
+		}
+		for _, tag := range opts.Tags {
+			d.past.Tag(tag, d.Version)
+		}
+		return err
 	})
 	if err != nil {
 		return Result{}, err
 	}
-	defer sequence.Close()
+	r.Key, r.Read, r.KeyFile = s.id.Name(), build.ReadKey, s.id.File()
+	r.Version, r.First, r.Unchanged = d.Version, !d.old.exists(), d.Version == d.old.root.Version
+	return r, s.sequence.SetPrivate(d.IsPrivate())
+}
 
-	p := publisher{ring: ring, key: key, sequence: sequence, dir: dir, build: merkle.BuildOptions{
-		Exclude:   opts.Exclude,
-		Withhold:  append(s.Home.Paths(), keyFile),
-		StateFile: s.Home.StateFile(dir),
-		Progress:  opts.Progress,
-	}}
-	if s.RingKeyFile != "" {
-		p.build.Withhold = append(p.build.Withhold, s.RingKeyFile)
+// readKey returns the zero key for a public tree. The home remembers privacy too,
+// since a new or wiped ring does not.
+func (s *signer) readKey(v Visibility, old version) (keys.Read, error) {
+	wasPrivate := old.root.IsPrivate() || s.sequence.IsPrivate()
+	if v == Public || v == AsBefore && !wasPrivate {
+		return keys.Read{}, nil
 	}
-	result, err := p.publish(ctx)
-	for attempt := 1; errors.Is(err, custody.ErrRingChanged) && attempt < maxAttempts; attempt++ {
-		log.Warn("the home's cfs node stopped; checking every block again")
-		result, err = p.publish(ctx)
+	if err := s.sequence.SetPrivate(true); err != nil {
+		return keys.Read{}, err
 	}
-	if errors.Is(err, dhash.ErrDenied) && len(s.Peers) > 0 {
-		return Result{}, fmt.Errorf("the ring refused %s: %w; copy the file that its nodes use", s.RingKeyFile, err)
-	} else if err != nil {
-		return Result{}, err
+	return s.id.ReadKey()
+}
+
+func (s *signer) build(ctx context.Context, dir string, opts merkle.BuildOptions) (merkle.Built, dhash.Receipt, error) {
+	sink := &sink{ring: s.ring}
+	built, err := merkle.Build(ctx, sink, dir, opts)
+	if err == nil && sink.receipt.Blocks == 0 {
+		// A tiny tree lies wholly in its root, so no receipt tells how safe it is.
+		var status dhash.Status
+		status, err = s.ring.Status(ctx)
+		sink.receipt.Survives = status.Survives
 	}
-	if result.StateErr != nil {
-		log.Warn("the next publish will read every file again", "error", result.StateErr)
-	}
-	result.Key, result.KeyFile = key.Public(), keyFile
-	return result, nil
+	return built, sink.receipt, err
 }
 
 // RealDir checks that dir is a directory that can be read, and returns the one

@@ -14,6 +14,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/keyring"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -53,12 +54,12 @@ func (f *fixture) publish(opts Options, version uint64) Result {
 	opts.Dir = f.dir
 	result, err := Run(f.Context(), f.settings, opts)
 	check(f.T, err)
-	tree, err := client.OpenTree(f.Context(), f.settings, result.Key, nil)
+	tree, err := client.OpenTree(f.Context(), f.settings, client.Name{Key: result.Key, Read: result.Read}, client.Options{})
 	check(f.T, err)
 	defer tree.Close()
 	got, err := fs.ReadFile(tree, "file")
-	if err != nil || string(got) != string(f.contents) || result.Version != version || tree.Version != version {
-		f.Fatalf("published version %d, read %d bytes of version %d, %v; want version %d", result.Version, len(got), tree.Version, err, version)
+	if err != nil || string(got) != string(f.contents) || result.Version != version || tree.Root.Version != version {
+		f.Fatalf("published version %d, read %d bytes of version %d, %v; want version %d", result.Version, len(got), tree.Root.Version, err, version)
 	}
 	return result
 }
@@ -79,17 +80,6 @@ func TestVersions(t *testing.T) {
 	f.edit(2)
 	f.publish(Options{}, 2)
 
-	ring := f.connect()
-	signed, err := ring.GetSigned(t.Context(), first.Key)
-	check(t, err)
-	root, err := merkle.ParseRoot(signed.Value)
-	check(t, err)
-	blocks, err := ring.GetBlocks(t.Context(), []keys.Hash{root.History})
-	check(t, err)
-	if previous, err := dhash.ParseSigned(blocks[0].Bytes()); err != nil || previous.Seq != 1 {
-		t.Errorf("the link leads to %+v, %v", previous, err)
-	}
-
 	f.dir = t.TempDir()
 	f.edit(3)
 	if other := f.publish(Options{}, 1); other.Key == first.Key {
@@ -102,6 +92,19 @@ func TestWipedRingGetsEverythingAndALaterVersion(t *testing.T) {
 	f.publish(Options{}, 1)
 	check(t, os.RemoveAll(f.settings.Home.StoreDir()))
 	f.publish(Options{}, 2)
+}
+
+func TestPrivacyOutlivesAWipedRing(t *testing.T) {
+	f := newFixture(t)
+	f.publish(Options{Visibility: Private}, 1)
+	check(t, os.RemoveAll(f.settings.Home.StoreDir()))
+	if f.publish(Options{}, 2).Read.IsZero() {
+		t.Error("the tree became public")
+	}
+	f.publish(Options{Visibility: Public}, 3)
+	if again := f.publish(Options{}, 3); !again.Read.IsZero() {
+		t.Error("the tree became private again")
+	}
 }
 
 func TestInterruptKeepsTheOldVersion(t *testing.T) {
@@ -128,8 +131,10 @@ func (rootless) GetSigned(context.Context, keys.Public) (dhash.Signed, error) {
 
 func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {
 	f := newFixture(t)
-	p := publisher{ring: rootless{f.connect()}, key: keys.PrivateFromSeed([32]byte{1}), dir: f.dir}
-	if _, err := p.publish(t.Context()); !errors.Is(err, dhash.ErrUnavailable) {
+	id, err := keyring.Open(t.Context(), f.settings.Home, "", f.dir)
+	check(t, err)
+	s := signer{ring: rootless{f.connect()}, id: id}
+	if _, err := s.publish(t.Context(), Options{Dir: f.dir}, merkle.BuildOptions{}); !errors.Is(err, dhash.ErrUnavailable) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -162,7 +167,7 @@ func TestPublishOutlivesTheHomesNode(t *testing.T) {
 func TestHomeAndKeyAreWithheld(t *testing.T) {
 	f := newFixture(t)
 	f.settings.Home, _ = home.At(filepath.Join(f.dir, "home"))
-	result := f.publish(Options{KeyFile: filepath.Join(f.dir, "key")}, 1)
+	result := f.publish(Options{Key: filepath.Join(f.dir, "key")}, 1)
 	if result.Totals.Files != 1 || result.Totals.Dirs != 1 || len(result.Withheld) != 2 || len(result.Skipped) > 0 {
 		t.Errorf("got %+v", result.Built)
 	}

@@ -90,7 +90,9 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 		n.Client.Local, n.Client.Self = holder.NewServer(identity.Public().Hash(), n.Store), identity.Public().Hash()
 	}
 	if opts.Listen == nil {
-		n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self})
+		if n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self}); n.Store == nil {
+			n.Overlay = offline{n.Overlay}
+		}
 		return nil
 	}
 

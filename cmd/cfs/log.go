@@ -1,0 +1,93 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// show writes a result as a table or, with --json, for a script.
+func show[T any](c *cli.Context, table func(io.Writer, T) error, result T) error {
+	if c.Bool("json") {
+		return display.JSON(os.Stdout, result)
+	}
+	return table(os.Stdout, result)
+}
+
+func logCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "log",
+		Usage:     "list the kept versions of a tree",
+		ArgsUsage: "PUBKEY",
+		Flags:     readerFlags(jsonFlag()),
+		Before:    command.DieOnSignal,
+		Action: func(c *cli.Context) error {
+			settings, name, err := named(c, 1)
+			if err != nil {
+				return err
+			}
+			p, err := client.Open(c.Context, settings, name, readerOptions(c))
+			if err != nil {
+				return err
+			}
+			defer p.Close()
+			log, err := p.Log(c.Context)
+			if err != nil {
+				return err
+			}
+			return show(c, display.Log, log)
+		},
+	}
+}
+
+func diffCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "diff",
+		Usage:     "list what was added (A), deleted (D), modified (M) or only touched (T) between two versions",
+		ArgsUsage: "PUBKEY@VERSION [PUBKEY][@VERSION]",
+		Flags:     readerFlags(),
+		Before:    command.DieOnSignal,
+		Action:    runDiff,
+	}
+}
+
+func runDiff(c *cli.Context) error {
+	settings, from, err := named(c, 2)
+	if err != nil {
+		return err
+	}
+	to, second := from, c.Args().Get(1)
+	if selector, short := strings.CutPrefix(second, "@"); short && selector != "" {
+		to.Selector = selector
+	} else if to, err = client.ParseName(settings.Home, second); err != nil {
+		return command.Usage(err)
+	}
+	var (
+		roots  []merkle.Root
+		source merkle.Source
+	)
+	for _, name := range []client.Name{from, to} {
+		p, err := client.Open(c.Context, settings, name, readerOptions(c))
+		if err != nil {
+			return err
+		}
+		defer p.Close()
+		root, err := p.Root(c.Context)
+		if err != nil {
+			return err
+		}
+		roots, source = append(roots, root), p.Source()
+	}
+	out := bufio.NewWriter(os.Stdout)
+	err = merkle.Diff(c.Context, source, roots[0], roots[1], func(change merkle.Change) error { return display.Change(out, change) })
+	return cmp.Or(out.Flush(), err)
+}

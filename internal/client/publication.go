@@ -1,0 +1,183 @@
+package client
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// Options adjust [Open].
+type Options struct {
+	Logger *slog.Logger
+	// Lasting is for a reader that outlives an outage, and so keeps trying the ring.
+	Lasting bool
+	// AllowExpired accepts a root whose expiry has passed.
+	AllowExpired bool
+}
+
+// A Publication is a reader's view of all that is published under one key. Its
+// Source is safe for concurrent use; its methods are not.
+type Publication struct {
+	Name
+	// Newest is the latest root that this home has verified. It may be sealed.
+	Newest merkle.Root
+	// Offline says that the ring did not give a root the last time it was asked.
+	Offline bool
+
+	opts   Options
+	source *source
+	signed dhash.Signed
+}
+
+// Open finds and verifies the newest root under name. If the ring does not have
+// one as new as the home has seen, or cannot be reached, it takes the home's.
+func Open(ctx context.Context, s home.Settings, name Name, opts Options) (*Publication, error) {
+	s.RingKeyFile = "" // Anyone may read, so a wrong or lost ring key must not matter.
+	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	p := &Publication{Name: name, opts: opts, source: &source{
+		settings: s, log: opts.Logger, pins: pin.Of(s.Home.PinDir(), name.Key), redial: opts.Lasting, dialing: make(chan struct{}, 1),
+	}}
+	err := p.Refresh(ctx)
+	if err != nil && p.Offline && p.signed.Value != nil && ctx.Err() == nil {
+		opts.Logger.Warn("offline: using the last verified version, as far as it is cached or pinned", "version", p.Newest.Version, "reason", err)
+		err = p.source.openCache(ctx)
+	}
+	if err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+// Source returns where the publication's blocks come from.
+func (p *Publication) Source() merkle.Source { return p.source }
+
+// Refresh asks the ring for the newest root. It never goes back to an older one.
+func (p *Publication) Refresh(ctx context.Context) error {
+	h := p.source.settings.Home
+	if err := p.source.pins.Reload(); err != nil {
+		p.opts.Logger.Warn("a pin is not in use", "error", err)
+	}
+	// A damaged file is as good as none: it cannot be told from an attack.
+	if seen, err := dhash.ParseSigned(h.SeenRoot(p.Key)); err == nil && seen.Key == p.Key {
+		if err := p.adopt(seen); err != nil {
+			return err
+		}
+	}
+	signed, err := p.ask(ctx)
+	switch p.Offline = err != nil && !errors.Is(err, dhash.ErrVersion); {
+	case err != nil:
+		return err
+	case signed.Seq < p.signed.Seq:
+		p.opts.Logger.Warn("the ring has an older root than was seen before; not going back", "version", p.Newest.Version)
+		return nil
+	case signed.Signature == p.signed.Signature:
+		return nil
+	}
+	if err := p.adopt(signed); err != nil {
+		return err
+	}
+	data, _ := signed.MarshalBinary() // never fails
+	err = h.KeepRoot(ctx, p.Key, data, func(kept []byte) bool {
+		old, err := dhash.ParseSigned(kept)
+		return err != nil || old.Seq <= signed.Seq
+	})
+	if err != nil && p.opts.Lasting {
+		p.opts.Logger.Warn("the root is not remembered, so the next mount could accept an older one", "error", err)
+	}
+	return nil
+}
+
+func (p *Publication) ask(ctx context.Context) (dhash.Signed, error) {
+	ring, err := p.source.connect(ctx)
+	if err != nil {
+		return dhash.Signed{}, err
+	}
+	signed, err := ring.GetSigned(ctx, p.Key)
+	return signed, ExplainAbsence(err, p.source.settings, p.Key)
+}
+
+// ExplainAbsence turns [dhash.ErrNotFound] for the root of key into advice.
+func ExplainAbsence(err error, s home.Settings, key keys.Public) error {
+	switch {
+	case !errors.Is(err, dhash.ErrNotFound):
+		return err
+	case len(s.Peers) == 0:
+		return fmt.Errorf("nothing is published under %v in this home; name a node of its ring with --peer HOST:PORT", key)
+	}
+	return fmt.Errorf("nothing is published under %v in the ring of %s; check the key and the peer", key, strings.Join(s.Peers, ", "))
+}
+
+func (p *Publication) adopt(signed dhash.Signed) error {
+	if signed.Seq < p.signed.Seq {
+		return nil
+	}
+	root, err := merkle.ParseRoot(signed.Value)
+	if err != nil {
+		return fmt.Errorf("open %v: %w", p.Key, err)
+	}
+	p.signed, p.Newest = signed, root
+	return nil
+}
+
+// Expiry returns an error if the newest root has expired.
+func (p *Publication) Expiry() error {
+	if expires := p.Newest.Expires; !expires.IsZero() && time.Now().After(expires) {
+		return fmt.Errorf("version %d expired at %s: the publisher has stopped, the ring is holding back a newer one, or this clock is wrong",
+			p.Newest.Version, expires.Local().Format(time.DateTime))
+	}
+	return nil
+}
+
+// Root returns the version that the name selects, ready to read.
+func (p *Publication) Root(ctx context.Context) (merkle.Root, error) {
+	return p.readable(ctx, p.source, p.Selector)
+}
+
+func (p *Publication) readable(ctx context.Context, source merkle.Source, selector string) (merkle.Root, error) {
+	if err := p.Expiry(); err != nil && !p.opts.AllowExpired {
+		return merkle.Root{}, fmt.Errorf("%w; --allow-expired reads it anyway", err)
+	}
+	root, err := Select(ctx, source, p.Newest, selector)
+	if err != nil || !root.IsPrivate() {
+		return root, err
+	}
+	if p.Read.IsZero() {
+		return merkle.Root{}, fmt.Errorf("%v is private; give its read key in place of the public key", p.Key)
+	}
+	return root.Unseal(p.Read)
+}
+
+// Select returns the root of the version that a number or a tag names, or with
+// neither, newest itself.
+func Select(ctx context.Context, source merkle.Source, newest merkle.Root, selector string) (merkle.Root, error) {
+	switch {
+	case newest.Withdrawn:
+		return merkle.Root{}, errors.New("the publisher has withdrawn this tree")
+	case selector == "":
+		return newest, nil
+	}
+	h, err := history.Load(ctx, source, newest)
+	if err != nil {
+		return merkle.Root{}, err
+	}
+	n, err := h.Find(selector, newest.Version)
+	if err != nil || n == newest.Version {
+		return newest, err
+	}
+	return h.Root(ctx, source, n)
+}
+
+// Close leaves the ring.
+func (p *Publication) Close() error { return p.source.close() }

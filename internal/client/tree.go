@@ -1,0 +1,83 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// offlineTimeout is for a command with no ring, where trying again is of no use.
+const offlineTimeout = time.Second
+
+// A Tree is one version of a published file system. Its paths need not be UTF-8.
+type Tree struct {
+	*fs.FS
+	Root        merkle.Root
+	Publication *Publication
+}
+
+// OpenTree finds and verifies the version that name selects.
+func OpenTree(ctx context.Context, s home.Settings, name Name, opts Options) (*Tree, error) {
+	p, err := Open(ctx, s, name, opts)
+	if err != nil {
+		return nil, err
+	}
+	root, err := p.Root(ctx)
+	if err != nil {
+		p.Close()
+		return nil, err
+	}
+	if p.Offline && !opts.Lasting {
+		s.Timeout = offlineTimeout
+	}
+	return &Tree{fs.New(p.source, root, fs.Options{Timeout: s.Timeout, Logger: opts.Logger}).Raw(), root, p}, nil
+}
+
+// StoredBytes returns the bytes outside holes at path, or zero if only a walk
+// would tell.
+func (t *Tree) StoredBytes(path string) int64 {
+	if path == "." {
+		return t.Root.Totals.Stored
+	}
+	info, err := t.Lstat(path)
+	if err != nil {
+		return 0
+	}
+	return info.Sys().(merkle.Entry).Stored()
+}
+
+// Close closes the tree and leaves the ring.
+func (t *Tree) Close() error { return errors.Join(t.FS.Close(), t.Publication.Close()) }
+
+// Pin keeps path of the selected version on the local disk.
+func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
+	return p.pin(ctx, pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)})
+}
+
+func (p *Publication) pin(ctx context.Context, t pin.Target) (pin.Info, error) {
+	return pin.Make(ctx, p.source.settings.Home.PinDir(), t, p.source, func(source merkle.Source) (merkle.Root, error) {
+		return p.readable(ctx, source, t.Selector)
+	})
+}
+
+// Repin returns a function that brings pins up to what is now the newest version.
+// It may run beside the publication's methods.
+func (p *Publication) Repin() func(context.Context) error {
+	now := *p
+	return func(ctx context.Context) (err error) {
+		pins := now.source.pins
+		_ = pins.Reload() // Refresh reports it
+		for _, info := range pins.List() {
+			if info.Selector == "" && info.Version < now.Newest.Version {
+				_, failure := now.pin(ctx, info.Target)
+				err = errors.Join(err, failure, pins.Reload())
+			}
+		}
+		return err
+	}
+}

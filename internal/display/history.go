@@ -1,0 +1,56 @@
+package display
+
+import (
+	"fmt"
+	"io"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// Log writes a table of versions.
+func Log(w io.Writer, log client.Log) error {
+	if log.Withdrawn {
+		_, err := fmt.Fprintln(w, "The publisher has withdrawn this tree.")
+		return err
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "VERSION\tTIME\tFILES\tSIZE\tTAGS")
+	for _, v := range log.Versions {
+		size := "private\t-"
+		if v.Files != nil {
+			size = fmt.Sprintf("%d\t%s", *v.Files, units.Size(*v.Bytes))
+		}
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\n", v.Version, v.Time.Local().Format(time.DateTime), size, strings.Join(v.Tags, " "))
+	}
+	if log.Keep > 0 {
+		fmt.Fprintf(table, "Publishing keeps the newest %d, and those with a tag.\n", log.Keep)
+	}
+	if !log.Expires.IsZero() {
+		fmt.Fprintf(table, "Readers accept the newest until %s.\n", log.Expires.Local().Format(time.DateTime))
+	}
+	return table.Flush()
+}
+
+var changeLetters = map[merkle.ChangeKind]string{merkle.Added: "A", merkle.Removed: "D", merkle.Modified: "M", merkle.Touched: "T"}
+
+// Change writes one line of a comparison.
+func Change(w io.Writer, c merkle.Change) error {
+	_, err := fmt.Fprintln(w, changeLetters[c.Kind], Escape(c.Path))
+	return err
+}
+
+// Pins writes a table of pins.
+func Pins(w io.Writer, pins []pin.Info) error {
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "PINNED\tVERSION\tSIZE")
+	for _, p := range pins {
+		fmt.Fprintf(table, "%s\t%d\t%s\n", Escape(p.String()), p.Version, units.Size(p.Bytes))
+	}
+	return table.Flush()
+}

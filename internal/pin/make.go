@@ -1,0 +1,128 @@
+package pin
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/merkle"
+)
+
+// Enough is under way to fill a distant link.
+const (
+	batchBlocks = 256
+	maxBatches  = 8
+)
+
+// A Path is as package io/fs has it. In JSON it is escaped as in a URL, since it
+// need not be UTF-8.
+type Path string
+
+// MarshalText implements [encoding.TextMarshaler].
+func (p Path) MarshalText() ([]byte, error) {
+	return []byte((&url.URL{Path: string(p)}).EscapedPath()), nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (p *Path) UnmarshalText(text []byte) error {
+	plain, err := url.PathUnescape(string(text))
+	*p = Path(plain)
+	return err
+}
+
+// A recorder is a source that writes whatever is got through it to a pack.
+type recorder struct {
+	merkle.Source
+	mu   sync.Mutex
+	pack *packWriter
+}
+
+func (r *recorder) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
+	blocks, err := r.Source.GetBlocks(ctx, list)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for i := 0; i < len(blocks) && err == nil; i++ {
+		err = r.pack.add(blocks[i])
+	}
+	return blocks, err
+}
+
+// Make pins t in dir, and replaces an earlier pin of it only once that is done.
+// What resolve fetches to find the version is pinned too.
+func Make(ctx context.Context, dir string, t Target, source merkle.Source, resolve func(merkle.Source) (merkle.Root, error)) (Info, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return Info{}, err
+	}
+	lock, err := flock.Acquire(ctx, filepath.Join(dir, lockName), nil)
+	if err != nil {
+		return Info{}, err
+	}
+	defer lock.Release()
+	w, err := newPackWriter(dir)
+	if err != nil {
+		return Info{}, err
+	}
+	defer w.close()
+
+	r := &recorder{Source: source, pack: w}
+	root, err := resolve(r)
+	if err != nil {
+		return Info{}, err
+	}
+	info := Info{Target: t, Version: root.Version}
+	if err = r.record(ctx, root, t.Path); err == nil {
+		err = w.finish(t.file(dir), &info)
+	}
+	if err != nil {
+		return Info{}, fmt.Errorf("pin %s: %w", t.Path, err)
+	}
+	return info, nil
+}
+
+// record gets the directories that lead to path, whole, and everything beneath it.
+func (r *recorder) record(ctx context.Context, root merkle.Root, path Path) (err error) {
+	reader := merkle.NewReader(r, root)
+	for name := range strings.SplitSeq(string(path), "/") {
+		if name == "." {
+			break
+		}
+		for from := int64(0); from < root.Tree.Size; {
+			entries, err := reader.ReadDir(ctx, root.Tree, from)
+			if err != nil {
+				return err
+			}
+			from += int64(len(entries))
+		}
+		if root.Tree, err = reader.Lookup(ctx, root.Tree, name); err != nil {
+			return err
+		}
+	}
+
+	fetches, ctx := errgroup.WithContext(ctx)
+	fetches.SetLimit(maxBatches)
+	var batch []keys.Hash
+	send := func(list []keys.Hash) {
+		fetches.Go(func() error { _, err := r.GetBlocks(ctx, list); return err })
+		batch = nil
+	}
+	survey := merkle.Survey{Once: true, Found: func(_ string, key keys.Hash) error {
+		if batch = append(batch, key); len(batch) == batchBlocks {
+			send(batch)
+		}
+		return ctx.Err()
+	}}
+	err = survey.Run(ctx, r, root)
+	send(batch)
+	if failed := fetches.Wait(); failed != nil {
+		return failed
+	}
+	return err
+}

@@ -1,0 +1,240 @@
+package publish
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/custody"
+	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/merkle"
+	"github.com/cooperative-fs/cfs/net"
+)
+
+// maxAttempts bounds how often a change starts over because the home's node
+// stopped or garbage was collected under it. What the ring still has is not read again.
+const maxAttempts = 8
+
+// generationBits are the top of a sequence number, which delegations use.
+const generationBits = 16
+
+var errCollected = errors.New("cfs gc ran meanwhile")
+
+// A signer replaces the root of one file system.
+type signer struct {
+	ring     relay.Service
+	id       *keyring.Identity
+	sequence *home.Sequence
+	log      *slog.Logger
+
+	// kept holds the blocks of history made so far, to be stored again after a collection.
+	kept []keys.Block
+}
+
+// A version is a root and its signature. The zero value comes before the first.
+type version struct {
+	signed dhash.Signed
+	root   merkle.Root
+}
+
+func (v version) exists() bool { return v.signed.Value != nil }
+
+// A draft is the root to come, and its history.
+type draft struct {
+	merkle.Root
+	past history.History
+	old  version
+}
+
+// withSigner runs work on the ring of s, as the only process of the home that
+// uses the identity.
+func withSigner(ctx context.Context, s home.Settings, log *slog.Logger, identify func() (*keyring.Identity, error), work func(*signer) error) error {
+	if len(s.Peers) > 0 && s.RingKeyFile == "" {
+		return errors.New("publishing to a ring needs its ring key: give --ring-key FILE")
+	}
+	if err := s.Home.PrepareToPublish(); err != nil {
+		return err
+	}
+	ring, err := client.Connect(ctx, s, log)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if err := ring.Close(); err != nil {
+			log.Warn("the store did not close cleanly", "error", err)
+		}
+	}()
+	id, err := identify()
+	if err != nil {
+		return err
+	}
+	defer id.Close()
+	if ringKey, _ := s.RingKey(); len(s.Peers) > 0 { // which Connect has loaded
+		if err := ringKey.Grant().Covers(id.Name()); err != nil {
+			return err
+		}
+	}
+	sequence, err := s.Home.OpenSequence(ctx, id.Name(), func() { log.Warn("waiting for another publish with this key to end") })
+	if err != nil {
+		return err
+	}
+	defer sequence.Close()
+
+	err = work(&signer{ring: ring, id: id, sequence: sequence, log: log})
+	if _, isGrant := errors.AsType[net.GrantError](err); errors.Is(err, dhash.ErrDenied) && !isGrant && len(s.Peers) > 0 {
+		return fmt.Errorf("the ring refused %s: %w; copy the file that its nodes use", s.RingKeyFile, err)
+	}
+	return err
+}
+
+// change stores the root that edit makes of the newest. It calls edit again if the
+// ring may have dropped blocks meanwhile.
+func (s *signer) change(ctx context.Context, edit func(*draft) error) (d *draft, err error) {
+	var first *draft
+	for attempt := 1; ; attempt++ {
+		if d, err = s.attempt(ctx, edit); first == nil {
+			first = d
+		}
+		switch {
+		case err == nil:
+			d.old = first.old
+			return d, nil
+		case attempt == maxAttempts || !errors.Is(err, custody.ErrRingChanged) && !errors.Is(err, errCollected):
+			return nil, err
+		}
+		s.log.Warn("checking every block again", "reason", err)
+	}
+}
+
+func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, error) {
+	var (
+		epoch uint64
+		d     *draft
+		reads errgroup.Group
+	)
+	reads.Go(func() (err error) { epoch, err = s.ring.Epoch(ctx); return err })
+	old, err := s.newest(ctx)
+	if failed := reads.Wait(); err == nil {
+		err = failed
+	}
+	if err == nil {
+		_, err = s.id.Next(old.signed.Seq) // so that a replaced key is told before any work
+	}
+	if err != nil {
+		return nil, err
+	}
+	d = &draft{Root: old.root, old: old}
+	if err := edit(d); err != nil {
+		return nil, err
+	}
+	signed, err := s.sign(ctx, d)
+	if err == nil {
+		err = s.uncollected(ctx, epoch)
+	}
+	if err == nil {
+		err = s.store(ctx, signed)
+	}
+	if err == nil {
+		err = s.uncollected(context.WithoutCancel(ctx), epoch)
+	}
+	return d, err
+}
+
+func (s *signer) uncollected(ctx context.Context, epoch uint64) error {
+	now, err := s.ring.Epoch(ctx)
+	if err == nil && now != epoch {
+		return errCollected
+	}
+	return err
+}
+
+// newest returns the zero version only if the ring is sure that it has none. To
+// guess so would restart the sequence.
+func (s *signer) newest(ctx context.Context) (version, error) {
+	signed, err := s.ring.GetSigned(ctx, s.id.Name())
+	if errors.Is(err, dhash.ErrNotFound) {
+		return version{}, nil
+	} else if err != nil {
+		return version{}, fmt.Errorf("find the current version: %w", err)
+	}
+	root, err := merkle.ParseRoot(signed.Value)
+	if err != nil {
+		return version{}, fmt.Errorf("will not replace what this key has signed; use another --key: %w", err)
+	}
+	return version{signed, root}, nil
+}
+
+func (s *signer) recall(ctx context.Context, d *draft) (err error) {
+	if d.past, err = history.Load(ctx, s.ring, d.old.root); err != nil {
+		return fmt.Errorf("%w; if it is lost for good, cfs forget --withdraw lets you start anew", err)
+	}
+	return nil
+}
+
+// isCurrent reports whether the ring has the last root that this home signed, or a later one.
+func (s *signer) isCurrent(old version) bool {
+	return old.exists() && old.signed.Seq >= s.sequence.Last()
+}
+
+// succeed makes root the draft's next version, and adds the old one to its history.
+func (s *signer) succeed(d *draft, root merkle.Root) error {
+	d.Root = root
+	// Readers may have seen numbers that this ring has not.
+	if d.Version = d.old.root.Version + 1; !s.isCurrent(d.old) {
+		d.Version = max(d.Version, s.sequence.Last()<<generationBits>>generationBits+1)
+	}
+	if !d.old.exists() || d.old.root.Withdrawn {
+		return nil
+	}
+	record, err := d.past.Add(d.old.root.Version, d.old.signed)
+	s.kept = append(s.kept, record)
+	return err
+}
+
+// sign stores the draft's history. A root that has not changed keeps its signature,
+// and is stored again for the holders that lack it.
+func (s *signer) sign(ctx context.Context, d *draft) (dhash.Signed, error) {
+	d.past.Prune()
+	head, blocks, err := d.past.Encode()
+	if err != nil {
+		return dhash.Signed{}, err
+	}
+	d.History, s.kept = head, append(s.kept, blocks...)
+	if _, err := s.ring.PutBlocks(ctx, s.kept); err != nil {
+		return dhash.Signed{}, err
+	}
+	value, err := d.MarshalBinary()
+	if err != nil || string(value) == string(d.old.signed.Value) && s.isCurrent(d.old) {
+		return d.old.signed, err
+	}
+	seq, err := s.id.Next(max(d.old.signed.Seq, s.sequence.Last()))
+	if err != nil {
+		return dhash.Signed{}, err
+	}
+	return s.id.Sign(seq, value)
+}
+
+func (s *signer) store(ctx context.Context, signed dhash.Signed) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	// The number is spent first: a put that fails may still have reached a holder.
+	if err := s.sequence.Advance(signed.Seq); err != nil {
+		return err
+	}
+	// From here an interrupt is too late, and must not hide the outcome.
+	err := s.ring.StoreSigned(context.WithoutCancel(ctx), signed)
+	if errors.Is(err, dhash.ErrConflict) {
+		return fmt.Errorf("another publisher with this key stored a version first; do it again to replace that: %w", err)
+	}
+	return err
+}
