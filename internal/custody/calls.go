@@ -76,3 +76,17 @@ func (s *Share) GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, e
 func (s *Share) Status(ctx context.Context) (dhash.Status, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Status, error) { return owner.Status(ctx) })
 }
+
+// Epoch implements [relay.Service].
+func (s *Share) Epoch(ctx context.Context) (uint64, error) {
+	return ask(ctx, s, func(owner relay.Service) (uint64, error) { return owner.Epoch(ctx) })
+}
+
+// Collect has the store's owner collect garbage: that of its ring, if it is a member.
+func (s *Share) Collect(ctx context.Context, opts dhash.CollectOptions) (outcome dhash.Collection, err error) {
+	err = s.with(ctx, func(t *tenure) (err error) {
+		outcome, err = t.collect(ctx, opts)
+		return err
+	})
+	return outcome, err
+}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
 )
@@ -47,7 +48,7 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 	}
 	m := &Member{Node: node, lock: lock, drained: make(chan struct{})}
 	leave := sync.OnceFunc(func() { close(m.drained) })
-	m.server, err = relay.Serve(socketFile(h), node, relay.ServerOptions{Member: true, Drain: m.handOver, Yield: func() {
+	m.server, err = relay.Serve(socketFile(h), relay.Local{Node: node}, relay.ServerOptions{Member: true, Collect: gc.Collector{Node: node}.Collect, Drain: m.handOver, Yield: func() {
 		if m.handedOver.Load() {
 			leave()
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
 )
@@ -37,8 +38,9 @@ type Share struct {
 // A tenure is the time under one owner, which may be this process.
 type tenure struct {
 	relay.Service
-	server *relay.Server // nil for a guest
-	member bool
+	server  *relay.Server // nil for a guest
+	member  bool
+	collect func(context.Context, dhash.CollectOptions) (dhash.Collection, error)
 
 	// Calls hold calls for reading, so that the node is not closed under them.
 	calls sync.RWMutex
@@ -59,6 +61,10 @@ func Open(ctx context.Context, h home.Home, opts Options) (*Share, error) {
 
 // do repeats call until it gets an answer from an owner.
 func (s *Share) do(ctx context.Context, call func(relay.Service) error) error {
+	return s.with(ctx, func(t *tenure) error { return call(t.Service) })
+}
+
+func (s *Share) with(ctx context.Context, call func(*tenure) error) error {
 	for v := (vigil{home: s.home}); ; {
 		t, err := s.tenure(ctx)
 		if err == nil {
@@ -75,13 +81,13 @@ func (s *Share) do(ctx context.Context, call func(relay.Service) error) error {
 	}
 }
 
-func (t *tenure) do(call func(relay.Service) error) error {
+func (t *tenure) do(call func(*tenure) error) error {
 	t.calls.RLock()
 	defer t.calls.RUnlock()
 	if t.ended {
 		return relay.ErrGone
 	}
-	return call(t.Service)
+	return call(t)
 }
 
 // tenure returns [relay.ErrGone] while the store is between owners.
@@ -114,7 +120,7 @@ func (s *Share) visit(ctx context.Context) (*tenure, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &tenure{Service: client, member: client.Member()}, nil
+	return &tenure{Service: client, member: client.Member(), collect: client.Collect}, nil
 }
 
 func (s *Share) own(ctx context.Context) (*tenure, error) {
@@ -124,9 +130,9 @@ func (s *Share) own(ctx context.Context) (*tenure, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	t := &tenure{Service: node}
+	t := &tenure{Service: relay.Local{Node: node}, collect: gc.Collector{Node: node}.Collect}
 	yield := sync.OnceFunc(func() { s.yielding.Go(func() { s.leave(t) }) })
-	if t.server, err = relay.Serve(socketFile(s.home), node, relay.ServerOptions{Yield: yield}); err != nil {
+	if t.server, err = relay.Serve(socketFile(s.home), t.Service, relay.ServerOptions{Yield: yield, Collect: t.collect}); err != nil {
 		node.Close()
 		return nil, err
 	}

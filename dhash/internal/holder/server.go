@@ -61,7 +61,7 @@ var operations = map[net.Op]operation{
 	opHeal:         {net.Members, (*Server).heal},
 	opTrim:         {net.Members, (*Server).trim},
 
-	opPin:     {net.Writers, withKeys((*store.Store).Pin)},
+	opPin:     {net.Members, withKeys((*store.Store).Pin)},
 	opCondemn: {net.Members, withKeys((*store.Store).Condemn)},
 	opPardon:  {net.Members, withKeys((*store.Store).Pardon)},
 	opPart:    {net.Members, withKeys((*store.Store).Part)},
