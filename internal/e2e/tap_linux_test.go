@@ -22,6 +22,8 @@ type tap struct {
 	delay time.Duration
 	// damage, if set, returns a further packet to send before each real one.
 	damage func(packet []byte) []byte
+	// watch, if set, sees each packet, from several goroutines.
+	watch func(packet []byte)
 
 	front   *net.UDPConn
 	node    netip.AddrPort
@@ -103,6 +105,9 @@ func (t *tap) forwardReplies(back *net.UDPConn, client netip.AddrPort) {
 
 // send treats a packet that cannot be sent as lost.
 func (t *tap) send(conn *net.UDPConn, packet []byte, to netip.AddrPort) {
+	if t.watch != nil {
+		t.watch(packet)
+	}
 	if t.damage != nil {
 		_, _ = conn.WriteToUDPAddrPort(t.damage(bytes.Clone(packet)), to)
 	}
