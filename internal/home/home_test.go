@@ -45,7 +45,7 @@ func TestEveryEncodingReadsTheSame(t *testing.T) {
 	h, _ := At(dir)
 	want := Settings{
 		Home: h, Peers: []string{"a:1", "b:2", "[::1]:3"}, RingKeyFile: filepath.Join(dir, "clé #1"),
-		CacheSize: 1 << 30, Timeout: 5 * time.Second,
+		CacheSize: 1 << 30, Timeout: 5 * time.Second, Refresh: DefaultRefresh,
 	}
 	crlf := strings.ReplaceAll(sample, "\n", " \t\r\n")
 	for name, text := range map[string]string{
