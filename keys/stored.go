@@ -45,6 +45,8 @@ func LoadStored(path string) (Stored, error) { return load("key", path, ParseSto
 // ParseStored reads the text of a key file.
 func ParseStored(text string) (s Stored, err error) {
 	switch text = strings.TrimSpace(text); {
+	case text == "":
+		err = errors.New("the file is empty; copy it again")
 	case isRingText(text):
 		err = errors.New("this is a ring key or a write grant; give it with --ring-key")
 	case isMandateText(text):
