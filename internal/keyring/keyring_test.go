@@ -29,7 +29,7 @@ func serveAgent(t *testing.T, seed [32]byte) {
 	if err := held.Add(agent.AddedKey{PrivateKey: ed25519.NewKeyFromSeed(seed[:])}); err != nil {
 		t.Fatal(err)
 	}
-	dir := must(os.MkdirTemp("", "agent")) // short enough for a socket
+	dir := must(os.MkdirTemp("", "agent")) //nolint:usetesting // t.TempDir can be too long for a socket.
 	listener := must(net.Listen("unix", filepath.Join(dir, "s")))
 	var serving sync.WaitGroup
 	serving.Go(func() {
