@@ -47,7 +47,8 @@ func (f *cubicFlow) run(sender, receiver net.PacketConn) {
 	var echo sync.WaitGroup
 	defer echo.Wait()
 	echo.Go(func() {
-		for receiver.Receive(func(from netip.AddrPort, p []byte) { _ = receiver.Send(from, p[:8], 8) }) == nil {
+		for err := error(nil); err == nil; {
+			err = receiver.Receive(func(from netip.AddrPort, p []byte) { _ = receiver.Send(from, p[:8], 8) })
 		}
 	})
 	for f.window = 10; ; {

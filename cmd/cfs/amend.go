@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/urfave/cli/v2"
@@ -76,24 +77,27 @@ func forgetCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "forget",
 		Usage:     "drop one version, set how many are kept, or withdraw a tree; cfs gc then frees the space",
-		ArgsUsage: "PUBKEY@VERSION | PUBKEY --keep N | PUBKEY --withdraw",
+		ArgsUsage: "PUBKEY@VERSION | PUBKEY --keep N | PUBKEY --withdraw | PUBKEY --undo",
 		Flags: editorFlags(
 			&cli.StringFlag{Name: "keep", Usage: "keep the newest `N` versions and those with a tag, from now on; or all"},
 			&cli.BoolFlag{Name: "withdraw", Usage: "drop every version, the newest too"},
+			&cli.BoolFlag{Name: "undo", Usage: "bring back what the last forget from this home dropped, unless cfs gc has freed it"},
 		),
 		Action: withEditor(1, forget),
 	}
 }
 
 func forget(c *cli.Context, e publish.Editor) (publish.Outcome, error) {
-	one, keep, withdraw := e.Name.Selector != "", c.IsSet("keep"), c.Bool("withdraw")
-	switch {
-	case one && !keep && !withdraw:
+	ways := []bool{e.Name.Selector != "", c.IsSet("keep"), c.Bool("withdraw"), c.Bool("undo")}
+	switch first := slices.Index(ways, true); {
+	case first < 0 || slices.Contains(ways[first+1:], true):
+		return publish.Outcome{}, command.Usage(errors.New("give one of PUBKEY@VERSION, --keep N, --withdraw and --undo"))
+	case e.Name.Selector != "":
 		return e.Forget(c.Context)
-	case withdraw && !one && !keep:
+	case c.Bool("withdraw"):
 		return e.Withdraw(c.Context)
-	case !keep || one || withdraw:
-		return publish.Outcome{}, command.Usage(errors.New("give one of PUBKEY@VERSION, --keep N and --withdraw"))
+	case c.Bool("undo"):
+		return e.Undo(c.Context)
 	case c.String("keep") == "all":
 		return e.Keep(c.Context, 0)
 	}

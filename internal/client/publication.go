@@ -1,6 +1,7 @@
 package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -82,21 +83,32 @@ func (p *Publication) Refresh(ctx context.Context) error {
 	case signed.Seq < p.signed.Seq:
 		p.opts.Logger.Warn("the ring has an older root than was seen before; not going back", "version", p.Newest.Version)
 		return nil
-	case signed.Signature == p.signed.Signature:
-		return nil
 	}
 	if err := p.adopt(signed); err != nil {
 		return err
 	}
-	data, _ := signed.MarshalBinary() // never fails
-	err = h.KeepRoot(ctx, p.Key, data, func(kept []byte) bool {
+	// Pins are of use only with the root that they were made for, and a command
+	// that just reads does not bring them up to date.
+	if p.opts.Lasting || len(p.source.pins.List()) == 0 {
+		p.remember(ctx)
+	}
+	return nil
+}
+
+// remember makes the newest root the one that this home never goes back from.
+func (p *Publication) remember(ctx context.Context) {
+	h := p.source.settings.Home
+	data, _ := p.signed.MarshalBinary() // never fails
+	if bytes.Equal(h.SeenRoot(p.Key), data) {
+		return
+	}
+	err := h.KeepRoot(ctx, p.Key, data, func(kept []byte) bool {
 		old, err := dhash.ParseSigned(kept)
-		return err != nil || old.Seq <= signed.Seq
+		return err != nil || old.Seq <= p.signed.Seq
 	})
 	if err != nil && p.opts.Lasting {
 		p.opts.Logger.Warn("the root is not remembered, so the next mount could accept an older one", "error", err)
 	}
-	return nil
 }
 
 func (p *Publication) ask(ctx context.Context) (dhash.Signed, error) {

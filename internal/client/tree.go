@@ -54,13 +54,22 @@ func (t *Tree) StoredBytes(path string) int64 {
 // Close closes the tree and leaves the ring.
 func (t *Tree) Close() error { return errors.Join(t.FS.Close(), t.Publication.Close()) }
 
-// Pin keeps path of the selected version on the local disk.
+// Pin keeps path of the selected version on the local disk, and brings the tree's
+// other pins up to date.
 func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
-	return p.pin(ctx, pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)})
+	info, err := p.pin(ctx, pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)})
+	if err != nil {
+		return pin.Info{}, err
+	}
+	if err := p.Repin()(ctx); err != nil {
+		p.opts.Logger.Warn("another pin stays at its old version", "error", err)
+	}
+	p.remember(ctx)
+	return info, nil
 }
 
 func (p *Publication) pin(ctx context.Context, t pin.Target) (pin.Info, error) {
-	return pin.Make(ctx, p.source.settings.Home.PinDir(), t, p.source, func(source merkle.Source) (merkle.Root, error) {
+	return pin.Make(ctx, p.source.settings.Home.PinDir(), t, p.signed.Seq, p.source, func(source merkle.Source) (merkle.Root, error) {
 		return p.readable(ctx, source, t.Selector)
 	})
 }
@@ -73,7 +82,7 @@ func (p *Publication) Repin() func(context.Context) error {
 		pins := now.source.pins
 		_ = pins.Reload() // Refresh reports it
 		for _, info := range pins.List() {
-			if info.Selector == "" && info.Version < now.Newest.Version {
+			if info.Sequence < now.signed.Seq {
 				_, failure := now.pin(ctx, info.Target)
 				err = errors.Join(err, failure, pins.Reload())
 			}

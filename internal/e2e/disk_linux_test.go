@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -108,6 +109,7 @@ func TestF7NodeKilledDuringPublishes(t *testing.T) {
 		interrupted, err := publisher.StartPublish(w.tree(files{"file": noise(fmt.Sprint("large", i), mib)}))
 		w.must(err)
 		for logged() == before && interrupted.Running() {
+			time.Sleep(time.Millisecond)
 		}
 		w.must(node.Restart())
 		interrupted.Kill()

@@ -4,6 +4,7 @@
 package history
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -128,6 +129,16 @@ func (h History) TagsOf(n uint64) []string {
 func (h *History) Drop(n uint64) {
 	h.Earlier = slices.DeleteFunc(h.Earlier, func(v Version) bool { return v.Number == n })
 	maps.DeleteFunc(h.Tags, func(_ string, tagged uint64) bool { return tagged == n })
+}
+
+// Restore adds the versions and tags of an older history, and takes over its Keep.
+func (h *History) Restore(older History) {
+	h.Keep, h.Earlier = older.Keep, append(h.Earlier, older.Earlier...)
+	slices.SortStableFunc(h.Earlier, func(a, b Version) int { return cmp.Compare(a.Number, b.Number) })
+	h.Earlier = slices.CompactFunc(h.Earlier, func(a, b Version) bool { return a.Number == b.Number })
+	for name, n := range older.Tags {
+		h.Tag(name, cmp.Or(h.Tags[name], n))
+	}
 }
 
 // Prune forgets what Keep does not cover.

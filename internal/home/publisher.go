@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cooperative-fs/cfs/internal/flock"
@@ -53,6 +54,7 @@ type Sequence struct {
 const (
 	sequenceFormat = "cfs-sequence 1 %d\n"
 	privateSuffix  = ".private"
+	undoSuffix     = ".undo"
 )
 
 // OpenSequence opens the sequence of key. If another process has it, it calls
@@ -99,22 +101,42 @@ func (s *Sequence) Advance(seq uint64) error {
 	return nil
 }
 
-// IsPrivate reports whether the last tree published here under the key was private.
-func (s *Sequence) IsPrivate() bool {
-	_, err := os.Lstat(s.path + privateSuffix)
+// A Privacy is a set of marks, any of which means that a tree is to stay private.
+type Privacy []string
+
+// Privacy returns the marks of the sequence's key and of a directory.
+func (s *Sequence) Privacy(dir string) Privacy {
+	return Privacy{s.path + privateSuffix, filepath.Join(filepath.Dir(s.path), label(dir)+privateSuffix)}
+}
+
+// IsSet reports whether there is any mark.
+func (p Privacy) IsSet() bool { return slices.ContainsFunc(p, exists) }
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
 	return !errors.Is(err, fs.ErrNotExist)
 }
 
-// SetPrivate durably records what IsPrivate is to report.
-func (s *Sequence) SetPrivate(private bool) error {
-	switch {
-	case private == s.IsPrivate():
-		return nil
-	case private:
-		return replaceFile(s.path+privateSuffix, nil)
+// Set makes all the marks, durably, or removes them.
+func (p Privacy) Set(private bool) (err error) {
+	for _, mark := range p {
+		if marked := exists(mark); private && !marked {
+			err = errors.Join(err, replaceFile(mark, nil))
+		} else if !private && marked {
+			err = errors.Join(err, os.Remove(mark))
+		}
 	}
-	return os.Remove(s.path + privateSuffix)
+	return err
 }
+
+// Undo returns what SetUndo was last given, or nil.
+func (s *Sequence) Undo() []byte {
+	data, _ := os.ReadFile(s.path + undoSuffix)
+	return data
+}
+
+// SetUndo durably keeps the signed root from before a forget.
+func (s *Sequence) SetUndo(signed []byte) error { return replaceFile(s.path+undoSuffix, signed) }
 
 // Close lets the next process open the sequence.
 func (s *Sequence) Close() { s.lock.Release() }

@@ -57,7 +57,7 @@ func (r *recorder) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Bloc
 
 // Make pins t in dir, and replaces an earlier pin of it only once that is done.
 // What resolve fetches to find the version is pinned too.
-func Make(ctx context.Context, dir string, t Target, source merkle.Source, resolve func(merkle.Source) (merkle.Root, error)) (Info, error) {
+func Make(ctx context.Context, dir string, t Target, sequence uint64, source merkle.Source, resolve func(merkle.Source) (merkle.Root, error)) (Info, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return Info{}, err
 	}
@@ -77,7 +77,7 @@ func Make(ctx context.Context, dir string, t Target, source merkle.Source, resol
 	if err != nil {
 		return Info{}, err
 	}
-	info := Info{Target: t, Version: root.Version}
+	info := Info{Target: t, Version: root.Version, Sequence: sequence}
 	if err = r.record(ctx, root, t.Path); err == nil {
 		err = w.finish(t.file(dir), &info)
 	}

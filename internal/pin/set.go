@@ -16,7 +16,7 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A Target is what a pin keeps. Without a selector it follows the newest version.
+// A Target is what a pin keeps.
 type Target struct {
 	Key      keys.Public `json:"key"`
 	Selector string      `json:"selector"`
@@ -26,9 +26,10 @@ type Target struct {
 // Info describes a pin.
 type Info struct {
 	Target
-	Version uint64 `json:"version"`
-	Blocks  int    `json:"blocks"`
-	Bytes   int64  `json:"bytes"`
+	Version  uint64 `json:"version"`
+	Sequence uint64 `json:"sequence"` // of the signed root that the version was found through
+	Blocks   int    `json:"blocks"`
+	Bytes    int64  `json:"bytes"`
 }
 
 func (t Target) String() string {

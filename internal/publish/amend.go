@@ -94,7 +94,12 @@ func (e Editor) Rollback(ctx context.Context) (Outcome, error) {
 		if err != nil {
 			return err
 		}
-		root.Time, root.Expires = time.Now(), d.Expires
+		if d.IsPrivate() && !root.IsPrivate() {
+			return fmt.Errorf("version %d is public, and would end the tree's privacy; cfs get it, and publish that", selected)
+		}
+		if root.Time, root.Expires = time.Now(), d.Expires; !d.Expires.IsZero() && root.Time.After(d.Expires) {
+			s.log.Warn("the root has expired; readers refuse it until it is published again")
+		}
 		return s.succeed(d, root)
 	})
 }
@@ -118,27 +123,30 @@ func (e Editor) Untag(ctx context.Context, name string) (Outcome, error) {
 
 // Keep sets [history.History.Keep], for now and for later publishes.
 func (e Editor) Keep(ctx context.Context, versions uint64) (Outcome, error) {
-	return e.edit(ctx, func(_ *signer, d *draft, _ uint64) error {
+	return e.edit(ctx, func(s *signer, d *draft, _ uint64) error {
 		d.past.Keep = versions
-		return nil
+		return s.remember(d)
 	})
 }
 
 // Forget drops the selected version.
 func (e Editor) Forget(ctx context.Context) (Outcome, error) {
-	return e.edit(ctx, func(_ *signer, d *draft, selected uint64) error {
+	return e.edit(ctx, func(s *signer, d *draft, selected uint64) error {
 		if selected == d.Version {
 			return fmt.Errorf("version %d is the newest; publish or roll back first, or give --withdraw", selected)
 		}
 		d.past.Drop(selected)
-		return nil
+		return s.remember(d)
 	})
 }
 
 // Withdraw drops every version.
 func (e Editor) Withdraw(ctx context.Context) (Outcome, error) {
-	return e.run(ctx, func(_ *signer, d *draft) error {
+	return e.run(ctx, func(s *signer, d *draft) error {
+		if d.Withdrawn {
+			return nil
+		}
 		d.Withdrawn, d.Expires, d.past = true, time.Time{}, history.History{}
-		return nil
+		return s.remember(d)
 	})
 }

@@ -90,7 +90,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (result Result, err
 func (s *signer) publish(ctx context.Context, opts Options, build merkle.BuildOptions) (Result, error) {
 	var r Result
 	d, err := s.change(ctx, func(d *draft) (err error) {
-		if build.ReadKey, err = s.readKey(opts.Visibility, d.old); err != nil {
+		if build.ReadKey, err = s.readKey(opts, d.old); err != nil {
 			return err
 		}
 		if err := s.recall(ctx, d); err != nil {
@@ -116,17 +116,17 @@ func (s *signer) publish(ctx context.Context, opts Options, build merkle.BuildOp
 	}
 	r.Key, r.Read, r.KeyFile = s.id.Name(), build.ReadKey, s.id.File()
 	r.Version, r.First, r.Unchanged = d.Version, !d.old.exists(), d.Version == d.old.root.Version
-	return r, s.sequence.SetPrivate(d.IsPrivate())
+	return r, s.sequence.Privacy(opts.Dir).Set(d.IsPrivate())
 }
 
 // readKey returns the zero key for a public tree. The home remembers privacy too,
-// since a new or wiped ring does not.
-func (s *signer) readKey(v Visibility, old version) (keys.Read, error) {
-	wasPrivate := old.root.IsPrivate() || s.sequence.IsPrivate()
-	if v == Public || v == AsBefore && !wasPrivate {
+// for the sake of a wiped ring or a mistyped key.
+func (s *signer) readKey(opts Options, old version) (keys.Read, error) {
+	privacy := s.sequence.Privacy(opts.Dir)
+	if v := opts.Visibility; v == Public || v == AsBefore && !old.root.IsPrivate() && !privacy.IsSet() {
 		return keys.Read{}, nil
 	}
-	if err := s.sequence.SetPrivate(true); err != nil {
+	if err := privacy.Set(true); err != nil {
 		return keys.Read{}, err
 	}
 	return s.id.ReadKey()

@@ -27,7 +27,10 @@ const maxAttempts = 8
 // generationBits are the top of a sequence number, which delegations use.
 const generationBits = 16
 
-var errCollected = errors.New("cfs gc ran meanwhile")
+var (
+	errCollected = errors.New("cfs gc ran meanwhile")
+	errOvertaken = fmt.Errorf("another publisher with this key stored a version first; do it again to replace that: %w", dhash.ErrConflict)
+)
 
 // A signer replaces the root of one file system.
 type signer struct {
@@ -140,6 +143,9 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 	if err == nil {
 		err = s.uncollected(ctx, epoch)
 	}
+	if err == nil && signed.Seq > old.signed.Seq+1 {
+		err = s.unrivalled(ctx, old)
+	}
 	if err == nil {
 		err = s.store(ctx, signed)
 	}
@@ -147,6 +153,16 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 		err = s.uncollected(context.WithoutCancel(ctx), epoch)
 	}
 	return d, err
+}
+
+// unrivalled is for a number that skips some, and so would win unnoticed against a
+// rival who started from the same root.
+func (s *signer) unrivalled(ctx context.Context, old version) error {
+	now, err := s.newest(ctx)
+	if err == nil && now.signed.Seq > old.signed.Seq {
+		return errOvertaken
+	}
+	return err
 }
 
 func (s *signer) uncollected(ctx context.Context, epoch uint64) error {
@@ -234,7 +250,7 @@ func (s *signer) store(ctx context.Context, signed dhash.Signed) error {
 	// From here an interrupt is too late, and must not hide the outcome.
 	err := s.ring.StoreSigned(context.WithoutCancel(ctx), signed)
 	if errors.Is(err, dhash.ErrConflict) {
-		return fmt.Errorf("another publisher with this key stored a version first; do it again to replace that: %w", err)
+		return errOvertaken
 	}
 	return err
 }

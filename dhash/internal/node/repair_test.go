@@ -90,7 +90,7 @@ func (k *kept) readAll() {
 var prompt = repair.Settings{Delay: 5 * time.Second}
 
 func TestDataOutlivesEveryNode(t *testing.T) {
-	keep(t, 8, 100, prompt, func(t *testing.T, k *kept) {
+	keep(t, 8, 100, prompt, func(_ *testing.T, k *kept) {
 		for pair := range slices.Chunk(k.Members(), 2) {
 			k.Crash(pair...)
 			k.waitWhole()
@@ -116,7 +116,7 @@ func TestRingOfOneSpreadsAsItGrows(t *testing.T) {
 }
 
 func TestFragmentsFollowTheirRoute(t *testing.T) {
-	keep(t, 1, 60, prompt, func(t *testing.T, k *kept) {
+	keep(t, 1, 60, prompt, func(_ *testing.T, k *kept) {
 		first := k.Hosts[0]
 		k.Grow(44)
 		k.readAll()
@@ -192,7 +192,7 @@ func TestOutagesSetOffNoRepair(t *testing.T) {
 func TestAgreementCostsTheSameWhateverIsHeld(t *testing.T) {
 	var calls [2]int64
 	for i, blocks := range []int{10, 2000} {
-		keep(t, 3, blocks, repair.Settings{Delay: time.Second, ScrubEvery: 1 << 62}, func(t *testing.T, k *kept) {
+		keep(t, 3, blocks, repair.Settings{Delay: time.Second, ScrubEvery: 1 << 62}, func(_ *testing.T, k *kept) {
 			k.Grow(1) // which holds nothing, and so differs from the others on every key
 			time.Sleep(20 * time.Second)
 			ep := k.Hosts[0].Client.Endpoint
