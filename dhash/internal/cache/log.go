@@ -41,7 +41,10 @@ func openLog(dir string, size int64, resize bool) (*blockLog, error) {
 		return nil, err
 	}
 	l := &blockLog{file, openBulk(file.Name()), x, min(size-min(x.size(), size/maxIndexShare), maxLogBytes)}
-	if info, err := file.Stat(); err == nil && info.Size() == 0 {
+	// An empty log may also be a new one, whose first write is under way elsewhere.
+	var written bool
+	_ = guard(func() { written = x.header.end.Load() > 0 })
+	if info, err := file.Stat(); err == nil && info.Size() == 0 && written {
 		x.forgetAll()
 	}
 	return l, nil
