@@ -59,6 +59,9 @@ type Options struct {
 	// StoreDir nor Peers, the node is offline and gets only what is cached.
 	CacheDir  string
 	CacheSize int64
+	// Share trades cached blocks with the readers nearby that do the same, on a
+	// UDP port of its own. They can tell what this node has read. It needs Peers.
+	Share bool
 
 	// Logger is told of events that no call returns. The default discards them.
 	Logger *slog.Logger
@@ -72,6 +75,8 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	switch networked := opts.Listen != "" || len(opts.Peers) > 0; {
 	case opts.StoreDir == "" && len(opts.Peers) == 0 && (networked || opts.CacheDir == ""):
 		return nil, errors.New("a node needs a store or a peer")
+	case opts.Share && len(opts.Peers) == 0:
+		return nil, errors.New("sharing needs a peer, through whose ring neighbours are found")
 	case opts.RepairDelay < 0 || opts.RepairRate < 0 || opts.ScrubEvery < 0:
 		return nil, errors.New("the settings of repair cannot be negative")
 	case opts.StoreDir != "" && networked && !opts.RingKey.Grant().IsZero():

@@ -77,7 +77,26 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 		}
 		cmp.Or(opts.Logger, slog.New(slog.DiscardHandler)).Warn("trying the nodes known from before", "error", unknown)
 	}
+	if opts.Share {
+		m.Share = func() (net.PacketConn, netip.AddrPort, error) { return bindShare(m.Peers) }
+	}
 	return m, nil
+}
+
+// bindShare takes a free port, and finds its address on the network that leads to the peers.
+func bindShare(peers []netip.AddrPort) (conn net.PacketConn, local netip.AddrPort, err error) {
+	if conn, err = net.ListenUDP(netip.AddrPort{}); err != nil {
+		return nil, local, err
+	}
+	for _, peer := range peers {
+		// Connecting chooses a route, and sends nothing.
+		if probe, err := stdnet.DialUDP("udp", nil, stdnet.UDPAddrFromAddrPort(peer)); err == nil {
+			own, _ := netip.ParseAddrPort(probe.LocalAddr().String()) // If it fails, there is none.
+			probe.Close()
+			return conn, netip.AddrPortFrom(own.Addr(), conn.Addr().Port()), nil
+		}
+	}
+	return conn, local, nil
 }
 
 // bind takes one port for both UDP and TCP. A node whose TCP port is taken is

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/fs"
@@ -16,6 +18,7 @@ func mountCommand() *cli.Command {
 		ArgsUsage: "PUBKEY[@VERSION|@TAG] DIR",
 		Flags: readerFlags(
 			&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"},
+			&cli.BoolFlag{Name: "share", Usage: "trade cached blocks with readers nearby, who can then tell what you read [$CFS_SHARE]"},
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),
 		),
 		Action: runMount,
@@ -30,6 +33,9 @@ func runMount(c *cli.Context) error {
 	settings, err := command.Settings(c)
 	if err != nil {
 		return err
+	}
+	if c.Bool("share") && len(settings.Peers) == 0 {
+		return command.Usage(errors.New("--share finds neighbours through a ring: name one of its nodes with --peer"))
 	}
 	opts := mount.Options{Dir: args[1], AllowExpired: c.Bool("allow-expired"), Logger: command.Log(), Ready: func() {}}
 	if parent, isDaemon := mount.FindParent(settings.Home); isDaemon {

@@ -82,10 +82,10 @@ func (a *area) holding(ctx context.Context, s *scope, in *input) (d *deployment,
 	return d, a.keys[in], err
 }
 
-func (a *area) cfs() service {
+func (a *area) cfs(flags ...string) service {
 	return service{name: "CFS", ours: true, serve: func(ctx context.Context, s *scope, in *input) (mounter, error) {
 		d, key, err := a.holding(ctx, s, in)
-		return func(_ context.Context, s *scope) (string, error) { return d.mount(s, key) }, err
+		return func(_ context.Context, s *scope) (string, error) { return d.mount(s, key, flags...) }, err
 	}}
 }
 

@@ -125,12 +125,12 @@ func (d *deployment) reader(s *scope, role string) (*testbed.Home, error) {
 	return home, nil
 }
 
-func (d *deployment) mount(s *scope, key string) (string, error) {
+func (d *deployment) mount(s *scope, key string, flags ...string) (string, error) {
 	home, err := d.reader(s, "mount")
 	if err != nil {
 		return "", err
 	}
-	mount, err := home.Mount(key)
+	mount, err := home.Mount(key, flags...)
 	if err != nil {
 		return "", err
 	}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/wan"
@@ -52,7 +53,7 @@ func (b *bench) wideArea(ctx context.Context, s *scope) ([]row, error) {
 	small.cfs = a.countingBytes(small.cfs)
 	alone := a.reading(row{name: "stream", title: "First 256 MiB of Big", goal: filling(85, size)}, plain, big, stream, all...)
 	alone.cfs = a.countingOverflow(alone.cfs)
-	return []row{
+	rows := []row{
 		small,
 		a.reading(row{name: "find-tree", title: "Cold `find -ls` of Tree", goal: inTime(2500 * time.Millisecond)}, plain, tree, coldFind, all...),
 		a.reading(row{name: "tar-net", title: "Cold `tar` of `src/net`", goal: inTime(1200 * time.Millisecond)}, plain, tree, tarNet, all...),
@@ -65,9 +66,10 @@ func (b *bench) wideArea(ctx context.Context, s *scope) ([]row, error) {
 			plain, big, scattered.workload()),
 		{name: "get", title: "`cfs get` of 256 MiB", goal: filling(85, size), cfs: a.countingOverflow(a.under(plain, a.getting(b.bigInput(ctx, streamShare))))},
 		{name: "publish", title: "Publish 256 MiB, counting parity", goal: filling(80, expansion*size), cfs: a.countingOverflow(a.under(plain, a.uploading(size)))},
-		// Last, since the ring takes a while to get over it.
-		{name: "stream-frozen", title: "First 256 MiB of Big, with one node frozen", goal: filling(75, size), cfs: a.under(plain, a.freezing(big, stream))},
-	}, nil
+	}
+	// Last, since the ring takes a while to get over it.
+	frozen := row{name: "stream-frozen", title: "First 256 MiB of Big, with one node frozen", goal: filling(75, size), cfs: a.under(plain, a.freezing(big, stream))}
+	return slices.Concat(rows, b.sharingRows(ctx, s, a, plain, tree), []row{frozen}), nil
 }
 
 // reading adds the contenders to a row. The ratio is taken against the first peer.

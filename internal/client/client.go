@@ -15,7 +15,7 @@ import (
 // Connect returns the ring of the peers in s, or with none the home's own. It
 // caches no blocks on disk; [Open] does.
 func Connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Service, error) {
-	s.CacheSize = 0
+	s.CacheSize, s.Share = 0, false
 	return connect(ctx, s, log)
 }
 
@@ -31,7 +31,9 @@ func connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Serv
 	if err != nil {
 		return nil, err
 	}
-	node, err := dhash.Open(ctx, dhash.Options{Peers: s.Peers, RingKey: ringKey, CacheDir: s.Home.CacheDir(), CacheSize: s.CacheSize, Logger: log})
+	node, err := dhash.Open(ctx, dhash.Options{
+		Peers: s.Peers, RingKey: ringKey, CacheDir: s.Home.CacheDir(), CacheSize: s.CacheSize, Share: s.Share, Logger: log,
+	})
 	if err != nil {
 		return nil, err
 	}

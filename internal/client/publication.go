@@ -22,6 +22,7 @@ import (
 type Options struct {
 	Logger *slog.Logger
 	// Lasting is for a reader that outlives an outage, and so keeps trying the ring.
+	// No other is there long enough to share its cache.
 	Lasting bool
 	// AllowExpired accepts a root whose expiry has passed.
 	AllowExpired bool
@@ -45,6 +46,7 @@ type Publication struct {
 // one as new as the home has seen, or cannot be reached, it takes the home's.
 func Open(ctx context.Context, s home.Settings, name Name, opts Options) (*Publication, error) {
 	s.RingKeyFile = "" // Anyone may read, so a wrong or lost ring key must not matter.
+	s.Share = s.Share && opts.Lasting
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	p := &Publication{Name: name, opts: opts, source: &source{
 		settings: s, log: opts.Logger, pins: pin.Of(s.Home.PinDir(), name.Key), redial: opts.Lasting, dialing: make(chan struct{}, 1),

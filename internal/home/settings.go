@@ -31,6 +31,7 @@ type Settings struct {
 	CacheSize   int64
 	Timeout     time.Duration
 	Refresh     time.Duration // zero: never
+	Share       bool          // of mounts alone
 	Listen      string
 	Advertise   string
 	Capacity    int64 // zero: the disk's
@@ -80,6 +81,12 @@ var setters = map[string]func(s *Settings, value string) error{
 	"refresh": func(s *Settings, value string) (err error) {
 		s.Refresh, err = units.ParseDuration(value)
 		return err
+	},
+	"share": func(s *Settings, value string) (err error) {
+		if s.Share, err = strconv.ParseBool(value); err != nil {
+			return fmt.Errorf("%q is neither true nor false", value)
+		}
+		return nil
 	},
 	"repair-delay": func(s *Settings, value string) (err error) {
 		s.RepairDelay, err = units.ParseDuration(value)

@@ -26,6 +26,8 @@ type Cache struct {
 	memory *memory
 	disk   *disk  // nil if there is none
 	queue  *queue // likewise
+
+	watcher func([]keys.Block) // may be nil
 }
 
 // Open returns a cache. While its directory cannot be used it works from
@@ -63,6 +65,9 @@ func (c *Cache) Put(blocks []keys.Block) {
 	c.memory.put(blocks...)
 	if c.queue != nil {
 		c.queue.add(blocks)
+	}
+	if c.watcher != nil {
+		c.watcher(blocks)
 	}
 }
 

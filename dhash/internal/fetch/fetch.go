@@ -29,9 +29,12 @@ type fetch struct {
 	ready    bool // in Fetcher.ready
 	busy     bool // being looked up or decoded, outside the lock
 	finished bool
+	detours  int // how many it has taken or passed by
 
-	lookups int        // made so far
-	last    ring.Route // what the latest gave
+	tries  int        // attempts made so far
+	beyond int        // routes searched past that of the first location
+	last   ring.Route // the latest of those, or that one
+	lost   error      // why a lookup first failed
 
 	candidates []candidate
 	calls      int     // under way, late ones included
@@ -171,6 +174,9 @@ func (b *fetch) decodable() bool {
 
 // failure says why there is no block, once nobody is left to ask.
 func (b *fetch) failure() error {
+	if b.candidates == nil {
+		return b.lost
+	}
 	silent := 0
 	for i := range b.candidates {
 		if b.candidates[i].state == failed {

@@ -22,6 +22,10 @@ import (
 type Fetcher struct {
 	// NoSelection, set before first use, makes all holders seem equally near.
 	NoSelection bool
+	// Strategy, likewise, says how to go on when a route fails.
+	Strategy Strategy
+	// Detours, set before first use, are tried in order before the holders.
+	Detours []Detour
 
 	overlay ring.Overlay
 	client  *holder.Client

@@ -23,6 +23,7 @@ type round struct {
 	batchBytes int
 	routes     map[ring.Range][]*source
 	calls      []*call
+	trips      map[trip][]keys.Hash
 
 	rttSum    time.Duration // of the sources appraised
 	appraised int
@@ -57,6 +58,7 @@ func (f *Fetcher) pump() {
 			r.advance(b)
 		}
 	}
+	r.setOut()
 	for _, c := range r.calls {
 		c.source.calls = [2]*call{}
 		f.running.Go(func() { f.perform(c) })
@@ -74,13 +76,13 @@ func (r *round) advance(b *fetch) {
 		}
 		return
 	}
-	if b.candidates == nil {
-		route, ok := r.overlay.Cached(b.key)
-		if !ok {
-			r.lookUp(b)
-			return
+	if r.divert(b) {
+		return
+	}
+	if b.candidates == nil && b.tries == 0 {
+		if route, ok := r.overlay.Cached(b.key); ok {
+			b.addCandidates(r.sourcesOf(route), 0)
 		}
-		b.addCandidates(r.sourcesOf(route), 0)
 	}
 	for i := range b.candidates {
 		r.appraise(b.candidates[i].source)
@@ -97,10 +99,7 @@ func (r *round) advance(b *fetch) {
 	}
 	switch {
 	case b.promised > negligible:
-	case b.lookups == 0:
-		r.lookUp(b) // the cached route may be out of date
-	case b.lookups <= holder.MaxBeyond && len(b.last.Nodes) == ring.Window:
-		r.lookUp(b)
+	case r.escalate(b):
 	case b.calls == 0:
 		r.finish(b, keys.Block{}, b.failure())
 	}
@@ -156,34 +155,4 @@ func (r *round) ask(b *fetch, position, count int) {
 	r.inFlight += expect
 	b.calls++
 	b.promised += credit
-}
-
-// lookUp asks the ring for b's holders, or the next time for the nodes beyond
-// them. It counts as a block in flight, which bounds the lookups that a long backlog starts.
-func (f *Fetcher) lookUp(b *fetch) {
-	const charge = erasure.Needed * fullFragment
-	last, skipped := b.last, b.lookups*ring.Window
-	b.lookups++
-	b.calls++
-	b.promised += erasure.Needed
-	f.inFlight += charge
-	f.running.Go(func() {
-		key := b.key
-		if skipped > 0 {
-			key = holder.Beyond(last)
-		}
-		route, err := holder.Lookup(f.ctx, f.overlay, key)
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		b.calls--
-		b.promised -= erasure.Needed
-		f.inFlight -= charge
-		if b.last = route; err == nil {
-			b.addCandidates(f.resolve(route), skipped)
-		} else if b.candidates == nil && !b.finished {
-			f.finish(b, keys.Block{}, err)
-		}
-		f.wake(b)
-		f.pump()
-	})
 }

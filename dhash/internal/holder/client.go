@@ -20,6 +20,8 @@ type Client struct {
 
 	// Repairing tells holders that no reader waits for this client.
 	Repairing bool
+	// Warned, if set, is called when a holder says that the blocks of a Get are hot.
+	Warned func()
 }
 
 // IsLocal reports whether node is the client's own.
@@ -140,6 +142,11 @@ func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, erro
 		return nil, err
 	}
 	answers, err := parseAnswers(reply)
+	if len(answers) == len(get.Wants)+1 {
+		if answers = answers[:len(get.Wants)]; c.Warned != nil && !c.Repairing {
+			c.Warned()
+		}
+	}
 	if err != nil || len(answers) != len(get.Wants) {
 		return nil, malformed(to)
 	}

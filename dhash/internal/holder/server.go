@@ -22,6 +22,9 @@ type Server struct {
 	// What the node's repair has done: blocks mended, and bytes fetched and sent.
 	Repaired, RepairBytes atomic.Int64
 
+	// Hot, if set before Register, is told the keys of each Get, and says whether they are hot.
+	Hot func([]keys.Hash) bool
+
 	id     keys.Hash
 	store  *store.Store
 	shared bool // on a network, where there is repair to keep room for
@@ -153,6 +156,9 @@ func (s *Server) get(body []byte) ([]byte, error) {
 		*reply, used = appendAnswer(*reply, wants[i], rec, budget)
 		budget -= used
 	})
+	if s.Hot != nil && s.Hot(list) && len(wants) < MaxKeys && len(*reply) < net.MaxMessage {
+		*reply = append(*reply, 0) // one empty answer too many is the warning
+	}
 	return bytes.Clone(*reply), err
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/nearby"
 	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
@@ -33,12 +34,15 @@ type Options struct {
 	Advertise netip.AddrPort
 	Peers     []netip.AddrPort
 	RingKey   keys.Ring
+	// Share, if set, opens the socket on which the node trades blocks with its neighbours.
+	Share func() (conn net.PacketConn, local netip.AddrPort, err error)
 
 	Memory Memory
 	Cache  cache.Options
 	Logger *slog.Logger
 
 	// For experiments.
+	Strategy    fetch.Strategy
 	Without     ring.Features
 	NoRepair    bool
 	NoSelection bool // ask the first holders, not the nearest
@@ -49,6 +53,8 @@ type Node struct {
 	Store    *store.Store // nil in a reader
 	Client   holder.Client
 	Overlay  ring.Overlay
+	Cache    *cache.Cache
+	Sharer   *nearby.Sharer // nil unless the node shares
 	Fetcher  *fetch.Fetcher
 	Spreader *spread.Spreader
 	Keeper   *repair.Keeper // nil unless the node is a member on a network
@@ -68,9 +74,14 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	opts.Cache.Logger = opts.Logger
 	blocks := cache.Open(opts.Cache)
 	n.Fetcher = fetch.New(n.Overlay, &n.Client, blocks)
-	n.Fetcher.NoSelection = opts.NoSelection
+	n.Fetcher.NoSelection, n.Fetcher.Strategy = opts.NoSelection, opts.Strategy
 	n.Spreader = spread.New(n.Overlay, &n.Client)
 	n.closers = append(n.closers, blocks.Close, n.Fetcher.Close)
+	n.Cache = blocks
+	if err := n.addDetours(opts); err != nil {
+		n.Close()
+		return nil, err
+	}
 	if n.Store != nil && opts.Listen != nil && !opts.NoRepair {
 		n.Keeper = repair.Start(repair.Parts{Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
 		n.closers = append(n.closers, n.Keeper.Close)
@@ -104,6 +115,7 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey, Streams: streams, Coordinate: place})
 	n.Client.Endpoint, n.closers = ep, append(n.closers, ep.Close)
 	if n.Client.Local != nil {
+		n.Client.Local.Hot = new(nearby.Heat).Note
 		n.Client.Local.Register(ep)
 	}
 	n.Overlay, err = ring.Open(ctx, ep, ring.Options{

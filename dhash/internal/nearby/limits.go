@@ -1,0 +1,80 @@
+package nearby
+
+import "time"
+
+// Meeting.
+const (
+	nearBoards   = 3    // boards chosen for being near, besides the one that all use
+	maxNotices   = 1024 // on a board
+	maxNoticesOf = 128  // of those, from one IP address, which may be an office's
+	maxListed    = 64   // in a board's reply
+	noticeLife   = 3 * lastRound
+
+	// The pause between announcements doubles from firstRound to lastRound.
+	firstRound = time.Second
+	lastRound  = time.Minute
+
+	// A neighbour is within half the round trip to the ring, held between these.
+	leastReach, mostReach = 5 * time.Millisecond, 50 * time.Millisecond
+	// ownerShare is the part of that reach within which neighbours fetch for each
+	// other, since every block that nobody has pays for the detour.
+	ownerShare = 3
+
+	pings         = 4
+	maxMeetings   = 16 // at once, in each direction
+	maxNeighbours = 64
+	greetEvery    = 5 * time.Second
+)
+
+// Filters.
+const (
+	depth     = 3
+	widthBits = 21
+	width     = 1 << widthBits
+
+	// A sharer opens links until it has wantLinks, and accepts up to maxLinks.
+	wantLinks, maxLinks = 4, 12
+	relinkAfter         = 30 * time.Second
+
+	batchDelay = 25 * time.Millisecond
+	scanEvery  = 10 * time.Second // for evictions, and for what other processes cached
+	flushEvery = time.Minute      // of the state of source and destination filtering
+
+	maxUpdateBits = 1 << 14 // in an update, and about so many in a message
+	maxQueuedBits = 1 << 21 // for one link
+	maxAdded      = 1 << 16 // blocks not yet advertised
+	maxSeen       = 1 << 14 // updates
+	maxMuted      = 256     // sources, on one link
+)
+
+// Blocks.
+const (
+	maxBatch    = 16 // keys in a call
+	maxCalls    = 12 // prefetching calls to one neighbour
+	expectBytes = 4 << 10
+
+	patience  = time.Second     // of silence
+	queryWait = time.Second     // past which an answer from a cache is slow
+	fetchWait = 2 * time.Second // for which a node fetches for another
+	deadline  = 2 * fetchWait   // after which the asker goes to the ring
+	// maxStrikes is how many calls in a row a neighbour may be too slow for.
+	maxStrikes = 3
+
+	// Blocks a second that a node hands out, and that it fetches for others.
+	serveRate, fetchRate = 32768, 4096
+
+	shunSilent = 5 * time.Second
+	shunSlow   = time.Minute
+	shunLiar   = 10 * time.Minute
+	maxShunned = 1024
+)
+
+// Hot blocks.
+const (
+	// A block is hot once a holder is asked for it hotCount times in a hotPeriod.
+	hotCount  = 16
+	hotPeriod = 10 * time.Second
+	heatSlots = 1 << 14
+	// maxPathCalls bounds a reader's calls to the caches on its paths.
+	maxPathCalls = 64
+)
