@@ -103,6 +103,7 @@ func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
 		rand.Read(e.server.tokens.Secret[:])
 	}
 	e.server.guard = auth.NewGuard(e.secret)
+	e.server.rates = rates{}
 	e.gate.init()
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	for _, l := range e.links() {

@@ -9,6 +9,17 @@ import (
 // MaxMessage is the longest body of a request or a reply.
 const MaxMessage = packet.MaxMessage - maxEnvelope
 
+// MaxRequestRate is how many requests a second an endpoint takes from one source.
+// Past it, the caller is told to come back. Reading 300 MB/s with only one block
+// in each request would take 37,000.
+const MaxRequestRate = 50_000
+
+const (
+	rateBurst  = time.Second // how much of its allowance a source can use at once
+	sourceBits = 64          // of an IPv6 address, since one host may have all the rest
+	maxSources = 4096        // whose rate is remembered
+)
+
 // Memory, per endpoint.
 const (
 	maxEnvelope = 128 // bytes around a body

@@ -19,6 +19,7 @@ type server struct {
 	mu        sync.Mutex
 	handlers  map[Op]route
 	jobs      map[jobID]*job
+	rates     rates
 	partial   []*job // in order of arrival; may hold jobs that have moved on
 	kept      []*job // in order of reply
 	open      int    // jobs without a reply
@@ -109,6 +110,8 @@ func (s *server) find(id jobID, p *packet.Packet) (*job, packet.Packet) {
 		return nil, packet.Packet{Kind: packet.Retry, Token: s.tokens.Issue(now, ip), Challenge: s.guard.Challenge(now)}
 	case p.Kind == packet.Poll:
 		return nil, packet.Packet{Kind: packet.Receipt}
+	case !s.rates.allow(now, ip):
+		return nil, packet.Packet{Kind: packet.Busy}
 	// Single packets are exempt from the bound on bytes, so that a queue of
 	// writes behind a slow disk shuts out neither ring upkeep nor most reads.
 	case s.open >= maxOpenRequests || p.Count > 1 && s.openBytes+p.Footprint() > maxOpenBytes:

@@ -1,0 +1,30 @@
+package net
+
+import (
+	"net/netip"
+	"time"
+)
+
+// rates holds each source to [MaxRequestRate]. It has, for each, the time by
+// which the requests so far are paid for.
+type rates map[netip.Addr]time.Time
+
+// allow accounts for a request from ip, which must have proved its address.
+func (r rates) allow(now time.Time, ip netip.Addr) bool {
+	if ip = ip.Unmap(); ip.Is6() {
+		network, _ := ip.Prefix(sourceBits) // fails only for a length out of range
+		ip = network.Addr()
+	}
+	paid, known := r[ip]
+	if !known && len(r) >= maxSources {
+		clear(r) // whoever has that many addresses has as many allowances anyway
+	}
+	if paid.Before(now) {
+		paid = now
+	}
+	if paid.Sub(now) >= rateBurst {
+		return false
+	}
+	r[ip] = paid.Add(time.Second / MaxRequestRate)
+	return true
+}
