@@ -111,6 +111,9 @@ func Build(ctx context.Context, sink Sink, dir string, opts BuildOptions) (Built
 	if err := context.Cause(ctx); err != nil {
 		return Built{}, err
 	}
+	if err := b.built.Totals.Allowance().Whole(); err != nil {
+		return Built{}, fmt.Errorf("%w; publish it in parts", err)
+	}
 
 	b.built.StateErr = b.state.save()
 	for _, list := range [][]Omission{b.built.Skipped, b.built.Withheld} {

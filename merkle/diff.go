@@ -2,8 +2,8 @@ package merkle
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"path"
 )
 
 // A ChangeKind says how a path differs between two trees.
@@ -28,26 +28,40 @@ type Change struct {
 // in order of name. All beneath an added or removed directory is reported too.
 // A directory that stays is at most [Touched]. Subtrees and directory blocks
 // that the trees share are not fetched. Private roots must be unsealed, and a
-// withdrawn one has no paths.
+// withdrawn one has no paths. Each tree is held to its [Allowance].
 func Diff(ctx context.Context, source Source, from, to Root, found func(Change) error) error {
 	if from.isSealed() || to.isSealed() {
 		return ErrPrivate
 	}
-	d := differ{NewReader(source, from), NewReader(source, to), found}
-	return d.entries(ctx, ".", from.liveTree(), to.liveTree())
+	d := &differ{
+		from: NewReader(source, from), to: NewReader(source, to), found: found,
+		fromLeft: from.Totals.Allowance(), toLeft: to.Totals.Allowance(), compared: map[ref]bool{},
+	}
+	if err := cmp.Or(d.fromLeft.Whole(), d.toLeft.Whole()); err != nil {
+		return err
+	}
+	return d.entries(ctx, nil, from.liveTree(), to.liveTree())
 }
 
 type differ struct {
 	from, to *Reader
 	found    func(Change) error
+
+	fromLeft, toLeft *Allowance
+
+	compared   map[ref]bool // the first block of each step through a file
+	recompared int64        // bytes in the steps that began with one of those again
 }
 
 func (e Entry) exists() bool { return e.content != "" }
 
-func (d differ) entries(ctx context.Context, at string, old, now Entry) error {
+func (d *differ) entries(ctx context.Context, at *Path, old, now Entry) error {
+	if err := cmp.Or(admit(d.fromLeft, at, old), admit(d.toLeft, at, now)); err != nil {
+		return err
+	}
 	kind, err := d.classify(ctx, old, now)
 	if err == nil && kind != 0 {
-		err = d.found(Change{at, old, now, kind})
+		err = d.found(Change{at.String(), old, now, kind})
 	}
 	if err != nil || old.IsDir() == now.IsDir() && (!old.IsDir() || old.content == now.content) {
 		return err
@@ -68,15 +82,26 @@ func (d differ) entries(ctx context.Context, at string, old, now Entry) error {
 		default:
 			now = b.take()
 		}
-		if err := d.entries(ctx, path.Join(at, max(old.Name, now.Name)), old, now); err != nil {
+		if err := d.entries(ctx, at.child(max(old.Name, now.Name)), old, now); err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
 }
 
+// admit accounts for e, if it exists and is not the top.
+func admit(left *Allowance, at *Path, e Entry) error {
+	switch {
+	case at == nil || !e.exists():
+		return nil
+	case e.IsDir() && at.tooDeep():
+		return ErrTooDeep
+	}
+	return left.Take(e)
+}
+
 // classify returns zero for no change.
-func (d differ) classify(ctx context.Context, old, now Entry) (ChangeKind, error) {
+func (d *differ) classify(ctx context.Context, old, now Entry) (ChangeKind, error) {
 	switch {
 	case !old.exists() && !now.exists():
 		return 0, nil
@@ -106,7 +131,7 @@ func (d differ) classify(ctx context.Context, old, now Entry) (ChangeKind, error
 
 // sameBytes compares two byte trees. Other blocks may hold the same bytes, under
 // another chunker or key, so it reads them up to the first difference.
-func (d differ) sameBytes(ctx context.Context, old, now string) (bool, error) {
+func (d *differ) sameBytes(ctx context.Context, old, now string) (bool, error) {
 	if old == now {
 		return true, nil
 	}
@@ -116,7 +141,7 @@ func (d differ) sameBytes(ctx context.Context, old, now string) (bool, error) {
 	}
 	for off, step := int64(0), int64(BlockSize); off < a.span; step = min(2*step, diffBytes) {
 		var err error
-		if off, err = d.skipShared(ctx, &a, &b, off); err != nil {
+		if off, err = d.skipShared(ctx, &a, &b, off); err != nil || off < 0 {
 			return false, err
 		}
 		size := min(step, a.span-off)
@@ -133,7 +158,8 @@ func (d differ) sameBytes(ctx context.Context, old, now string) (bool, error) {
 }
 
 // skipShared moves off past the blocks and holes that a and b both have there.
-func (d differ) skipShared(ctx context.Context, a, b *node, off int64) (int64, error) {
+// It returns -1 once [maxRecompared] is spent.
+func (d *differ) skipShared(ctx context.Context, a, b *node, off int64) (int64, error) {
 	for off < a.span && a.height > 0 && b.height > 0 {
 		want := interval{off, off + min(diffBytes, a.span-off)}
 		xs, err := d.from.leaves(ctx, a, want)
@@ -144,6 +170,12 @@ func (d differ) skipShared(ctx context.Context, a, b *node, off int64) (int64, e
 		if err != nil {
 			return 0, err
 		}
+		if d.compared[xs[0].ref] {
+			if d.recompared += want.hi - want.lo; d.recompared > maxRecompared {
+				return -1, nil
+			}
+		}
+		d.compared[xs[0].ref] = true
 		for i := range min(len(xs), len(ys)) {
 			x, y := xs[i], ys[i]
 			if x.ref != y.ref || x.codec != codecHole && x.start != y.start {

@@ -47,10 +47,10 @@ func TestDiff(t *testing.T) {
 
 func TestDiffSkipsEqualDirectoryBlocks(t *testing.T) {
 	m, entries := newMemory(), numbered(20000, 60)
-	from := Root{Tree: memoryDir(m, entries...)}
+	from := Root{Tree: memoryDir(m, entries...), Totals: Totals{Files: 20000}}
 	gone, added := entries[100].Name, entries[15000].Name+"y"
 	entries = slices.Delete(slices.Insert(entries, 15001, memoryFile(m, added, nil)), 100, 101)
-	to := Root{Tree: memoryDir(m, entries...)}
+	to := Root{Tree: memoryDir(m, entries...), Totals: Totals{Files: 20000}}
 	equal(t, "changes", changes(t, m, from, to), "-"+gone+" +"+added)
 	equal(t, fmt.Sprintf("few blocks fetched, not %d", m.got), m.got < 20, true)
 }
@@ -89,7 +89,7 @@ func TestOneChangedFileCostsLittle(t *testing.T) {
 			}
 			file := memoryFile(m, "file", nil)
 			file.content = p.writeBytes(random(1, size), m.add)
-			return Built{Tree: dir("", 10, append(groups, dir("test", 2000, file))...), sealer: s}.Root()
+			return Built{Tree: dir("", 10, append(groups, dir("test", 2000, file))...), Totals: Totals{Files: 20000, Stored: 1 << 30}, sealer: s}.Root()
 		}
 		from := version(5000)
 		before := m.bytes()

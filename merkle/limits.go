@@ -9,6 +9,10 @@ const (
 	BlockSize = 8192
 	// MaxName is the length of the longest name, in bytes.
 	MaxName = 255
+	// MaxDepth is how many directories may lie one within another, below the top.
+	MaxDepth = 2048
+	// MaxEntries is the most files, directories and links in one tree.
+	MaxEntries = 100_000_000
 
 	formatVersion = 1
 	maxTarget     = 4095     // Linux's PATH_MAX, less the NUL
@@ -38,12 +42,20 @@ const (
 	diffBytes      = 1 << 20 // of two files, compared at once
 	surveyBlocks   = 512     // fetched together by a Survey
 	surveyRetries  = 64      // fetched singly at once, to find those that fail
+
+	// With surveyCrowd blocks waiting, a Survey takes only surveyFew at a time,
+	// which leads it down and not across.
+	surveyCrowd, surveyFew = 1 << 18, 8
+	maxSurveyPending       = 1 << 20
+
+	// maxRecompared is how many bytes a Diff compares from blocks that it has met
+	// before. Past that, files with other blocks are taken to differ.
+	maxRecompared = 256 << 20
 )
 
 // Bounds on the builder's work and memory.
 const (
-	maxWorkers   = 32 // each accounts for about 4 MiB of buffers and compressor state
-	maxDepth     = 2048
+	maxWorkers   = 32  // each accounts for about 4 MiB of buffers and compressor state
 	batchNames   = 16  // names that a worker takes at once
 	queuedSteps  = 256 // how far the walk runs ahead; each step may hold a directory open
 	segmentBytes = 32 * BlockSize

@@ -106,7 +106,7 @@ func TestSurveyListsASealedTreeWithoutData(t *testing.T) {
 	setXattr(t, dir, "user.long", random(4, 300))
 	root := build(t, m, dir, BuildOptions{ReadKey: readKey(1)}).Root()
 	found := map[keys.Hash]bool{}
-	s := Survey{Once: true, Found: func(_ string, key keys.Hash) error { found[key] = true; return nil }}
+	s := Survey{Once: true, Found: func(_ *Path, key keys.Hash) error { found[key] = true; return nil }}
 	wantError(t, "without blocks", s.Run(t.Context(), newMemory(), reparse(t, root)), errUnreachable)
 	for _, root := range []Root{reparse(t, root), root} {
 		clear(found)

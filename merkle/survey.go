@@ -2,8 +2,9 @@ package merkle
 
 import (
 	"context"
+	"hash/maphash"
 	"math"
-	"path"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -14,15 +15,17 @@ import (
 // but no data. It is not safe for concurrent use.
 type Survey struct {
 	// Found is given each block, with the path whose contents or attributes need
-	// it. The top is ".".
-	Found func(path string, key keys.Hash) error
+	// it.
+	Found func(path *Path, key keys.Hash) error
 	// Failed is told of a path whose further blocks cannot be listed. Unless it
 	// returns an error the survey goes on. If it is nil, the survey ends.
-	Failed func(path string, err error) error
+	Failed func(path *Path, err error) error
 	// Once leaves out what lies beneath a block that this Survey has been through.
 	Once bool
+	// Skipped counts the times that Once has left something out.
+	Skipped int
 
-	seen       map[ref]bool
+	seen       map[visit]bool
 	seenSealed map[keys.Hash]bool
 	pending    []lead // a stack, so that it stays as small as the tree is deep
 }
@@ -30,11 +33,30 @@ type Survey struct {
 // A lead is a block that points to others.
 type lead struct {
 	branch
-	path string
+	path *Path
+}
+
+// A visit is a block with a digest of what was said of it. Where two places
+// disagree about a block, each is checked.
+type visit struct {
+	ref
+	claim uint64
+}
+
+var claimSeed = maphash.MakeSeed()
+
+func (b branch) visit() visit {
+	type claim struct {
+		pointer
+		kind   treeKind
+		height int
+		limit  string
+	}
+	return visit{b.ref, maphash.Comparable(claimSeed, claim{*b.pointer, b.kind, b.height, b.limit})}
 }
 
 // Run lists the blocks of root's tree, if it has one. In a private root that
-// has not been unsealed, the path of every block is ".".
+// has not been unsealed, the path of every block is the top.
 func (s *Survey) Run(ctx context.Context, source Source, root Root) (err error) {
 	if root.isSealed() {
 		err = s.runSealed(ctx, source.GetBlocks, root)
@@ -49,17 +71,23 @@ func (s *Survey) Run(ctx context.Context, source Source, root Root) (err error) 
 
 func (s *Survey) run(ctx context.Context, r *Reader, top Entry) error {
 	s.pending = nil
-	err := s.enter(".", top)
+	err := s.enter(nil, top)
 	for len(s.pending) > 0 && err == nil {
-		rest := max(0, len(s.pending)-surveyBlocks)
-		leads := s.pending[rest:]
-		s.pending = s.pending[:rest:rest]
+		take := surveyBlocks
+		if len(s.pending) > maxSurveyPending {
+			return errTooBushy
+		} else if len(s.pending) > surveyCrowd {
+			take = surveyFew
+		}
+		rest := max(0, len(s.pending)-take)
+		leads := slices.Clone(s.pending[rest:])
+		s.pending = s.pending[:rest]
 		err = s.follow(ctx, r, leads)
 	}
 	return err
 }
 
-func (s *Survey) enter(path string, e Entry) error {
+func (s *Survey) enter(path *Path, e Entry) error {
 	content, xattrs := e.top(), openTop(e.xattrs, byteTree)
 	whole := trunk(interval{0, math.MaxInt64})
 	if err := s.descend(path, whole, &content); err != nil {
@@ -69,27 +97,32 @@ func (s *Survey) enter(path string, e Entry) error {
 }
 
 // descend takes in n, which is b's node.
-func (s *Survey) descend(at string, b branch, n *node) error {
+func (s *Survey) descend(at *Path, b branch, n *node) error {
 	for _, e := range n.entries {
-		if err := s.enter(path.Join(at, e.Name), e); err != nil {
+		if err := s.enter(at.child(e.Name), e); err != nil {
 			return err
 		}
 	}
 	for _, child := range b.appendChildren(nil, n, math.MaxInt) {
-		if child.codec == codecHole || s.seen[child.ref] {
+		if child.codec == codecHole {
+			continue
+		}
+		isData := child.kind == byteTree && child.height == 0
+		if s.Once && !isData && s.seen[child.visit()] {
+			s.Skipped++
 			continue
 		}
 		if err := s.Found(at, child.key); err != nil {
 			return err
 		}
-		if child.kind == byteTree && child.height == 0 {
+		if isData {
 			continue
 		}
 		if s.pending = append(s.pending, lead{child, at}); s.Once {
 			if s.seen == nil {
-				s.seen = map[ref]bool{}
+				s.seen = map[visit]bool{}
 			}
-			s.seen[child.ref] = true
+			s.seen[child.visit()] = true
 		}
 	}
 	return nil
@@ -102,6 +135,9 @@ func (s *Survey) follow(ctx context.Context, r *Reader, leads []lead) error {
 	}
 	nodes, errs := loadEach(branches, func(some []branch) ([]*node, error) { return r.load(ctx, r.source.GetBlocks, some) })
 	for i, l := range leads {
+		if l.kind == dirTree && l.path.tooDeep() {
+			errs[i] = ErrTooDeep
+		}
 		err := s.excuse(ctx, l.path, errs[i])
 		if err == nil && errs[i] == nil {
 			err = s.descend(l.path, l.branch, nodes[i])
@@ -114,7 +150,7 @@ func (s *Survey) follow(ctx context.Context, r *Reader, leads []lead) error {
 }
 
 // excuse returns nil if the survey goes on after a load that gave err.
-func (s *Survey) excuse(ctx context.Context, path string, err error) error {
+func (s *Survey) excuse(ctx context.Context, path *Path, err error) error {
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()

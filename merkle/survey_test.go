@@ -16,7 +16,7 @@ func TestSurveyFindsEveryBlockAndNamesWhatIsLost(t *testing.T) {
 	top := memoryDir(m, sub)
 
 	found := map[keys.Hash]string{}
-	s := Survey{Once: true, Found: func(path string, key keys.Hash) error { found[key] = path; return nil }}
+	s := Survey{Once: true, Found: func(path *Path, key keys.Hash) error { found[key] = path.String(); return nil }}
 	check(t, s.Run(t.Context(), m, Root{Tree: top}))
 	equal(t, "blocks", len(found), len(m.blocks))
 	paths := maps.Clone(found)
@@ -26,7 +26,7 @@ func TestSurveyFindsEveryBlockAndNamesWhatIsLost(t *testing.T) {
 
 	maps.DeleteFunc(m.blocks, func(key keys.Hash, _ keys.Block) bool { return paths[key] == "sub/large" })
 	var lost []string
-	s = Survey{Found: s.Found, Failed: func(path string, _ error) error { lost = append(lost, path); return nil }}
+	s = Survey{Found: s.Found, Failed: func(path *Path, _ error) error { lost = append(lost, path.String()); return nil }}
 	check(t, s.Run(t.Context(), m, Root{Tree: top}))
 	equal(t, "lost", fmt.Sprint(lost), "[sub/large]")
 }

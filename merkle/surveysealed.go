@@ -23,7 +23,7 @@ func (s *Survey) runSealed(ctx context.Context, get getter, root Root) error {
 		pending = pending[:rest]
 		found, errs := loadEach(batch, func(wanted []keys.Hash) ([]links, error) { return get.links(ctx, wanted) })
 		for i := 0; i < len(batch) && err == nil; i++ {
-			if err = s.excuse(ctx, ".", errs[i]); err == nil {
+			if err = s.excuse(ctx, nil, errs[i]); err == nil {
 				pending, err = s.report(pending, found[i])
 			}
 		}
@@ -38,7 +38,7 @@ func (s *Survey) report(pending []keys.Hash, l links) ([]keys.Hash, error) {
 		s.seenSealed[key] = true
 	}
 	for _, key := range slices.Concat(inner, l.data) {
-		if err := s.Found(".", key); err != nil {
+		if err := s.Found(nil, key); err != nil {
 			return nil, err
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-var errTooDeep = fmt.Errorf("more than %d directories deep", maxDepth)
+var errTooDeep = fmt.Errorf("more than %d directories deep", MaxDepth)
 
 // A directory is an open directory of the tree being built. All access is
 // relative to its descriptor, so paths may be of any length, and a directory
@@ -57,7 +57,7 @@ func openDirectory(at int, name string, flags int) (*directory, error) {
 
 // open opens a subdirectory, unless f withholds it.
 func (d *directory) open(name string, f *filter) (*directory, error) {
-	if d.depth == maxDepth {
+	if d.depth == MaxDepth {
 		return nil, errTooDeep
 	}
 	sub, err := openDirectory(d.fd, name, dirFlags|unix.O_NOFOLLOW)

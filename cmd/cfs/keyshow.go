@@ -53,7 +53,7 @@ func runKeyList(c *cli.Context, s home.Settings, _ []string) error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	for _, r := range reports {
-		fmt.Fprintf(table, "%s\t%s\t%v\n", r.Name, r.kind(), r.Public)
+		fmt.Fprintf(table, "%s\t%s\t%v\n", display.Escape(r.Name), r.kind(), r.Public)
 	}
 	return errors.Join(table.Flush(), unreadable)
 }

@@ -36,6 +36,8 @@ type Report struct {
 	Short int `json:"short"`
 
 	Unreadable []string `json:"unreadable"`
+	// Partial says that more paths may be unreadable than are named.
+	Partial bool `json:"partial,omitempty"`
 }
 
 // Options adjust [Run].
@@ -51,9 +53,10 @@ type checker struct {
 	promised int // node losses
 	examine  func(context.Context, []keys.Hash) ([]dhash.Health, error)
 
-	readable   map[keys.Hash]bool     // of the blocks checked
-	waiting    map[keys.Hash][]string // the paths that need each of the others
+	readable   map[keys.Hash]bool           // of the blocks checked
+	waiting    map[keys.Hash][]*merkle.Path // the paths that need each of the others
 	unreadable map[string]bool
+	namedBytes int
 }
 
 // Root returns the version that name selects, as the ring alone has it. Without its
@@ -81,14 +84,15 @@ func Run(ctx context.Context, ring relay.Service, root merkle.Root, opts Options
 	}
 	c := checker{
 		Report: Report{Version: root.Version, Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, promised: status.Survives, examine: ring.CheckBlocks,
-		readable: map[keys.Hash]bool{}, waiting: map[keys.Hash][]string{}, unreadable: map[string]bool{},
+		readable: map[keys.Hash]bool{}, waiting: map[keys.Hash][]*merkle.Path{}, unreadable: map[string]bool{},
 	}
 	if opts.Repair {
 		c.examine = ring.RepairBlocks
 	}
 	survey := merkle.Survey{
-		Found:  func(path string, key keys.Hash) error { return c.add(ctx, path, key) },
-		Failed: func(path string, _ error) error { c.unreadable[path] = true; return nil },
+		Once:   true,
+		Found:  func(path *merkle.Path, key keys.Hash) error { return c.add(ctx, path, key) },
+		Failed: func(path *merkle.Path, _ error) error { c.name(path); return nil },
 	}
 	if err := survey.Run(ctx, ring, root); err != nil {
 		return Report{}, err
@@ -96,16 +100,21 @@ func Run(ctx context.Context, ring relay.Service, root merkle.Root, opts Options
 	if err := c.flush(ctx); err != nil {
 		return Report{}, err
 	}
+	if len(c.unreadable) > 0 && survey.Skipped > 0 {
+		if err := c.nameShared(ctx, ring, root); err != nil {
+			return Report{}, err
+		}
+	}
 	c.Unreadable = append([]string{}, slices.Sorted(maps.Keys(c.unreadable))...) // never null in JSON
 	return c.Report, nil
 }
 
-func (c *checker) add(ctx context.Context, path string, key keys.Hash) error {
+func (c *checker) add(ctx context.Context, path *merkle.Path, key keys.Hash) error {
 	switch readable, checked := c.readable[key]; {
 	case !checked:
 		c.waiting[key] = slices.Compact(append(c.waiting[key], path))
 	case !readable:
-		c.unreadable[path] = true
+		c.name(path)
 	}
 	if len(c.waiting) < batchBlocks {
 		return nil
@@ -125,7 +134,7 @@ func (c *checker) flush(ctx context.Context) error {
 		}
 		if c.readable[list[i]] = h.Survives >= 0; h.Survives < 0 {
 			for _, path := range c.waiting[list[i]] {
-				c.unreadable[path] = true
+				c.name(path)
 			}
 		}
 	}

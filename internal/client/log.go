@@ -45,17 +45,18 @@ func (p *Publication) Log(ctx context.Context) (Log, error) {
 	if err != nil {
 		return Log{}, err
 	}
+	tags := h.TagsByVersion()
 	for _, root := range slices.Backward(append(roots, p.Newest)) {
 		if root.Version <= last {
-			log.Versions = append(log.Versions, p.describe(root, h))
+			log.Versions = append(log.Versions, p.describe(root, tags[root.Version]))
 		}
 	}
 	log.Keep = h.Keep
 	return log, nil
 }
 
-func (p *Publication) describe(root merkle.Root, h history.History) LogEntry {
-	e := LogEntry{Version: root.Version, Time: root.Time, Tags: append([]string{}, h.TagsOf(root.Version)...), Private: root.IsPrivate()}
+func (p *Publication) describe(root merkle.Root, tags []string) LogEntry {
+	e := LogEntry{Version: root.Version, Time: root.Time, Tags: append([]string{}, tags...), Private: root.IsPrivate()}
 	if open, err := root.Unseal(p.Read); err == nil {
 		e.Files, e.Bytes = &open.Totals.Files, &open.Totals.Bytes
 	}

@@ -7,6 +7,8 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strconv"
+	"unicode/utf16"
 
 	"github.com/cooperative-fs/cfs/internal/check"
 	"github.com/cooperative-fs/cfs/internal/units"
@@ -14,9 +16,22 @@ import (
 
 // JSON writes value for a script.
 func JSON[T any](w io.Writer, value T) error {
-	out := json.NewEncoder(w)
-	out.SetIndent("", "  ")
-	return out.Encode(value)
+	text, err := json.MarshalIndent(value, "", "  ")
+	if err != nil {
+		return err
+	}
+	// Package json leaves alone some characters that command a terminal.
+	out := bufio.NewWriter(w)
+	for _, r := range string(text) + "\n" {
+		if r == '\n' || strconv.IsGraphic(r) {
+			_, _ = out.WriteRune(r) // Flush reports it
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(out, `\u%04x`, unit)
+		}
+	}
+	return out.Flush()
 }
 
 // Checked sums up a check.
@@ -34,6 +49,9 @@ func Checked(to io.Writer, r check.Report) error {
 	}
 	for _, path := range r.Unreadable {
 		fmt.Fprintln(w, "unreadable", Escape(path))
+	}
+	if r.Partial {
+		fmt.Fprintln(w, "More paths may be unreadable; there are too many to go through.")
 	}
 	if len(r.Unreadable) == 0 {
 		fmt.Fprintf(w, "The data %s.\n", survives(r.Survives))

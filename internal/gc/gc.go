@@ -19,7 +19,7 @@ type Collector struct{ Node *dhash.Node }
 func (c Collector) Collect(ctx context.Context, opts dhash.CollectOptions) (dhash.Collection, error) {
 	survey := merkle.Survey{Once: true}
 	return c.Node.Collect(ctx, opts, func(ctx context.Context, root dhash.Signed, keep func(keys.Hash)) error {
-		survey.Found = func(_ string, key keys.Hash) error {
+		survey.Found = func(_ *merkle.Path, key keys.Hash) error {
 			keep(key)
 			return nil
 		}

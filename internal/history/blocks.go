@@ -23,6 +23,8 @@ const (
 	pageVersions = 200
 	maxPages     = 4096
 	maxTags      = 8192
+
+	batchRoots = 1024 // fetched together
 )
 
 // ErrNotRoot reports a signed value that is something else than a root.
@@ -152,7 +154,7 @@ func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, surv
 		own = append(own, v.Record)
 	}
 	for _, key := range own {
-		if err := survey.Found(".", key); err != nil {
+		if err := survey.Found(nil, key); err != nil {
 			return err
 		}
 	}

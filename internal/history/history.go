@@ -81,7 +81,18 @@ func (h History) Root(ctx context.Context, source merkle.Source, n uint64) (merk
 }
 
 // Roots fetches the roots of versions.
-func Roots(ctx context.Context, source merkle.Source, versions []Version) ([]merkle.Root, error) {
+func Roots(ctx context.Context, source merkle.Source, versions []Version) (roots []merkle.Root, err error) {
+	for some := range slices.Chunk(versions, batchRoots) {
+		more, err := someRoots(ctx, source, some)
+		if err != nil {
+			return nil, err
+		}
+		roots = append(roots, more...)
+	}
+	return roots, nil
+}
+
+func someRoots(ctx context.Context, source merkle.Source, versions []Version) ([]merkle.Root, error) {
 	list := make([]keys.Hash, len(versions))
 	for i, v := range versions {
 		list[i] = v.Record
@@ -95,6 +106,10 @@ func Roots(ctx context.Context, source merkle.Source, versions []Version) ([]mer
 		signed, err := dhash.ParseSigned(record.Bytes())
 		if err == nil {
 			roots[i], err = merkle.ParseRoot(signed.Value)
+		}
+		// Or one record could stand for every version of a very long history.
+		if err == nil && roots[i].Version != versions[i].Number {
+			err = fmt.Errorf("%w: the history gives version %d in its place", merkle.ErrCorrupt, roots[i].Version)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("read version %d: %w", versions[i].Number, err)
@@ -120,9 +135,13 @@ func (h *History) Tag(name string, n uint64) {
 	h.Tags[name] = n
 }
 
-// TagsOf returns the tags of version n, in order.
-func (h History) TagsOf(n uint64) []string {
-	return slices.DeleteFunc(slices.Sorted(maps.Keys(h.Tags)), func(name string) bool { return h.Tags[name] != n })
+// TagsByVersion returns the tags of each version that has any, in order.
+func (h History) TagsByVersion() map[uint64][]string {
+	tags := map[uint64][]string{}
+	for _, name := range slices.Sorted(maps.Keys(h.Tags)) {
+		tags[h.Tags[name]] = append(tags[h.Tags[name]], name)
+	}
+	return tags
 }
 
 // Drop forgets an earlier version, and its tags.

@@ -113,7 +113,7 @@ func (r *recorder) record(ctx context.Context, root merkle.Root, path Path) (err
 		fetches.Go(func() error { _, err := r.GetBlocks(ctx, list); return err })
 		batch = nil
 	}
-	survey := merkle.Survey{Once: true, Found: func(_ string, key keys.Hash) error {
+	survey := merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error {
 		if batch = append(batch, key); len(batch) == batchBlocks {
 			send(batch)
 		}

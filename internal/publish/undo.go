@@ -76,7 +76,7 @@ func (s *signer) revive(ctx context.Context, signed dhash.Signed) error {
 		}
 		return err
 	}
-	err := history.Blocks(ctx, s.ring, signed, &merkle.Survey{Once: true, Found: func(_ string, key keys.Hash) error {
+	err := history.Blocks(ctx, s.ring, signed, &merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error {
 		if list = append(list, key); len(list) < reviveBlocks {
 			return nil
 		}

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -26,8 +27,10 @@ const (
 // time when the last holder releases it, since the mode may forbid writing and
 // writing changes the time.
 type directory struct {
-	fd   int
-	path string // for messages
+	fd int
+	// For messages. Without a parent, the name is the path that the user gave.
+	parent *directory
+	name   string
 	// node has the attributes to give it. It is nil for a directory that was
 	// there before, which keeps its own.
 	node      *inode.Node
@@ -35,8 +38,8 @@ type directory struct {
 	abandoned atomic.Bool
 }
 
-func newDirectory(fd int, path string) *directory {
-	d := &directory{fd: fd, path: path}
+func newDirectory(fd int, parent *directory, name string) *directory {
+	d := &directory{fd: fd, parent: parent, name: name}
 	d.hold()
 	return d
 }
@@ -47,7 +50,7 @@ func openDirectory(path string) (*directory, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open the directory %q: %w", path, err)
 	}
-	return newDirectory(fd, path), nil
+	return newDirectory(fd, nil, path), nil
 }
 
 // makeTop opens dest for the contents of n, and makes it if it is missing. An
@@ -92,7 +95,7 @@ func (d *directory) makeChild(n *inode.Node) (*directory, error) {
 	if err != nil {
 		return nil, d.failure(n.Name, err)
 	}
-	child := newDirectory(fd, filepath.Join(d.path, n.Name))
+	child := newDirectory(fd, d, n.Name)
 	if !existed {
 		child.node = n
 	}
@@ -107,7 +110,26 @@ func (d *directory) failure(name string, err error) error {
 	if errors.Is(err, unix.EEXIST) {
 		err = errExists
 	}
-	return fmt.Errorf("write %q: %w", filepath.Join(d.path, name), err)
+	names := []string{name}
+	for ; d != nil; d = d.parent {
+		names = append(names, d.name)
+	}
+	slices.Reverse(names)
+	return fmt.Errorf("write %q: %w", filepath.Join(names...), err)
+}
+
+// fits refuses a file that is larger than d's whole file system. A few shared
+// blocks can describe one, and it would fill the disk before it failed.
+func (d *directory) fits(file *inode.Node) error {
+	const notWorthAsking = 64 << 20
+	var disk unix.Statfs_t
+	if file.Size < notWorthAsking || unix.Fstatfs(d.fd, &disk) != nil || disk.Blocks == 0 || disk.Bsize <= 0 {
+		return nil
+	}
+	if uint64(file.Stored())/uint64(disk.Bsize) > disk.Blocks {
+		return fmt.Errorf("its %d bytes are more than the whole disk holds: %w", file.Stored(), unix.ENOSPC)
+	}
+	return nil
 }
 
 func (d *directory) hold() { d.holders.Add(1) }

@@ -20,6 +20,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
 	"github.com/cooperative-fs/cfs/fs/internal/tree"
+	"github.com/cooperative-fs/cfs/merkle"
 )
 
 const (
@@ -35,6 +36,7 @@ type extraction struct {
 	prefix string // of temporary names
 	temps  atomic.Int64
 	links  links
+	left   *merkle.Allowance // only the walk uses it
 
 	// lostXattr is the first refusal of an extended attribute. Many file systems
 	// have none, which is no reason to withhold the files.
@@ -58,7 +60,14 @@ type task struct {
 // Run copies n to dest. It calls progress, never concurrently, with the totals
 // written so far.
 func Run(ctx context.Context, t *tree.Tree, n *inode.Node, dest string, progress func(files, bytes int64)) error {
-	x := &extraction{tree: t, prefix: ".cfs-" + rand.Text()[:8] + "-", progress: progress}
+	x := &extraction{tree: t, left: t.Totals.Allowance(), prefix: ".cfs-" + rand.Text()[:8] + "-", progress: progress}
+	err := x.left.Take(n.Entry)
+	if n.Parent == nil {
+		err = x.left.Whole()
+	}
+	if err != nil {
+		return err
+	}
 	run := x.single
 	if n.IsDir() {
 		run = x.whole
@@ -138,6 +147,12 @@ func (x *extraction) walk(ctx context.Context, n *inode.Node, dir *directory, ta
 func (x *extraction) visit(ctx context.Context, n *inode.Node, parent *directory, tasks chan<- task) (err error) {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
+	}
+	if n.TooDeep() {
+		return merkle.ErrTooDeep
+	}
+	if err := x.left.Take(n.Entry); err != nil {
+		return err
 	}
 	if n.IsDir() {
 		dir, err := parent.makeChild(n)

@@ -16,6 +16,9 @@ import (
 
 // perform carries out a task, copying through buf.
 func (x *extraction) perform(ctx context.Context, t task, buf []byte) (err error) {
+	if err := t.dir.fits(t.node); err != nil {
+		return t.dir.failure(t.name, err)
+	}
 	switch {
 	case ctx.Err() != nil:
 		return context.Cause(ctx)

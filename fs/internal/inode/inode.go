@@ -43,6 +43,9 @@ func (n *Node) Child(e merkle.Entry) *Node {
 	return &Node{Entry: e, Parent: n, Number: number, depth: n.depth + 1}
 }
 
+// TooDeep reports whether n is a directory that no reader enters.
+func (n *Node) TooDeep() bool { return n.IsDir() && n.depth > merkle.MaxDepth }
+
 // Identity returns n's entry without what differs between the names of one
 // hard-linked file.
 func (n *Node) Identity() merkle.Entry {

@@ -34,6 +34,9 @@ func (s *server) entriesAt(ctx context.Context, dir edition, from int64) ([]merk
 	if dir.removed {
 		return nil, nil
 	}
+	if err := s.nodes.room(); err != nil {
+		return nil, err
+	}
 	if c := s.chunk.Load(); c != nil && c.dir == dir.node && c.from < from && from-c.from < int64(len(c.entries)) {
 		return c.entries[from-c.from:], nil
 	}

@@ -10,6 +10,9 @@ const (
 	// maxAbsences bounds the absent names that the kernel may keep. Each must be
 	// remembered for the next switch, and the kernel never says that it forgot one.
 	maxAbsences = 1 << 18
+	// spareNodes are allowed beyond a root's totals, so that a small error in
+	// those costs no reader anything.
+	spareNodes = 1 << 12
 	// maxEditions is how many changes of its directory a listing survives.
 	maxEditions = 16
 	// planWidth is how many lookups in the next version a switch makes at once.

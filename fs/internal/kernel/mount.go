@@ -33,6 +33,9 @@ type Mount struct {
 // Serve mounts t on dir and answers for it until the kernel ends the
 // connection. The mount works when Serve returns.
 func Serve(t *tree.Tree, dir, source string, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
+	if err := t.Totals.Allowance().Whole(); err != nil {
+		return nil, err
+	}
 	point, err := mountpoint.Attach(dir, source)
 	if err != nil {
 		return nil, err

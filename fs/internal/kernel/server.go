@@ -89,6 +89,9 @@ func (s *server) lookup(ctx context.Context, dir view, name string, out *fuse.En
 	if dir.removed {
 		return false, refusal(syscall.ENOENT)
 	}
+	if err := s.nodes.room(); err != nil {
+		return false, err
+	}
 	child, err := dir.tree.Lookup(ctx, dir.node, name)
 	if errors.Is(err, merkle.ErrNoEntry) {
 		keep, ok := s.nodes.addAbsence(dir, name)

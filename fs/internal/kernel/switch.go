@@ -21,6 +21,9 @@ func (m *Mount) Update(root merkle.Root) error {
 	m.updating.Lock()
 	defer m.updating.Unlock()
 	nodes, next := m.server.nodes, m.server.current.Load().Next(root)
+	if err := root.Totals.Allowance().Whole(); err != nil {
+		return err
+	}
 	if _, err := next.ReadDir(context.Background(), next.Root, 0); err != nil {
 		return err
 	}
@@ -167,6 +170,7 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 		}
 		t.files[c.id] = s
 	}
+	t.stated += p.next.Totals.Allowance().Entries()
 	t.switches++
 	t.switching = false
 	return changed, true

@@ -1,6 +1,7 @@
 package kernel
 
 import (
+	"fmt"
 	"hash/maphash"
 	"path"
 	"strings"
@@ -29,6 +30,7 @@ type table struct {
 	absences  int    // among the notes of all directories
 	switches  uint64 // completed so far
 	switching bool
+	stated    int64 // the entries of all versions so far, by their roots
 }
 
 // A place is a node together with the tree that can read it.
@@ -71,7 +73,23 @@ type view struct {
 
 func newTable(t *tree.Tree) *table {
 	root := &directory{edition: edition{place: place{t, t.Root}}, lookups: 1}
-	return &table{seed: maphash.MakeSeed(), files: map[uint64]slot{}, dirs: map[uint64]*directory{fuse.FUSE_ROOT_ID: root}}
+	return &table{
+		seed: maphash.MakeSeed(), stated: t.Totals.Allowance().Entries(),
+		files: map[uint64]slot{}, dirs: map[uint64]*directory{fuse.FUSE_ROOT_ID: root},
+	}
+}
+
+var errOverfull = fmt.Errorf("%w: it holds more than its root states", merkle.ErrCorrupt)
+
+// room fails once the kernel knows more nodes than the tree is said to have,
+// which shared subtrees could otherwise multiply without end.
+func (t *table) room() error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if int64(len(t.files)+len(t.dirs)) > t.stated+spareNodes {
+		return errOverfull
+	}
+	return nil
 }
 
 func (t *table) id(n *inode.Node) uint64 {

@@ -87,6 +87,9 @@ func (t *Tree) PrefetchAll(dir *inode.Node) { t.ahead.ExpectTree(dir) }
 
 // Lookup finds name in dir.
 func (t *Tree) Lookup(ctx context.Context, dir *inode.Node, name string) (*inode.Node, error) {
+	if dir.TooDeep() {
+		return nil, merkle.ErrTooDeep
+	}
 	e, err := t.reader.Lookup(ctx, dir.Entry, name)
 	if err != nil {
 		return nil, err
@@ -98,6 +101,9 @@ func (t *Tree) Lookup(ctx context.Context, dir *inode.Node, name string) (*inode
 func (t *Tree) ReadDir(ctx context.Context, dir *inode.Node, from int64) ([]merkle.Entry, error) {
 	if from >= dir.Size {
 		return nil, nil
+	}
+	if dir.TooDeep() {
+		return nil, merkle.ErrTooDeep
 	}
 	t.ahead.Listing(dir, from)
 	return t.reader.ReadDir(ctx, dir.Entry, from)
