@@ -2,11 +2,12 @@
 # docs/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
 # The fault simulation: make soak [SEEDS=500] [SEED=n] [COUNT=1] [OVERLAY=name] [PLACEMENT=name]
 # SEED alone runs that one seed; with SEEDS it is the first. COUNT repeats the run.
+# Every fuzz target in turn: make fuzz [FUZZTIME=2m]. A failing input is left in testdata/fuzz.
 
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build test lint bench bench-scale bench-wan experiment soak
+.PHONY: build test lint fuzz hostile bench bench-scale bench-wan experiment soak
 
 build:
 	go build -o bin/ ./cmd/...
@@ -34,3 +35,12 @@ experiment:
 soak:
 	@go test ./dhash/internal/soak -v -timeout 0 -count $(or $(COUNT),1) -seed $(or $(SEED),1) \
 		-seeds $(or $(SEEDS),$(if $(SEED),1,500)) -overlay "$(OVERLAY)" -placement "$(PLACEMENT)"
+
+fuzz:
+	@failed=0; for target in $$(grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]+' . | sed 's/func //' | sort); do \
+		echo "$$target"; \
+		go test "$$(dirname "$${target%:*}")" -run '^$$' -fuzz "^$${target#*:}\$$" -fuzztime $(or $(FUZZTIME),2m) || failed=1; \
+	done; exit $$failed
+
+hostile:
+	go test ./internal/e2e -run TestHostileTrees -hostile
