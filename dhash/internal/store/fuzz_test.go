@@ -23,3 +23,24 @@ func FuzzIdentity(f *testing.F) {
 		}
 	})
 }
+
+// FuzzDatabase puts value in the index, as the checkpoint and as an entry.
+func FuzzDatabase(f *testing.F) {
+	f.Add(new(checkpoint).marshal())
+	f.Add(appendUvarints(nil, 1, 0, 100, 3))
+	d := &database{files: disk.LevelDB{Disk: disk.NewMemory()}}
+	defer d.close()
+	f.Fuzz(func(t *testing.T, value []byte) {
+		db, err := d.handle()
+		must(t, err)
+		must(t, db.Put(checkpointKey, value, nil))
+		must(t, db.Put(append(appendShard(nil, 0), make([]byte, 32)...), value, nil))
+		if c, err := d.checkpoint(); err == nil && len(c.marshal()) > len(value) {
+			t.Error("the checkpoint holds more than was written")
+		}
+		found := 0
+		if err := d.readShard(0, func(entry) { found++ }); (err == nil) != (found == 1) {
+			t.Errorf("read %d entries, %v", found, err)
+		}
+	})
+}
