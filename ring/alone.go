@@ -15,12 +15,14 @@ func Alone(self Node) Overlay {
 
 type alone struct{ route Route }
 
-func (a *alone) Self() (Node, bool)                               { return a.route.Nodes[0], true }
-func (a *alone) Settings() keys.RingSettings                      { return withDefaults(keys.RingSettings{}) }
-func (a *alone) Cached(keys.Hash) (Route, bool)                   { return a.route, true }
-func (a *alone) Lookup(context.Context, keys.Hash) (Route, error) { return a.route, nil }
-func (a *alone) Ranges() []Range                                  { return []Range{a.route.Range} }
-func (a *alone) Covers(keys.Hash) bool                            { return true }
-func (a *alone) Members(context.Context) ([]Node, error)          { return []Node{a.route.Nodes[0]}, nil }
-func (a *alone) Memory() []byte                                   { return nil }
-func (a *alone) Close() error                                     { return nil }
+func (a *alone) Self() (Node, bool)                                    { return a.route.Nodes[0], true }
+func (a *alone) Settings() keys.RingSettings                           { return withDefaults(keys.RingSettings{}) }
+func (a *alone) Cached(keys.Hash) (Route, bool)                        { return a.route, true }
+func (a *alone) Lookup(context.Context, keys.Hash) (Route, error)      { return a.route, nil }
+func (a *alone) Ranges() []Range                                       { return []Range{a.route.Range} }
+func (a *alone) Covers(keys.Hash) bool                                 { return true }
+func (a *alone) Members(context.Context) ([]Node, error)               { return []Node{a.route.Nodes[0]}, nil }
+func (a *alone) Memory() []byte                                        { return nil }
+func (a *alone) Locations() []Overlay                                  { return []Overlay{a} }
+func (a *alone) Detour(context.Context, keys.Hash, int) (Route, error) { return a.route, nil }
+func (a *alone) Close() error                                          { return nil }

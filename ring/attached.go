@@ -6,6 +6,7 @@ import (
 	"maps"
 	"net/netip"
 	"slices"
+	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
@@ -26,6 +27,10 @@ type member interface {
 	Introduce() ([]byte, error)
 	// Acquaintances returns the other nodes worth remembering, best first.
 	Acquaintances() []Node
+	// Neighbours returns the nodes around this one, at which detours start.
+	Neighbours() []Node
+	// Small reports whether every route has all the nodes of the ring.
+	Small() bool
 	Close()
 }
 
@@ -37,6 +42,13 @@ type attached struct {
 	settings keys.RingSettings
 	member   member // nil for a reader
 	resolver *routes.Resolver
+
+	locations []Overlay
+	findVia   func(ctx context.Context, key keys.Hash, first Node) ([]Route, error)
+
+	// For a reader: whether it has seen more nodes than a route has, and which.
+	large      atomic.Bool
+	neighbours atomic.Pointer[[]Node]
 }
 
 func (a *attached) Settings() keys.RingSettings { return a.settings }

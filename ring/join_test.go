@@ -168,9 +168,9 @@ func TestReturnOnAnotherAddress(t *testing.T) {
 		w.grow(8)
 		w.crash(w.at(5))
 		w.member(5, 50, address(1))
-		w.settles(0)
+		w.settles(10 * oneWay) // the others call back for the proof
 		time.Sleep(time.Minute)
-		w.settles(0)
+		w.settles(10 * oneWay) // the others call back for the proof
 	})
 }
 
@@ -179,7 +179,7 @@ func TestNewIdentityOnOldAddress(t *testing.T) {
 		w.grow(8)
 		w.crash(w.at(5))
 		w.member(50, 5, address(1))
-		w.settles(0)
+		w.settles(10 * oneWay) // the others call back for the proof
 	})
 }
 

@@ -81,7 +81,7 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	self := Node{ID: opts.Identity.Public().Hash(), Addr: advertised(opts.Advertise, ep.Addr())}
 	past, doors := recall(ep, opts, self.Addr)
 	m := chord.NewMember(ep, chord.Options{
-		Self: self, Doors: doors, Style: chordStyle(opts.Without), PlainFingers: opts.Without.has(Proximity), Logger: opts.Logger,
+		Self: self, Key: *opts.Identity, Doors: doors, Style: chordStyle(opts.Without), PlainFingers: opts.Without.has(Proximity), Logger: opts.Logger,
 	})
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
 	ep.Serve()
@@ -90,7 +90,15 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		return nil, fmt.Errorf("cannot join the ring: %w", err)
 	}
 	resolver := routes.NewResolver(m.Find, past.RoutesAmong(m.Acquaintances()), nil)
-	return &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, member: m, resolver: resolver}, nil
+	a := attach(ep, opts, settings)
+	a.member, a.resolver = m, resolver
+	return a, nil
+}
+
+func attach(ep *net.Endpoint, opts Options, settings keys.RingSettings) *attached {
+	a := &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, findVia: chord.Reader{Endpoint: ep}.FindVia}
+	a.locations = locationsOf(a, chord.Branching)
+	return a
 }
 
 func chordStyle(without Features) chord.Style {
@@ -135,13 +143,22 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the ring: %w", err)
 	}
-	resolver := routes.NewResolver(reader.Find, past.RoutesAmong(nodesOf(known)), known)
-	return &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, resolver: resolver}, nil
+	a := attach(ep, opts, settings)
+	a.noteSize(known)
+	a.resolver = routes.NewResolver(func(ctx context.Context, key keys.Hash, holders, others []Node) ([]Route, error) {
+		learned, err := reader.Find(ctx, key, holders, others)
+		a.noteSize(learned)
+		return learned, err
+	}, past.RoutesAmong(nodesOf(known)), known)
+	return a, nil
 }
 
 func checkOverlay(s keys.RingSettings) error {
 	if s.Overlay != chordOverlay {
 		return fmt.Errorf("the ring's overlay %q is unknown here: %w", s.Overlay, net.ErrVersion)
+	}
+	if s.Placement != successorPlacement && s.Placement != DisjointPlacement {
+		return fmt.Errorf("the ring's placement %q is unknown here: %w", s.Placement, net.ErrVersion)
 	}
 	return nil
 }

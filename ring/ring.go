@@ -49,6 +49,15 @@ type Overlay interface {
 	// lookups share their work. A failure leaves the cache as it was.
 	Lookup(ctx context.Context, key keys.Hash) (Route, error)
 
+	// Detour is like Lookup, but trusts neither the cache nor this node's usual
+	// first hop. It starts at one of [Neighbours] nearby nodes, which way picks.
+	Detour(ctx context.Context, key keys.Hash, way int) (Route, error)
+
+	// Locations returns the ring as seen from each of a key's MAXDISJOINT
+	// locations: in the i-th, a key has the route of its i-th location. The first
+	// is the overlay itself, and the only one while every route has all the nodes.
+	Locations() []Overlay
+
 	// Ranges returns the keys whose first holder is this node: none for a reader.
 	Ranges() []Range
 
@@ -66,6 +75,9 @@ type Overlay interface {
 	// endpoint stays open, and must be closed afterwards, not before.
 	Close() error
 }
+
+// DisjointPlacement is the setting that keeps every block at all its locations.
+const DisjointPlacement = "disjoint"
 
 // The settings that an empty field of [keys.RingSettings] stands for.
 const (

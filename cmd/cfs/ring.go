@@ -3,6 +3,8 @@ package main
 import (
 	"fmt"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -22,8 +24,8 @@ func ringCommand() *cli.Command {
 			Usage:     "make the key of a new ring",
 			ArgsUsage: "FILE",
 			Flags: command.Flags(
-				onlyChoice("overlay", "chord", "the `NAME` of the way nodes find each other"),
-				onlyChoice("placement", "successor", "the `NAME` of the way holders are chosen"),
+				choice("overlay", "the `NAME` of the way nodes find each other", "chord"),
+				choice("placement", "the `NAME` of the way holders are chosen: successor, or disjoint, which withstands bad members and takes up to 4 times the space", "successor", "disjoint"),
 			),
 			Action: runRingInit,
 		}, {
@@ -35,10 +37,11 @@ func ringCommand() *cli.Command {
 	}
 }
 
-func onlyChoice(name, choice, usage string) cli.Flag {
-	return &cli.StringFlag{Name: name, Value: choice, Usage: usage, Action: func(_ *cli.Context, value string) error {
-		if value != choice {
-			return command.Usage(fmt.Errorf("--%s %q is not available; this version has %s", name, value, choice))
+// choice returns a flag that takes one of choices, by default the first.
+func choice(name, usage string, choices ...string) cli.Flag {
+	return &cli.StringFlag{Name: name, Value: choices[0], Usage: usage, Action: func(_ *cli.Context, value string) error {
+		if !slices.Contains(choices, value) {
+			return command.Usage(fmt.Errorf("--%s %q is not available; this version has %s", name, value, strings.Join(choices, " and ")))
 		}
 		return nil
 	}}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
@@ -27,20 +28,24 @@ func Epoch(ctx context.Context, overlay ring.Overlay, client *holder.Client) (ui
 	return block.Seq, err
 }
 
-// raiseEpoch gives every candidate a higher epoch than any member had.
+// raiseEpoch gives every candidate at every location a higher epoch than any member had.
 func (c *collection) raiseEpoch(ctx context.Context) error {
 	newest, err := c.listSigned(ctx)
 	if err != nil {
 		return err
 	}
 	key := epochKey.Public().Hash()
-	route, err := holder.Lookup(ctx, c.overlay, key)
-	if err != nil {
-		return err
+	var nodes []ring.Node
+	for _, location := range c.overlay.Locations() {
+		route, err := holder.Lookup(ctx, location, key)
+		if err != nil {
+			return err
+		}
+		nodes = append(nodes, slices.DeleteFunc(slices.Clone(route.Nodes), func(n ring.Node) bool { return slices.Contains(nodes, n) })...)
 	}
 	// A version is one above its sequence number.
 	raw := signed.New(epochKey, max(1, newest[key].version), nil).Marshal()
-	for _, node := range route.Nodes {
+	for _, node := range nodes {
 		// A conflict means that another collection has gone higher still.
 		if err := c.client.PutSigned(ctx, node, raw); err != nil && !errors.Is(err, fault.ErrConflict) {
 			return fmt.Errorf("cannot warn publishers of the collection: %w", err)

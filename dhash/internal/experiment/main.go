@@ -18,8 +18,10 @@ import (
 
 // experiments is the registry. Each has a file of its name.
 var experiments = map[string]func(*lab) error{
+	"disjoint":    disjointRoutes,
 	"latency":     latency,
 	"maintenance": maintenance,
+	"nearby":      nearbyCopies,
 	"scale":       scale,
 	"vivaldi":     vivaldi,
 }

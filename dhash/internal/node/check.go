@@ -6,10 +6,16 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/audit"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
 )
+
+// fillBlocks is how many blocks are fetched at a time for a location that lacks them.
+const fillBlocks = 64
 
 // Health is documented in package dhash.
 type Health struct {
@@ -17,10 +23,68 @@ type Health struct {
 	Repaired                   bool
 }
 
+// A checker examines one location.
+type checker struct {
+	*Node
+	overlay  ring.Overlay
+	spreader *spread.Spreader
+}
+
 // Check verifies every fragment of each block, after mending them if repair is set.
-func (n *Node) Check(ctx context.Context, list []keys.Hash, repair bool) ([]Health, error) {
+// A block has the fragments of its poorest location, and survives what its best does.
+func (n *Node) Check(ctx context.Context, list []keys.Hash, repair bool) (all []Health, _ error) {
+	locations := holder.Locations(n.Overlay, store.Content)
+	for location, overlay := range locations {
+		c := checker{n, overlay, n.Spreader.At(location, overlay)}
+		here, err := c.check(ctx, list, repair)
+		if err == nil && repair && len(locations) > 1 {
+			err = c.fill(ctx, list, here)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if location == 0 {
+			all = here
+			continue
+		}
+		for i, h := range here {
+			all[i] = Health{min(all[i].Fragments, h.Fragments), max(all[i].Survives, h.Survives), all[i].False + h.False, all[i].Repaired || h.Repaired}
+		}
+	}
+	return all, nil
+}
+
+// fill brings the blocks that cannot be read here from their other locations.
+func (c checker) fill(ctx context.Context, list []keys.Hash, healths []Health) error {
+	var lost []int
+	for i, h := range healths {
+		if h.Survives < 0 {
+			lost = append(lost, i)
+		}
+	}
+	for indexes := range slices.Chunk(lost, fillBlocks) {
+		some := make([]keys.Hash, len(indexes))
+		for i, index := range indexes {
+			some[i] = list[index]
+		}
+		if _, err := c.spreader.Mend(ctx, c.Fetcher.GetSome(ctx, some), spread.Mending{}); err != nil {
+			return err
+		}
+		after, err := c.check(ctx, some, true)
+		if err != nil {
+			return err
+		}
+		for i, h := range after {
+			h.Repaired = h.Survives >= 0
+			healths[indexes[i]] = h
+		}
+	}
+	return nil
+}
+
+func (c checker) check(ctx context.Context, list []keys.Hash, repair bool) ([]Health, error) {
 	healths := make([]Health, len(list))
-	err := audit.Blocks(ctx, n.Overlay, &n.Client, list, func(indexes []int, reports []audit.Report) error {
+	err := audit.Blocks(ctx, c.overlay, &c.Client, list, func(indexes []int, reports []audit.Report) error {
 		for i, r := range reports {
 			h := &healths[indexes[i]]
 			h.Fragments, h.Survives = place.Distinct(r.True), place.Survives(r.True)
@@ -31,7 +95,7 @@ func (n *Node) Check(ctx context.Context, list []keys.Hash, repair bool) ([]Heal
 		if !repair {
 			return nil
 		}
-		return n.repair(ctx, indexes, reports, healths)
+		return c.repair(ctx, indexes, reports, healths)
 	})
 	if err != nil {
 		return nil, err
@@ -40,7 +104,7 @@ func (n *Node) Check(ctx context.Context, list []keys.Hash, repair bool) ([]Heal
 }
 
 // repair mends the blocks that fall short, and checks those again.
-func (n *Node) repair(ctx context.Context, indexes []int, reports []audit.Report, healths []Health) error {
+func (c checker) repair(ctx context.Context, indexes []int, reports []audit.Report, healths []Health) error {
 	var (
 		blocks []keys.Block
 		list   []keys.Hash
@@ -49,16 +113,16 @@ func (n *Node) repair(ctx context.Context, indexes []int, reports []audit.Report
 	for i, r := range reports {
 		h, goal := healths[indexes[i]], place.Full(len(r.Nodes))
 		if r.Readable && (slices.Max(r.False) != 0 || h.Fragments < goal.Fragments || h.Survives < goal.Survives) {
-			if err := r.Heal(ctx, &n.Client); err != nil {
+			if err := r.Heal(ctx, &c.Client); err != nil {
 				return err
 			}
 			blocks, list, short = append(blocks, r.Block), append(list, r.Block.Key()), append(short, indexes[i])
 		}
 	}
-	if _, err := n.Spreader.Mend(ctx, blocks, spread.Mending{}); err != nil {
+	if _, err := c.spreader.Mend(ctx, blocks, spread.Mending{}); err != nil {
 		return err
 	}
-	after, err := n.Check(ctx, list, false)
+	after, err := c.check(ctx, list, false)
 	for i, h := range after {
 		h.Repaired = h != healths[short[i]]
 		healths[short[i]] = h

@@ -17,4 +17,5 @@ func (offline) Cached(keys.Hash) (ring.Route, bool) { return ring.Route{}, false
 func (offline) Lookup(context.Context, keys.Hash) (ring.Route, error) {
 	return ring.Route{}, errOffline
 }
+func (o offline) Locations() []ring.Overlay                  { return []ring.Overlay{o} }
 func (offline) Members(context.Context) ([]ring.Node, error) { return nil, errOffline }

@@ -176,3 +176,13 @@ func Fresh(start, away uint64) *Order {
 	slices.SortStableFunc(order[:], func(a, b uint8) int { return cmp.Compare(rank(a), rank(b)) })
 	return order
 }
+
+// First is for a new block at the location with that index. Each location starts
+// with fragments of its own, so that they add up where routes overlap.
+func First(location int) *Order {
+	order := Ascending()
+	for i := range order {
+		order[i] = uint8((i + location*erasure.Kept) % erasure.Distinct)
+	}
+	return order
+}

@@ -1,6 +1,7 @@
 // Package quorum reads and writes signed blocks. Each of a key's first 14
 // candidates keeps a whole copy; a write needs a majority of them, so a read
-// that hears from a majority has seen the latest write.
+// that hears from a majority has seen the latest write. In a large ring the same
+// holds at each of the key's locations.
 package quorum
 
 import (
@@ -28,26 +29,34 @@ func majority(route ring.Route) int { return copies(route)/2 + 1 }
 
 // Get returns the newest block signed by key.
 func Get(ctx context.Context, overlay ring.Overlay, client *holder.Client, key keys.Public) (signed.Block, error) {
+	if locations := overlay.Locations(); len(locations) > 1 {
+		return getAll(ctx, locations, client, key)
+	}
+	return getAt(ctx, overlay, copyOf(client, key), key, holder.MaxBeyond)
+}
+
+// getAt reads one location, and if it has no copy, up to so many routes beyond.
+func getAt(ctx context.Context, overlay ring.Overlay, ask asker, key keys.Public, maxBeyond int) (signed.Block, error) {
 	route, err := holder.Route(ctx, overlay, key.Hash())
 	if err != nil {
 		return signed.Block{}, err
 	}
 	var t tally
-	t.poll(ctx, client, key, route.Nodes, majority(route))
+	t.poll(ctx, ask, key, route.Nodes, majority(route))
 	if len(t.votes) == 0 && ctx.Err() == nil {
 		// The cached route may be out of date.
 		if fresh, err := overlay.Lookup(ctx, key.Hash()); err == nil && !slices.Equal(fresh.Nodes, route.Nodes) {
 			route, t = fresh, tally{}
-			t.poll(ctx, client, key, route.Nodes, majority(route))
+			t.poll(ctx, ask, key, route.Nodes, majority(route))
 		}
 	}
 	asked := len(route.Nodes)
-	for beyond := 0; len(t.votes) == 0 && beyond < holder.MaxBeyond && len(route.Nodes) == ring.Window; beyond++ {
+	for beyond := 0; len(t.votes) == 0 && beyond < maxBeyond && len(route.Nodes) == ring.Window; beyond++ {
 		if route, err = holder.Lookup(ctx, overlay, holder.Beyond(route)); err != nil {
 			return signed.Block{}, err
 		}
 		var further tally
-		further.poll(ctx, client, key, route.Nodes, majority(route))
+		further.poll(ctx, ask, key, route.Nodes, majority(route))
 		t.votes = further.votes
 	}
 	switch {
@@ -78,7 +87,7 @@ type vote struct {
 
 // poll asks every candidate, since a copy counts anywhere among them. It stops
 // early once enough agree on the newest block seen.
-func (t *tally) poll(ctx context.Context, client *holder.Client, key keys.Public, nodes []ring.Node, enough int) {
+func (t *tally) poll(ctx context.Context, ask asker, key keys.Public, nodes []ring.Node, enough int) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
@@ -87,7 +96,7 @@ func (t *tally) poll(ctx context.Context, client *holder.Client, key keys.Public
 	)
 	for _, node := range nodes {
 		calls.Go(func() {
-			raw, err := client.GetSigned(ctx, node, key.Hash())
+			raw, err := ask(ctx, node)
 			mu.Lock()
 			defer mu.Unlock()
 			if err == nil {

@@ -24,31 +24,57 @@ func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block
 			return net.GrantError(err.Error())
 		}
 	}
+	if locations := overlay.Locations(); len(locations) > 1 {
+		return putAll(ctx, locations, client, block)
+	}
+	route, err := prepare(ctx, overlay, copyOf(client, block.Key), block)
+	if err != nil {
+		return err
+	}
+	if locations := overlay.Locations(); len(locations) > 1 {
+		return putAll(ctx, locations, client, block) // the lookup has shown that the ring has grown
+	}
+	return write(ctx, storing(client, block), route, true)
+}
+
+func storing(client *holder.Client, block signed.Block) asker {
+	raw := block.Marshal()
+	return func(ctx context.Context, node ring.Node) ([]byte, error) {
+		return nil, client.PutSigned(ctx, node, raw)
+	}
+}
+
+// prepare returns the route of one location, if block may be written there.
+func prepare(ctx context.Context, overlay ring.Overlay, ask asker, block signed.Block) (ring.Route, error) {
 	// Nobody keeps a root's route warm, and a stale one would be a poor place
 	// for the only pointer to a tree.
 	route, err := holder.Lookup(ctx, overlay, block.Key.Hash())
 	if err != nil {
-		return err
+		return route, err
 	}
 	// Holders that have joined since the last write would take anything, so the
 	// ring as a whole is asked first. That also finds who is up before a single
 	// copy is written.
 	var before tally
-	before.poll(ctx, client, block.Key, route.Nodes, majority(route))
+	before.poll(ctx, ask, block.Key, route.Nodes, majority(route))
 	if err := before.permits(block, route); err != nil {
-		return cmp.Or(ctx.Err(), err)
+		return route, cmp.Or(ctx.Err(), err)
 	}
+	return route, nil
+}
 
-	raw := block.Marshal()
+// write stores the copies of one location. Racing says that no holder has yet
+// decided between this writer and others.
+func write(ctx context.Context, store asker, route ring.Route, racing bool) error {
 	var w writes
 	for rest := route.Nodes; len(rest) > 0 && w.stored < copies(route); {
 		// The first holder to answer decides between racing writers, so that
 		// the loser stops before it has left a copy anywhere.
 		count := min(len(rest), copies(route)-w.stored)
-		if w.stored == 0 {
+		if racing && w.stored == 0 {
 			count = 1
 		}
-		w.send(ctx, client, rest[:count], raw)
+		w.send(ctx, store, rest[:count])
 		rest = rest[count:]
 		if w.stored == 0 && (errors.Is(w.cause, fault.ErrConflict) || errors.Is(w.cause, net.ErrDenied)) {
 			break
@@ -71,15 +97,22 @@ func (t *tally) permits(block signed.Block, route ring.Route) error {
 	for _, v := range t.votes {
 		answered += v.count
 	}
-	if len(t.votes) > 0 {
-		if old := t.leader().block; old.Seq > block.Seq || old.Seq == block.Seq && old.Signature != block.Signature {
-			return fault.ErrConflict
-		}
+	if t.beats(block) {
+		return fault.ErrConflict
 	}
 	if answered < majority(route) && errors.Is(t.cause, net.ErrUnreachable) {
 		return fmt.Errorf("the ring is %w: %d of %d nodes answered (%w)", fault.ErrUnavailable, answered, len(route.Nodes), t.cause)
 	}
 	return nil
+}
+
+// beats reports whether the tally has seen a block that rules this one out.
+func (t *tally) beats(block signed.Block) bool {
+	if len(t.votes) == 0 {
+		return false
+	}
+	old := t.leader().block
+	return old.Seq > block.Seq || old.Seq == block.Seq && old.Signature != block.Signature
 }
 
 // writes counts the outcomes of a Put.
@@ -88,11 +121,11 @@ type writes struct {
 	cause  error // a conflict if there was one, else the last failure
 }
 
-func (w *writes) send(ctx context.Context, client *holder.Client, nodes []ring.Node, raw []byte) {
+func (w *writes) send(ctx context.Context, store asker, nodes []ring.Node) {
 	errs := make([]error, len(nodes))
 	var calls sync.WaitGroup
 	for i, node := range nodes {
-		calls.Go(func() { errs[i] = client.PutSigned(ctx, node, raw) })
+		calls.Go(func() { _, errs[i] = store(ctx, node) })
 	}
 	calls.Wait()
 	for _, err := range errs {

@@ -60,6 +60,14 @@ func Search(key keys.Hash, pieces []Piece) (block keys.Block, ok bool) {
 	if bits.OnesCount64(seen) < erasure.Needed {
 		return keys.Block{}, false
 	}
+	if len(holders) > erasure.Kept {
+		if block, ok = First(key, pieces); !ok {
+			block, ok = draw(key, pieces)
+		}
+		if ok {
+			return block, true
+		}
+	}
 	tries := 0
 	var leaveOut func(without, from []int, more int) bool
 	leaveOut = func(without, from []int, more int) bool {

@@ -14,8 +14,25 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// An arc is one of the ranges that the node looks after.
+// A post is a range of keys that the node looks after, at one of their locations.
+type post struct {
+	location int
+	keys     ring.Range
+}
+
+// A duty is a post with its holders.
+type duty struct {
+	post
+	view  ring.Overlay // the ring as seen from the location
+	route []ring.Node
+}
+
+// An arc is what the node knows of a post.
 type arc struct {
+	post
+	view    ring.Overlay
+	kinds   []store.Kind // that are kept at the location
+	seeded  map[store.Kind]seeding
 	spans   []store.Span
 	queries []holder.Query // each span for each kind
 
@@ -45,41 +62,53 @@ func spansOf(r ring.Range) []store.Span {
 	return append(spans, store.Span{First: first, Last: last})
 }
 
-func (k *Keeper) ownRoutes(ctx context.Context) (routes []ring.Route) {
-	for _, r := range k.Overlay.Ranges() {
-		if route, err := holder.Route(ctx, k.Overlay, r.Last); err == nil {
-			routes = append(routes, ring.Route{Range: r, Nodes: route.Nodes})
+func (k *Keeper) duties(ctx context.Context) (duties []duty) {
+	for location, view := range k.Overlay.Locations() {
+		for _, r := range view.Ranges() {
+			if route, err := holder.Route(ctx, view, r.Last); err == nil {
+				duties = append(duties, duty{post{location, r}, view, route.Nodes})
+			}
 		}
 	}
-	return routes
+	return duties
 }
 
-func sameRoutes(a, b []ring.Route) bool {
-	return slices.EqualFunc(a, b, func(a, b ring.Route) bool { return a.Range == b.Range && slices.Equal(a.Nodes, b.Nodes) })
+func sameDuties(a, b []duty) bool {
+	return slices.EqualFunc(a, b, func(a, b duty) bool { return a.post == b.post && slices.Equal(a.route, b.route) })
 }
 
-// takeRoll asks every holder for its digests, in one call. Where they agree with
-// the ledger, that is all the traffic of a round.
-func (k *Keeper) takeRoll(ctx context.Context, routes []ring.Route) (arcs []*arc) {
-	present, listed, kept := map[keys.Hash]ring.Node{}, map[keys.Hash]bool{}, map[ring.Range]*arc{}
-	for _, route := range routes {
-		a := k.arcs[route.Range]
-		if a == nil {
-			a = newArc(route.Range)
+// takeRoll asks every holder for its digests, in one call for all locations. Where
+// they agree with the ledger, that is all the traffic of a round.
+func (k *Keeper) takeRoll(ctx context.Context, duties []duty) (arcs []*arc) {
+	present, listed, kept := map[keys.Hash]ring.Node{}, map[keys.Hash]bool{}, map[post]*arc{}
+	for _, d := range duties {
+		if kept[d.post] = k.arcs[d.post]; kept[d.post] == nil {
+			kept[d.post] = k.newArc(d)
 			// What the last owner of these keys held is not known here.
-			if k.arcs != nil && !k.owned(route.Range) {
+			if k.arcs != nil && d.location == 0 && !k.owned(d.keys) {
 				k.roster.grewAt = time.Now()
 			}
 		}
-		k.call(ctx, a, route.Nodes)
-		for _, node := range route.Nodes {
+	}
+	for rest := slices.Clone(duties); len(rest) > 0; {
+		route := rest[0].route
+		var alike []*arc
+		rest = slices.DeleteFunc(rest, func(d duty) bool {
+			same := slices.Equal(d.route, route)
+			if same {
+				alike = append(alike, kept[d.post])
+			}
+			return same
+		})
+		k.call(ctx, alike, route)
+		for _, node := range route {
 			listed[node.ID] = true
 		}
-		for _, node := range a.nodes {
+		for _, node := range alike[0].nodes {
 			present[node.ID] = node
 		}
-		if kept[route.Range] = a; len(a.nodes) > 0 {
-			arcs = append(arcs, a)
+		if len(alike[0].nodes) > 0 {
+			arcs = append(arcs, alike...)
 		}
 	}
 	k.arcs = kept
@@ -102,9 +131,13 @@ func (k *Keeper) takeRoll(ctx context.Context, routes []ring.Route) (arcs []*arc
 	return arcs
 }
 
-func newArc(r ring.Range) *arc {
-	a := &arc{spans: spansOf(r)}
+func (k *Keeper) newArc(d duty) *arc {
+	a := &arc{post: d.post, view: d.view, spans: spansOf(d.keys), seeded: map[store.Kind]seeding{}}
 	for _, kind := range store.Kinds {
+		if d.location > 0 && !holder.Everywhere(k.Overlay, kind) {
+			continue
+		}
+		a.kinds = append(a.kinds, kind)
 		for _, span := range a.spans {
 			a.queries = append(a.queries, holder.Query{Kind: kind, Span: span})
 		}
@@ -114,39 +147,45 @@ func newArc(r ring.Range) *arc {
 
 // owned reports whether r lies within a range of the last round.
 func (k *Keeper) owned(r ring.Range) bool {
-	for old := range k.arcs {
-		if old.Contains(r.First) && old.Contains(r.Last) && (old.First == r.First || !r.Contains(old.First)) {
+	for p := range k.arcs {
+		if old := p.keys; p.location == 0 && old.Contains(r.First) && old.Contains(r.Last) && (old.First == r.First || !r.Contains(old.First)) {
 			return true
 		}
 	}
 	return false
 }
 
-func (k *Keeper) call(ctx context.Context, a *arc, nodes []ring.Node) {
+// call takes the roll of arcs that have the same holders.
+func (k *Keeper) call(ctx context.Context, arcs []*arc, nodes []ring.Node) {
+	var queries []holder.Query
+	for _, a := range arcs {
+		queries = append(queries, a.queries...)
+	}
 	type answer struct {
 		sums []uint64
 		room bool
 		err  error
 	}
 	answers := askEach(nodes, func(node ring.Node) (r answer) {
-		r.sums, r.room, r.err = k.Client.Digest(ctx, node, a.queries)
+		r.sums, r.room, r.err = k.Client.Digest(ctx, node, queries)
 		return r
 	})
-	wasFull := a.full()
-	defer func() {
-		if full := a.full(); full > wasFull {
-			k.Logger.Warn("holders are full, which limits repair; free space or add nodes", "full", full, "of", len(a.nodes))
+	wasFull, from := arcs[0].full(), 0
+	for _, a := range arcs {
+		a.nodes, a.sums, a.usable = nil, nil, 0
+		for i, r := range answers {
+			if r.err != nil {
+				continue
+			}
+			if r.room {
+				a.usable |= 1 << len(a.nodes)
+			}
+			a.nodes, a.sums = append(a.nodes, nodes[i]), append(a.sums, r.sums[from:][:len(a.queries)])
 		}
-	}()
-	a.nodes, a.sums, a.usable = nil, nil, 0
-	for i, r := range answers {
-		if r.err != nil {
-			continue
-		}
-		if r.room {
-			a.usable |= 1 << len(a.nodes)
-		}
-		a.nodes, a.sums = append(a.nodes, nodes[i]), append(a.sums, r.sums)
+		from += len(a.queries)
+	}
+	if full := arcs[0].full(); full > wasFull {
+		k.Logger.Warn("holders are full, which limits repair; free space or add nodes", "full", full, "of", len(arcs[0].nodes))
 	}
 }
 
@@ -184,17 +223,19 @@ func (k *Keeper) tend(ctx context.Context, a *arc, pressing bool) (unfinished bo
 	}
 	a.deferrals = 0
 	// Roots come first: they are few, and everything hangs on them.
-	for _, kind := range slices.Backward(store.Kinds[:]) {
+	for _, kind := range slices.Backward(a.kinds) {
 		s := k.newSurvey(a, kind)
 		if err := s.reconcile(ctx); err != nil {
 			return false, err
 		}
 		if kind == store.Content {
-			return s.repairBlocks(ctx)
+			unfinished, err = s.repairBlocks(ctx)
+		} else {
+			err = s.repairCopies(ctx)
 		}
-		if err := s.repairCopies(ctx); err != nil {
+		if err != nil {
 			return false, err
 		}
 	}
-	return false, nil
+	return unfinished, nil
 }

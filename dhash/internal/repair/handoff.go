@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -17,37 +16,16 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A stray is a range of which the node has keys, though it is off their route.
+// A stray is a range of which the node has keys, though it is off all their routes.
 type stray struct {
 	since, retryAt time.Time
 	cursors        map[store.Kind]uint64 // where a pass that ran out of time stopped
 }
 
-var errOutOfTime = errors.New("out of time")
-
-// eachRoute calls do for each route on which the node has keys of a kind, with
-// the span of those keys. It asks the ring only about routes that it is not on.
-func (k *Keeper) eachRoute(ctx context.Context, kind store.Kind, do func(ring.Route, store.Span) error) error {
-	for rest := store.Everything; ; {
-		items, err := k.Store.List(nil, kind, rest, 1)
-		if err != nil || len(items) == 0 {
-			return err
-		}
-		key := items[0].Key
-		route, err := holder.Route(ctx, k.Overlay, key)
-		if err != nil {
-			return err
-		}
-		span := store.Span{First: store.Prefix(&key), Last: store.Prefix(&route.Range.Last)}
-		if key.Compare(route.Range.Last) > 0 {
-			span.Last = math.MaxUint64
-		}
-		if err := do(route, span); err != nil || span.Last == math.MaxUint64 {
-			return err
-		}
-		rest.First = span.Last + 1
-	}
-}
+var (
+	errOutOfTime = errors.New("out of time")
+	errRefused   = errors.New("some keys cannot be read, or are not taken there")
+)
 
 // eachBatch calls do with the keys in span, a few at a time.
 func (k *Keeper) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash) error) error {
@@ -73,12 +51,10 @@ func (k *Keeper) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash
 func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 	start, strays := time.Now(), map[ring.Range]*stray{}
 	for _, kind := range slices.Backward(store.Kinds[:]) {
-		err = cmp.Or(err, k.eachRoute(ctx, kind, func(route ring.Route, span store.Span) error {
-			if slices.ContainsFunc(route.Nodes, k.Client.IsLocal) || k.Overlay.Covers(route.Range.Last) {
-				return nil
-			}
-			s := cmp.Or(strays[route.Range], k.strays[route.Range], &stray{since: start, cursors: map[store.Kind]uint64{}})
-			if strays[route.Range] = s; start.Before(s.retryAt) {
+		err = cmp.Or(err, k.eachStretch(ctx, kind, true, func(off stretch) error {
+			span := off.span
+			s := cmp.Or(strays[off.name], k.strays[off.name], &stray{since: start, cursors: map[store.Kind]uint64{}})
+			if strays[off.name] = s; start.Before(s.retryAt) {
 				return nil
 			}
 			span.First = min(max(span.First, s.cursors[kind]), span.Last)
@@ -90,7 +66,7 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 				if err != nil {
 					return err
 				}
-				safe, _, err := k.pass(ctx, kind, list, route.Nodes)
+				safe, _, err := k.passAll(ctx, kind, list, off.routes)
 				if err != nil || start.Sub(s.since) < k.settings.Delay {
 					return err
 				}
@@ -180,9 +156,7 @@ func (k *Keeper) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.
 		} else if raw == nil {
 			continue
 		}
-		outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.PutSigned(ctx, node, raw) })
-		outcomes = slices.DeleteFunc(outcomes, func(err error) bool { return err == nil || errors.Is(err, fault.ErrConflict) })
-		if 2*len(outcomes) < len(nodes) {
+		if 2*k.giveCopy(ctx, raw, nodes) < len(nodes) {
 			safe = append(safe, key)
 		} else {
 			refused++
@@ -198,13 +172,14 @@ func (k *Keeper) Drain(ctx context.Context) (err error) {
 	defer func() { k.Client.Local.SetDraining(err == nil) }()
 	refused := 0
 	for _, kind := range store.Kinds {
-		err := k.eachRoute(ctx, kind, func(route ring.Route, span store.Span) error {
-			others := slices.DeleteFunc(slices.Clone(route.Nodes), k.Client.IsLocal)
-			if len(others) == 0 {
-				return errors.New("this is the ring's only node; start another first")
+		err := k.eachStretch(ctx, kind, false, func(s stretch) error {
+			for i, nodes := range s.routes {
+				if s.routes[i] = slices.DeleteFunc(slices.Clone(nodes), k.Client.IsLocal); len(s.routes[i]) == 0 {
+					return errors.New("this is the ring's only node; start another first")
+				}
 			}
-			return k.eachBatch(kind, span, func(list []keys.Hash) error {
-				_, count, err := k.pass(ctx, kind, list, others)
+			return k.eachBatch(kind, s.span, func(list []keys.Hash) error {
+				_, count, err := k.passAll(ctx, kind, list, s.routes)
 				refused += count
 				return err
 			})

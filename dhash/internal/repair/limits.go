@@ -27,6 +27,9 @@ const (
 
 	// retryRounds is the pause after a repair or a hand-over that achieved nothing.
 	retryRounds = 10
+
+	// seedRounds is the pause between offers to other locations while nothing changes.
+	seedRounds = 120
 )
 
 // Policy.

@@ -3,9 +3,11 @@ package repair
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
@@ -86,7 +88,7 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 			away |= l.away
 		}
 		how.Order = place.Fresh(s.firstFresh, away)
-		done, err := s.mend(ctx, wanting, how, some[0].need.urgent())
+		done, err := s.mend(ctx, s.spreader.At(s.location, s.view), wanting, how, some[0].need.urgent())
 		if mended += done; err != nil {
 			return false, err
 		} else if done < short {
@@ -101,7 +103,7 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 
 // mend rebuilds each block once, makes all that it lacks from that, and returns
 // how many it has mended.
-func (k *Keeper) mend(ctx context.Context, wanting []holding, how spread.Mending, urgent bool) (done int, err error) {
+func (k *Keeper) mend(ctx context.Context, to *spread.Spreader, wanting []holding, how spread.Mending, urgent bool) (done int, err error) {
 	// The size of blocks is not known beforehand, so the first few are a sample.
 	for count := batchBlocks / 8; len(wanting) > 0; {
 		list := make([]keys.Hash, min(count, len(wanting)))
@@ -113,7 +115,7 @@ func (k *Keeper) mend(ctx context.Context, wanting []holding, how spread.Mending
 		for _, block := range blocks {
 			fetched += len(block.Bytes())
 		}
-		sent, err := k.spreader.Mend(ctx, blocks, how)
+		sent, err := to.Mend(ctx, blocks, how)
 		if sent > 0 {
 			done += len(blocks)
 			k.Client.Local.Repaired.Add(int64(len(blocks)))
@@ -149,23 +151,35 @@ func (s *survey) repairCopies(ctx context.Context) error {
 	return nil
 }
 
-// copyNewest believes no version that it has not seen signed.
 func (s *survey) copyNewest(ctx context.Context, h holding) error {
+	raw, version := s.newest(ctx, h)
+	if raw == nil {
+		return ctx.Err()
+	}
+	var targets []ring.Node
+	for _, position := range behind(h.states, version) {
+		targets = append(targets, s.nodes[position])
+	}
+	s.giveCopy(ctx, raw, targets)
+	return s.spend(ctx, (1+len(targets))*len(raw), true)
+}
+
+// newest believes no version that it has not seen signed, and strikes such claims from h.
+func (s *survey) newest(ctx context.Context, h holding) (raw []byte, version uint64) {
 	for range h.states {
 		claim := slices.Max(h.states)
 		from := slices.Index(h.states, claim)
 		raw, _ := s.Client.GetSigned(ctx, s.nodes[from], h.key) // a failure gives nothing, which does not parse
-		block, err := signed.Parse(raw)
-		if err != nil || block.Key.Hash() != h.key || block.Version() < claim {
-			h.states[from] = 0
-			continue
+		if block, err := signed.Parse(raw); err == nil && block.Key.Hash() == h.key && block.Version() >= claim {
+			return raw, block.Version()
 		}
-		var targets []ring.Node
-		for _, position := range behind(h.states, block.Version()) {
-			targets = append(targets, s.nodes[position])
-		}
-		askEach(targets, func(node ring.Node) error { return s.Client.PutSigned(ctx, node, raw) })
-		return s.spend(ctx, (1+len(targets))*len(raw), true)
+		h.states[from] = 0
 	}
-	return ctx.Err()
+	return nil, 0
+}
+
+// giveCopy sends a signed block to nodes, and returns how many have neither it nor a newer one.
+func (k *Keeper) giveCopy(ctx context.Context, raw []byte, nodes []ring.Node) (refused int) {
+	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.PutSigned(ctx, node, raw) })
+	return len(slices.DeleteFunc(outcomes, func(err error) bool { return err == nil || errors.Is(err, fault.ErrConflict) }))
 }

@@ -55,9 +55,9 @@ type Keeper struct {
 	running sync.WaitGroup
 
 	// The rest belongs to the goroutine that makes the rounds.
-	ledgers    map[store.Kind]*ledger
+	ledgers    map[shelf]*ledger
 	roster     *roster
-	arcs       map[ring.Range]*arc
+	arcs       map[post]*arc
 	strays     map[ring.Range]*stray
 	firstFresh uint64 // where this node's new fragment indexes start
 	scrubbedTo time.Time
@@ -70,11 +70,8 @@ func Start(parts Parts, s Settings) *Keeper {
 	k := &Keeper{
 		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
 		limiter: rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
-		ledgers: map[store.Kind]*ledger{}, roster: loadRoster(parts.Disk, time.Now()),
+		ledgers: map[shelf]*ledger{}, roster: loadRoster(parts.Disk, time.Now()),
 		firstFresh: rand.Uint64(), scrubbedTo: loadScrubbed(parts.Disk, s.ScrubEvery),
-	}
-	for _, kind := range store.Kinds {
-		k.ledgers[kind] = newLedger()
 	}
 	// Repair must not push what readers use out of the node's cache.
 	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
@@ -98,7 +95,7 @@ func (k *Keeper) Close() error {
 // a glance, when the last round left work, and otherwise at intervals.
 func (k *Keeper) run(ctx context.Context) {
 	var (
-		seen, served []ring.Route
+		seen, served []duty
 		due          time.Time
 		unfinished   bool
 	)
@@ -108,11 +105,11 @@ func (k *Keeper) run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		routes := k.ownRoutes(ctx)
-		if !sameRoutes(routes, seen) || !time.Now().Before(due) {
+		routes := k.duties(ctx)
+		if !sameDuties(routes, seen) || !time.Now().Before(due) {
 			k.meet()
 		}
-		changed, steady := !sameRoutes(routes, served), sameRoutes(routes, seen)
+		changed, steady := !sameDuties(routes, served), sameDuties(routes, seen)
 		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {
 			unfinished = k.round(ctx, routes, changed || unfinished)
 			served, due = routes, time.Now().Add(k.interval)
@@ -122,7 +119,7 @@ func (k *Keeper) run(ctx context.Context) {
 
 // round reports whether it ran out of time with work left. Unless it is pressing,
 // it passes over keys that are being written.
-func (k *Keeper) round(ctx context.Context, routes []ring.Route, pressing bool) (unfinished bool) {
+func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfinished bool) {
 	report := func(what string, err error) {
 		if err != nil && ctx.Err() == nil {
 			k.Logger.Warn("cannot "+what+" for now", "error", err)
@@ -133,6 +130,15 @@ func (k *Keeper) round(ctx context.Context, routes []ring.Route, pressing bool) 
 		left, err := k.tend(ctx, a, pressing)
 		unfinished = unfinished || left
 		report("repair", err)
+	}
+	for _, a := range arcs {
+		for _, kind := range a.kinds {
+			if a.deferrals == 0 {
+				left, err := k.newSurvey(a, kind).seed(ctx)
+				unfinished = unfinished || left
+				report("fill another location", err)
+			}
+		}
 	}
 	left, err := k.handOn(ctx)
 	report("hand fragments on", err)

@@ -47,6 +47,9 @@ func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 			spans = append(spans, turn(span, from, to, period)...)
 		}
 		for _, kind := range []store.Kind{store.Content, store.Signed} { // a pin has no data
+			if !slices.Contains(a.kinds, kind) {
+				continue
+			}
 			s := k.newSurvey(a, kind)
 			due := slices.DeleteFunc(slices.Clone(spans), s.ledger.blank)
 			if err := s.list(ctx, due, func(_ store.Span, held []holding) error { return s.examine(ctx, held) }); err != nil {
@@ -101,7 +104,7 @@ func (s *survey) examine(ctx context.Context, held []holding) error {
 				suspects = append(suspects, key)
 			}
 		}
-		if err := audit.Blocks(ctx, s.Overlay, &s.Client, suspects, func(_ []int, reports []audit.Report) error { return s.heal(ctx, reports) }); err != nil {
+		if err := audit.Blocks(ctx, s.view, &s.Client, suspects, func(_ []int, reports []audit.Report) error { return s.heal(ctx, reports) }); err != nil {
 			return err
 		}
 	}

@@ -21,12 +21,22 @@ type survey struct {
 	slots  []int // of arc.nodes
 }
 
+// A shelf is the keys of one kind at one location. Each has a ledger.
+type shelf struct {
+	location int
+	kind     store.Kind
+}
+
 func (k *Keeper) newSurvey(a *arc, kind store.Kind) *survey {
 	ids := make([]keys.Hash, len(a.nodes))
 	for i, node := range a.nodes {
 		ids[i] = node.ID
 	}
-	return &survey{k, a, kind, k.ledgers[kind], k.ledgers[kind].admit(ids)}
+	at := shelf{a.location, kind}
+	if k.ledgers[at] == nil {
+		k.ledgers[at] = newLedger()
+	}
+	return &survey{k, a, kind, k.ledgers[at], k.ledgers[at].admit(ids)}
 }
 
 // reconcile descends each holder's tree to the leaves that differ from the

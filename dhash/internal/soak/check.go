@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/quorum"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
@@ -32,19 +34,47 @@ func (r *run) await(what string, check func() error) {
 	}
 }
 
-// holders returns key's route as its one owner knows it, if the route is sound.
-func (r *run) holders(key keys.Hash) (hosts []*sim.Host, err error) {
+// at returns the ring as a host sees it from a location, if it knows of that one.
+func at(h *sim.Host, location int) ring.Overlay {
+	locations := h.Overlay.Locations()
+	return locations[min(location, len(locations)-1)]
+}
+
+// routes returns the holders at each location that keys of a kind must have.
+// It fails if any other member has the key.
+func (r *run) routes(kind store.Kind, key keys.Hash, has func(*sim.Host) bool) (routes [][]*sim.Host, _ error) {
+	members, count := r.Members(), 1
+	if len(members) > ring.Window && holder.Everywhere(members[0].Overlay, kind) {
+		count = ring.Locations
+	}
+	for location := range count {
+		hosts, err := r.holders(location, key)
+		if err != nil {
+			return nil, err
+		}
+		routes = append(routes, hosts)
+	}
+	for _, h := range members {
+		if has(h) && !slices.Contains(slices.Concat(routes...), h) {
+			return nil, fmt.Errorf("key %v is astray on host %d", key, h.Index)
+		}
+	}
+	return routes, nil
+}
+
+// holders returns key's route at a location as its one owner knows it, if the route is sound.
+func (r *run) holders(location int, key keys.Hash) (hosts []*sim.Host, err error) {
 	members := r.Members()
 	owners := slices.DeleteFunc(slices.Clone(members), func(h *sim.Host) bool {
-		return !slices.ContainsFunc(h.Overlay.Ranges(), func(own ring.Range) bool { return own.Contains(key) })
+		return !slices.ContainsFunc(at(h, location).Ranges(), func(own ring.Range) bool { return own.Contains(key) })
 	})
 	if len(owners) != 1 {
 		return nil, fmt.Errorf("key %v is owned by %v", key, indexes(owners))
 	}
-	route, _ := owners[0].Overlay.Cached(key)
+	route, _ := at(owners[0], location).Cached(key)
 	for _, n := range route.Nodes {
 		i := slices.IndexFunc(members, func(h *sim.Host) bool { return h.Client.Self == n.ID && h.Addr == n.Addr })
-		if i < 0 || slices.Contains(hosts, members[i]) || !members[i].Overlay.Covers(key) {
+		if i < 0 || slices.Contains(hosts, members[i]) || !at(members[i], location).Covers(key) {
 			return nil, fmt.Errorf("host %d has %v on a route: it is gone, there twice or unaware", owners[0].Index, n)
 		}
 		hosts = append(hosts, members[i])
@@ -63,7 +93,7 @@ func (r *run) checkRoutes() error {
 		}
 		for _, own := range ranges {
 			for _, key := range []keys.Hash{own.First, own.Last} {
-				if _, err := r.holders(key); err != nil {
+				if _, err := r.holders(0, key); err != nil {
 					return err
 				}
 			}
@@ -85,48 +115,44 @@ func (r *run) checkRing() error {
 	return err
 }
 
-// checkBlock wants full redundancy on the route, and nothing off it.
+// checkBlock wants full redundancy on each route, and nothing off them.
 func (r *run) checkBlock(number int, key keys.Hash) error {
-	hosts, err := r.holders(key)
-	if err != nil {
-		return err
-	}
-	layout := make([]uint64, len(hosts))
-	for _, h := range r.Members() {
+	mask := func(h *sim.Host) uint64 {
 		infos, err := h.Store.Stat([]keys.Hash{key})
 		r.Must(err)
-		if i := slices.Index(hosts, h); i >= 0 {
-			layout[i] = infos[0].Mask
-		} else if infos[0].Mask != 0 {
-			return fmt.Errorf("block %d is astray on host %d", number, h.Index)
+		return infos[0].Mask
+	}
+	routes, err := r.routes(store.Content, key, func(h *sim.Host) bool { return mask(h) != 0 })
+	for _, hosts := range routes {
+		layout := make([]uint64, len(hosts))
+		for i, h := range hosts {
+			layout[i] = mask(h)
+		}
+		if goal := place.Full(len(hosts)); place.Distinct(layout) < goal.Fragments || place.Survives(layout) < goal.Survives {
+			return fmt.Errorf("block %d has %d fragments and survives %d losses, not %v: %x on %v",
+				number, place.Distinct(layout), place.Survives(layout), goal, layout, indexes(hosts))
 		}
 	}
-	if goal := place.Full(len(hosts)); place.Distinct(layout) < goal.Fragments || place.Survives(layout) < goal.Survives {
-		return fmt.Errorf("block %d has %d fragments and survives %d losses, not %v: %x on %v",
-			number, place.Distinct(layout), place.Survives(layout), goal, layout, indexes(hosts))
-	}
-	return nil
+	return err
 }
 
-// checkRoot wants one version, no older than is owed, on the first 14 holders, no
-// other on the rest, and none off the route.
+// checkRoot wants one version, no older than is owed, on the first 14 holders of
+// each route, no other on the rest, and none off the routes.
 func (r *run) checkRoot(o *root) error {
 	key := o.owner.Public().Hash()
-	hosts, err := r.holders(key)
+	routes, err := r.routes(store.Signed, key, func(h *sim.Host) bool { return r.version(h, key) != 0 })
 	if err != nil {
 		return err
 	}
-	want := r.version(hosts[0], key)
+	want := r.version(routes[0][0], key)
 	if int(want) <= r.owed(o) {
 		return fmt.Errorf("root %v has lost number %d", o.owner.Public(), r.owed(o))
 	}
-	for _, h := range r.Members() {
-		position, got := slices.Index(hosts, h), r.version(h, key)
-		if position < 0 && got != 0 {
-			return fmt.Errorf("root %v is astray on host %d", o.owner.Public(), h.Index)
-		}
-		if position >= 0 && got != want && (position < erasure.Kept || got != 0) {
-			return fmt.Errorf("root %v has version %d on host %d and %d on host %d", o.owner.Public(), want, hosts[0].Index, got, h.Index)
+	for _, hosts := range routes {
+		for position, h := range hosts {
+			if got := r.version(h, key); got != want && (position < erasure.Kept || got != 0) {
+				return fmt.Errorf("root %v has version %d on host %d and %d on host %d", o.owner.Public(), want, routes[0][0].Index, got, h.Index)
+			}
 		}
 	}
 	return nil

@@ -98,15 +98,15 @@ func (s *Spreader) newBatch(ctx context.Context, list []keys.Hash, route router)
 	}
 
 	b := &batch{Spreader: s, held: s.client.Stat, entries: make([]entry, len(list)), targets: map[ring.Node]*target{}}
-	b.first, b.fresh = place.Ascending(), place.Fresh(rand.Uint64(), 0)
-	shared := map[ring.Range][]*target{}
+	b.first, b.fresh = place.First(s.location), place.Fresh(rand.Uint64(), 0)
+	common := map[ring.Range][]*target{}
 	for i, route := range routes {
-		targets := shared[route.Range]
+		targets := common[route.Range]
 		if targets == nil {
 			for _, node := range route.Nodes {
 				targets = append(targets, b.target(node))
 			}
-			shared[route.Range] = targets
+			common[route.Range] = targets
 		}
 		b.entries[i] = entry{key: list[i], targets: targets, layout: make([]uint64, len(targets))}
 	}

@@ -21,7 +21,7 @@ type Mending struct {
 	Order *place.Order
 }
 
-// Mend makes blocks as safe as their holders allow, and returns the bytes that it
+// Mend makes blocks as safe as their holders at one location allow, and returns the bytes that it
 // sent. Fragments that were needed only because the others sat on too few nodes
 // take the place of as many others: they have moved.
 func (s *Spreader) Mend(ctx context.Context, blocks []keys.Block, how Mending) (sent int, err error) {

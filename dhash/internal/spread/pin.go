@@ -11,10 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// Pin exempts blocks from garbage collection, on every candidate that answers.
-// It must come before their Put: a collection that misses the pin has by then
-// condemned the block, so the Put sends it again.
-func (s *Spreader) Pin(ctx context.Context, blocks []keys.Block) error {
+func (s *Spreader) pinHere(ctx context.Context, blocks []keys.Block) error {
 	err := s.pin(ctx, keysOf(blocks), holder.Route)
 	if errors.Is(err, fault.ErrUnavailable) {
 		return s.pin(ctx, keysOf(blocks), afresh())

@@ -35,7 +35,13 @@ const (
 
 // A Spreader stores blocks. It is safe for concurrent use.
 type Spreader struct {
-	overlay   ring.Overlay
+	overlay  ring.Overlay
+	location int // the index of the one that overlay shows
+	*shared
+}
+
+// shared is what the Spreaders of all locations have in common.
+type shared struct {
 	client    *holder.Client
 	unsettled *semaphore.Weighted
 
@@ -45,7 +51,7 @@ type Spreader struct {
 
 // New returns a Spreader that reaches the overlay's holders through client.
 func New(overlay ring.Overlay, client *holder.Client) *Spreader {
-	return &Spreader{overlay: overlay, client: client, unsettled: semaphore.NewWeighted(maxUnsettled), down: map[ring.Node]time.Time{}}
+	return &Spreader{overlay: overlay, shared: &shared{client: client, unsettled: semaphore.NewWeighted(maxUnsettled), down: map[ring.Node]time.Time{}}}
 }
 
 // A State describes one block in the ring.
@@ -55,8 +61,8 @@ type State struct {
 	Survives int  // node losses; -1 if it is unreadable
 }
 
-// Survey returns the state of each block.
-func (s *Spreader) Survey(ctx context.Context, list []keys.Hash) ([]State, error) {
+// SurveyHere returns the state of each block at one location.
+func (s *Spreader) SurveyHere(ctx context.Context, list []keys.Hash) ([]State, error) {
 	b, err := s.newBatch(ctx, list, holder.Route)
 	if err != nil {
 		return nil, err
@@ -67,8 +73,7 @@ func (s *Spreader) Survey(ctx context.Context, list []keys.Hash) ([]State, error
 	return b.states(), nil
 }
 
-// Put returns once every block is safe and on disk. The blocks must be distinct.
-func (s *Spreader) Put(ctx context.Context, blocks []keys.Block) ([]State, error) {
+func (s *Spreader) putHere(ctx context.Context, blocks []keys.Block) ([]State, error) {
 	states, err := s.put(ctx, blocks, holder.Route)
 	if errors.Is(err, fault.ErrUnavailable) {
 		// The cached routes may name nodes that the ring has since replaced.

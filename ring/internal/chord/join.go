@@ -116,7 +116,7 @@ func (m *Member) Close() {
 
 	ctx, cancel := context.WithTimeout(context.Background(), leavePatience)
 	defer cancel()
-	body := leaveRequest{m.id}.marshal()
+	body := leaveRequest{m.id, newClaim(m.key, isLeaving, m.Self())}.marshal()
 	var calls sync.WaitGroup
 	for _, n := range m.table.Load().nodes {
 		if n.ID == m.id {
@@ -137,7 +137,7 @@ func (m *Member) handleLeave(_ context.Context, _ netip.AddrPort, body []byte) (
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if n, ok := m.table.Load().byID(req.id); ok && n.ID != m.id {
+	if n, ok := m.table.Load().byID(req.id); ok && n.ID != m.id && req.claim.proves(isLeaving, n) {
 		m.log.Info("node left the ring", "node", n.Addr)
 		m.drop(n)
 	}

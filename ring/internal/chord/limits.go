@@ -18,6 +18,8 @@ const (
 	maxReferred = 6   // nodes of each kind in a referral
 	maxAsked    = 128 // calls in one lookup
 
+	maxProven = 4096 // claims remembered as verified
+
 	maxHops    = 24  // of a recursive lookup
 	maxTries   = 3   // next hops tried by each of them
 	maxFavours = 256 // lookups and syncs being passed on at once

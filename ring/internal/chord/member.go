@@ -34,6 +34,8 @@ var (
 type Options struct {
 	// Self is the member. If its address is a wildcard, it learns a real one.
 	Self space.Node
+	// Key is the one whose public half hashes to the ID.
+	Key keys.Private
 	// Doors are the addresses to join through. With none, a new ring begins.
 	Doors entry.Doors
 	Style Style
@@ -47,6 +49,7 @@ type Member struct {
 	ep           *net.Endpoint
 	log          *slog.Logger
 	id           keys.Hash
+	key          keys.Private
 	doors        entry.Doors
 	style        Style
 	plainFingers bool
@@ -63,6 +66,7 @@ type Member struct {
 	table   atomic.Pointer[table] // replaced under mu
 
 	mu         sync.Mutex
+	claimed    statement                // the member's own
 	neighbours map[keys.Hash]*neighbour // of the view's nodes, made on demand
 	checking   map[netip.AddrPort]bool
 	lost       map[netip.AddrPort]*absence
@@ -88,6 +92,7 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 		ep:           ep,
 		log:          opts.Logger,
 		id:           opts.Self.ID,
+		key:          opts.Key,
 		doors:        opts.Doors,
 		style:        opts.Style,
 		plainFingers: opts.PlainFingers,

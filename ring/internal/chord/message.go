@@ -124,6 +124,7 @@ type syncRequest struct {
 	merged   uint64
 
 	suspects []keys.Hash // nodes that have stopped answering the sender
+	claim    claim
 }
 
 func (m syncRequest) marshal() []byte {
@@ -133,7 +134,7 @@ func (m syncRequest) marshal() []byte {
 	for _, id := range m.suspects {
 		b = append(b, id[:]...)
 	}
-	return b
+	return appendClaim(b, m.claim)
 }
 
 func readSyncRequest(r *wire.Reader) syncRequest {
@@ -141,6 +142,7 @@ func readSyncRequest(r *wire.Reader) syncRequest {
 	for range r.Count(maxView) {
 		m.suspects = append(m.suspects, r.Hash())
 	}
+	m.claim = readClaim(r)
 	return m
 }
 
@@ -150,15 +152,16 @@ type syncReply struct {
 	digest uint64         // of the sender's view
 	missed bool           // the sender had given the caller up for dead
 	view   *view
+	claim  claim
 }
 
 func (m syncReply) marshal() []byte {
 	b := wire.AppendAddr(appendNode([]byte{version}, m.sender, nil), m.seen)
-	return appendView(appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view, nil)
+	return appendClaim(appendView(appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view, nil), m.claim)
 }
 
 func readSyncReply(r *wire.Reader) syncReply {
-	m := syncReply{sender: readNode(r, nil), seen: r.Addr(), digest: r.Uint64(), missed: readBool(r), view: readView(r, nil)}
+	m := syncReply{sender: readNode(r, nil), seen: r.Addr(), digest: r.Uint64(), missed: readBool(r), view: readView(r, nil), claim: readClaim(r)}
 	if m.view != nil && m.view.owner() != m.sender {
 		r.Fail()
 	}
@@ -191,8 +194,13 @@ func (m pingRequest) marshal() []byte { return append([]byte{version}, m.id[:]..
 func readPingRequest(r *wire.Reader) pingRequest { return pingRequest{r.Hash()} }
 
 // A leaveRequest names its sender. The reply is empty.
-type leaveRequest struct{ id keys.Hash }
+type leaveRequest struct {
+	id    keys.Hash
+	claim claim
+}
 
-func (m leaveRequest) marshal() []byte { return append([]byte{version}, m.id[:]...) }
+func (m leaveRequest) marshal() []byte {
+	return appendClaim(append([]byte{version}, m.id[:]...), m.claim)
+}
 
-func readLeaveRequest(r *wire.Reader) leaveRequest { return leaveRequest{r.Hash()} }
+func readLeaveRequest(r *wire.Reader) leaveRequest { return leaveRequest{r.Hash(), readClaim(r)} }

@@ -31,20 +31,20 @@ var golden = []struct {
 	{pingRequest{keys.Hash{9}}, "01 09."},
 	{
 		relayRequest{node(2).Addr, syncRequest{sender: node(1), to: node(2).Addr}.marshal()},
-		"01 040a0000021b58 01 01.040a0000011b5800 040a0000021b58 0000000000000000 00 0000000000000000 00",
+		"01 040a0000021b58 01 01.040a0000011b5800 040a0000021b58 0000000000000000 00 0000000000000000 00 00",
 	},
 	{findReply{view: new(whole(2, run(1, 2)))}, "01 02 01 02 01.040a0000011b5800 02.040a0000021b5800"},
 	{findReply{view: new(partial(2, run(1, 3)))}, "01 01 01 03 01.040a0000011b5800 02.040a0000021b5800 03.040a0000031b5800"},
 	{findReply{holders: run(1, 1), closer: run(2, 2)}, "01 00 01 01.040a0000011b5800 01 02.040a0000021b5800"},
 	{
 		syncRequest{sender: node(1), to: node(2).Addr, digest: 3, wantView: true, merged: 4, suspects: []keys.Hash{{5}}},
-		"01 01.040a0000011b5800 040a0000021b58 0000000000000003 01 0000000000000004 01 05.",
+		"01 01.040a0000011b5800 040a0000021b58 0000000000000003 01 0000000000000004 01 05. 00",
 	},
 	{
 		syncReply{sender: node(1), seen: node(2).Addr, digest: 3, missed: true, view: new(viewOf(node(1)))},
-		"01 01.040a0000011b5800 040a0000021b58 0000000000000003 01 02 00 01 01.040a0000011b5800",
+		"01 01.040a0000011b5800 040a0000021b58 0000000000000003 01 02 00 01 01.040a0000011b5800 00",
 	},
-	{leaveRequest{keys.Hash{9}}, "01 09."},
+	{leaveRequest{keys.Hash{9}, claim{[32]byte{1}, keys.Signature{2}}}, "01 09. 01 01. 02.00."},
 }
 
 func unhex(t testing.TB, text string) []byte {

@@ -24,9 +24,24 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", to.Addr, err)
 	}
+	// Whoever is called learns its address from the call, and has signed that one.
+	sender := space.Node{ID: reply.sender.ID, Addr: widen(reply.sender.Addr, to.Addr)}
+	proved := sender.ID == m.id || req.claim == (claim{}) && sender == to || reply.claim.proves(isHere, sender)
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if !proved && req.claim == (claim{}) && m.table.Load().has(to) {
+		// Another node is at this address. The next call asks it for its claim.
+		m.neighbour(to.ID).heard = time.Time{}
+		return nil, fmt.Errorf("%s: %w", to.Addr, errUnproven)
+	}
+	if !proved {
+		if m.table.Load().has(to) {
+			m.log.Warn("node does not prove its identity", "node", to.Addr)
+			m.drop(to)
+		}
+		return nil, fmt.Errorf("%s: %w", to.Addr, errUnproven)
+	}
 	if to.ID != reply.sender.ID && m.table.Load().has(to) {
 		m.evict(to)
 	}
@@ -41,7 +56,10 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	if reply.missed {
 		signal(m.sweep) // the others will have dropped this member too
 	}
-	sender := space.Node{ID: reply.sender.ID, Addr: widen(reply.sender.Addr, to.Addr)}
+	if sender.Addr != to.Addr && m.table.Load().displaces(sender) {
+		m.check(sender, quietly)
+		return nil, fmt.Errorf("%s: %w", to.Addr, errUnproven)
+	}
 	if reply.view == nil {
 		m.hear(sender, reply.digest)
 		return nil, nil
@@ -63,6 +81,9 @@ func (m *Member) syncRequest(to space.Node, wantView bool) syncRequest {
 	defer m.mu.Unlock()
 	t := m.table.Load()
 	req := syncRequest{sender: t.owner(), to: to.Addr, digest: t.digest, wantView: wantView}
+	if !m.vouched(to) {
+		req.claim = m.ownClaim()
+	}
 	if nb := m.neighbour(to.ID); nb.into == t.digest {
 		req.merged = nb.merged
 	}
@@ -79,6 +100,10 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 	if err != nil {
 		return nil, err
 	}
+	claims := req.claim != claim{}
+	if claims && !req.claim.proves(isHere, req.sender) {
+		return nil, errUnproven
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.ctx.Err() != nil {
@@ -90,7 +115,11 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 		sender := space.Node{ID: req.sender.ID, Addr: widen(req.sender.Addr, from)}
 		reply.missed = m.isLost(sender)
 		stranger := !m.table.Load().has(sender)
-		m.hear(sender, req.digest)
+		if m.table.Load().displaces(sender) || !claims && !m.vouched(sender) {
+			m.check(sender, quietly)
+		} else {
+			m.hear(sender, req.digest)
+		}
 		if t := m.table.Load(); reply.missed || stranger && t.whole && t.digest != req.digest {
 			m.check(sender, quietly) // it may bring others, such as half a partition
 		}
@@ -102,6 +131,9 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 	}
 	t := m.table.Load()
 	reply.sender, reply.digest = t.owner(), t.digest
+	if claims || req.to != reply.sender.Addr {
+		reply.claim = m.ownClaim()
+	}
 	if req.wantView && t.digest != req.digest && t.digest != req.merged {
 		reply.view = &t.view
 	}

@@ -78,6 +78,9 @@ func (r *Resolver) Cached(key keys.Hash) (space.Route, bool) {
 	return *route, true
 }
 
+// Learn caches a route that was found some other way.
+func (r *Resolver) Learn(route space.Route) { r.cache.put([]space.Route{route}) }
+
 // Routes returns all that is cached, newest first.
 func (r *Resolver) Routes() []space.Route { return r.cache.all() }
 

@@ -57,3 +57,20 @@ func Advance(key keys.Hash, bit int) keys.Hash {
 
 // Next returns the key that follows key.
 func Next(key keys.Hash) keys.Hash { return Advance(key, 0) }
+
+// Add returns the key that lies distance clockwise from key.
+func Add(key, distance keys.Hash) keys.Hash {
+	for i, carry := len(key)-1, 0; i >= 0; i-- {
+		carry += int(key[i]) + int(distance[i])
+		key[i], carry = byte(carry), carry>>8
+	}
+	return key
+}
+
+// Subtract undoes [Add].
+func Subtract(key, distance keys.Hash) keys.Hash {
+	for i := range distance {
+		distance[i] = ^distance[i]
+	}
+	return Next(Add(key, distance))
+}

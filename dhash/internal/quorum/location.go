@@ -1,0 +1,170 @@
+package quorum
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+	"sync"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// This file is reads and writes in a ring so large that a key has several
+// locations. Each has its own quorum, and most of them make the whole.
+
+// detours is how many other ways are tried to a location that shows no copy.
+const detours = 2
+
+// An asker makes one call of one holder.
+type asker func(context.Context, ring.Node) ([]byte, error)
+
+func copyOf(client *holder.Client, key keys.Public) asker {
+	return func(ctx context.Context, node ring.Node) ([]byte, error) {
+		return client.GetSigned(ctx, node, key.Hash())
+	}
+}
+
+// shared returns ask such that a node on several routes is called once. The calls
+// last until stop, which waits for them.
+func shared(parent context.Context, ask asker) (_ asker, stop func()) {
+	type call struct {
+		done chan struct{}
+		raw  []byte
+		err  error
+	}
+	var (
+		mu      sync.Mutex
+		calls   = map[ring.Node]*call{}
+		running sync.WaitGroup
+	)
+	parent, cancel := context.WithCancel(parent)
+	return func(ctx context.Context, node ring.Node) ([]byte, error) {
+		mu.Lock()
+		c := calls[node]
+		if c == nil {
+			c = &call{done: make(chan struct{})}
+			calls[node] = c
+			running.Go(func() {
+				defer close(c.done)
+				c.raw, c.err = ask(parent, node)
+			})
+		}
+		mu.Unlock()
+		select {
+		case <-c.done:
+			return c.raw, c.err
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}, func() { cancel(); running.Wait() }
+}
+
+// getAll reads all locations at once, and ends when most have shown a copy.
+func getAll(parent context.Context, locations []ring.Overlay, client *holder.Client, key keys.Public) (signed.Block, error) {
+	ask, stop := shared(parent, copyOf(client, key))
+	defer stop()
+	ctx, cancel := context.WithCancel(parent)
+	defer cancel()
+	var (
+		mu      sync.Mutex
+		found   tally // one vote from each location
+		shown   int
+		errs    = make([]error, len(locations))
+		running sync.WaitGroup
+	)
+	for i, overlay := range locations {
+		running.Go(func() {
+			// While the first location is searched beyond its route, the others try detours.
+			beyond, ways := 0, detours
+			if i == 0 {
+				beyond, ways = holder.MaxBeyond, 0
+			}
+			block, err := getAt(ctx, overlay, ask, key, beyond)
+			for way := 0; err != nil && way < ways && ctx.Err() == nil; way++ {
+				var t tally
+				if route, failed := overlay.Detour(ctx, key.Hash(), i*detours+way); failed == nil {
+					t.poll(ctx, ask, key, route.Nodes, majority(route))
+				}
+				if len(t.votes) > 0 {
+					block, err = t.leader().block, nil
+				}
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			if errs[i] = err; err == nil {
+				_ = found.add(key, block.Marshal()) // it has been verified
+				if shown++; shown == holder.Most(len(locations)) {
+					cancel()
+				}
+			}
+		})
+	}
+	running.Wait()
+	if err := parent.Err(); err != nil {
+		return signed.Block{}, err
+	} else if shown > 0 {
+		return found.leader().block, nil
+	}
+	failures := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return errors.Is(err, fault.ErrNotFound) })
+	if len(locations)-len(failures) < holder.Most(len(locations)) {
+		return signed.Block{}, failures[0]
+	}
+	return signed.Block{}, errs[slices.IndexFunc(errs, func(err error) bool { return errors.Is(err, fault.ErrNotFound) })]
+}
+
+// putAll succeeds if a majority takes block at most locations.
+func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client, block signed.Block) error {
+	ask, stopAsking := shared(ctx, copyOf(client, block.Key))
+	defer stopAsking()
+	routes, errs := make([]ring.Route, len(locations)), make([]error, len(locations))
+	eachOpen := func(do func(i int) error) (succeeded int) {
+		var running sync.WaitGroup
+		for i := range locations {
+			if errs[i] == nil {
+				running.Go(func() { errs[i] = do(i) })
+			}
+		}
+		running.Wait()
+		return len(slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err != nil }))
+	}
+	open := eachOpen(func(i int) (err error) {
+		routes[i], err = prepare(ctx, locations[i], ask, block)
+		return err
+	})
+	// Such a conflict rests on a signature, so one location is enough for it.
+	if slices.Contains(errs, fault.ErrConflict) {
+		return fault.ErrConflict
+	} else if open < holder.Most(len(locations)) {
+		return cmp.Or(errs...)
+	}
+
+	store, stopStoring := shared(ctx, storing(client, block))
+	defer stopStoring()
+	// One holder decides between racing writers, if it can show the winner's block.
+	for i, route := range routes {
+		if errs[i] != nil {
+			continue
+		}
+		_, err := store(ctx, route.Nodes[0])
+		if err == nil || errors.Is(err, net.ErrClosed) {
+			break
+		}
+		var rival tally
+		if errors.Is(err, fault.ErrConflict) {
+			rival.poll(ctx, copyOf(client, block.Key), block.Key, route.Nodes[:1], 1)
+		}
+		if rival.beats(block) {
+			return fault.ErrConflict
+		}
+	}
+	if eachOpen(func(i int) error { return write(ctx, store, routes[i], false) }) < holder.Most(len(locations)) {
+		return cmp.Or(errs...)
+	}
+	return nil
+}
