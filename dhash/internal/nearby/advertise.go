@@ -143,7 +143,7 @@ func (s *Sharer) sendUpdates(n *neighbour) error {
 		next := l.take()
 		s.mu.Unlock()
 
-		ctx, cancel := context.WithTimeout(n.ctx, deadline)
+		ctx, cancel := context.WithTimeout(n.ctx, upkeepWait)
 		reply, err := s.ep.Call(ctx, net.Request{To: n.addr, Op: opUpdate, Body: next.marshal()})
 		if cancel(); err != nil {
 			return err

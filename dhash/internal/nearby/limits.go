@@ -18,8 +18,10 @@ const (
 	leastReach, mostReach = 5 * time.Millisecond, 50 * time.Millisecond
 	// ownerShare is the part of that reach within which neighbours fetch for each
 	// other, since every block that nobody has pays for the detour.
-	ownerShare = 3
+	ownerShare = 5
 
+	pingWait      = 2 * time.Second  // for all of them
+	upkeepWait    = 10 * time.Second // for a greeting or an update
 	pings         = 4
 	maxMeetings   = 16 // at once, in each direction
 	maxNeighbours = 64
@@ -53,10 +55,9 @@ const (
 	maxCalls    = 12 // prefetching calls to one neighbour
 	expectBytes = 4 << 10
 
-	patience  = time.Second     // of silence
-	queryWait = time.Second     // past which an answer from a cache is slow
-	fetchWait = 2 * time.Second // for which a node fetches for another
-	deadline  = 2 * fetchWait   // after which the asker goes to the ring
+	// How long a node works on another's question, when a reader waits for it and
+	// when it is a prefetch. After twice as long the asker goes to the ring.
+	urgentWait, prefetchWait = 2 * time.Second, 6 * time.Second
 	// maxStrikes is how many calls in a row a neighbour may be too slow for.
 	maxStrikes = 3
 

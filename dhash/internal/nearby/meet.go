@@ -25,7 +25,7 @@ var errStranger = errors.New("not a neighbour")
 
 // seek announces the sharer and meets whoever the boards name, until Close.
 func (s *Sharer) seek() {
-	for wait := firstRound; ; wait = min(2*wait, lastRound) {
+	for wait := firstRound; s.ctx.Err() == nil; wait = min(2*wait, lastRound) {
 		var (
 			boards   sync.WaitGroup
 			meetings errgroup.Group
@@ -43,8 +43,13 @@ func (s *Sharer) seek() {
 		}
 		boards.Wait()
 		_ = meetings.Wait() // Most candidates are far or gone.
-		if !pause(s.ctx, wait) {
-			return
+		select {
+		case <-time.After(wait):
+		case <-s.lost:
+			// It may only have stalled, and is worth meeting again soon.
+			wait = firstRound
+			pause(s.ctx, shunSilent)
+		case <-s.ctx.Done():
 		}
 	}
 }
@@ -100,7 +105,7 @@ func (s *Sharer) meet(addr netip.AddrPort) error {
 }
 
 func (s *Sharer) greet(ctx context.Context, addr netip.AddrPort) error {
-	ctx, cancel := context.WithTimeout(ctx, deadline)
+	ctx, cancel := context.WithTimeout(ctx, upkeepWait)
 	defer cancel()
 	_, err := s.ep.Call(ctx, net.Request{To: addr, Op: opGreet, Body: appendIDs(nil, s.self), Priority: net.Control})
 	return err
@@ -129,9 +134,9 @@ func (s *Sharer) measure(ctx context.Context, addr netip.AddrPort) (who id, leas
 	if s.shunned.has(addr) {
 		return 0, 0, errStranger
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, pingWait)
 	defer cancel()
-	least = patience
+	least = pingWait
 	for i := 0; i < pings && least > leastReach; i++ {
 		start := time.Now()
 		reply, err := s.ep.Call(ctx, net.Request{To: addr, Op: opPing, Priority: net.Control})

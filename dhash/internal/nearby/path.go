@@ -55,7 +55,7 @@ func (p *Path) Claims(key keys.Hash) bool {
 // Fetch asks the first hop of each key's path.
 func (p *Path) Fetch(ctx context.Context, list []keys.Hash, urgent bool, deliver fetch.Deliver) {
 	groups := map[netip.AddrPort][]keys.Hash{}
-	finding, cancel := context.WithTimeout(ctx, fetchWait)
+	finding, cancel := context.WithTimeout(ctx, urgentWait)
 	for _, key := range list {
 		hop := p.firstHop(finding, key)
 		groups[hop] = append(groups[hop], key)
@@ -119,7 +119,7 @@ func (p *Path) ask(ctx context.Context, hop netip.AddrPort, q question) haul {
 	switch {
 	case errors.Is(err, errFalse):
 		p.shunned.add(hop, shunLiar)
-	case err != nil || time.Since(start) >= fetchWait:
+	case err != nil || time.Since(start) >= q.wait():
 		p.shunned.add(hop, shunSlow)
 	}
 	return found

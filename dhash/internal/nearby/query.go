@@ -121,12 +121,12 @@ func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) h
 	found, err := call(ctx, s.ep, n.addr, op, q)
 	// An owner that brings part of what it was asked for has a slow ring.
 	took := time.Since(start)
-	slow := op == opQuery && took >= queryWait || took >= fetchWait && len(found) == 0
+	slow := took >= q.wait() && (op == opQuery || len(found) == 0)
 	switch {
 	case errors.Is(err, errFalse):
 		s.drop(n, shunLiar, err)
 	case ctx.Err() != nil:
-	case err != nil && took < deadline:
+	case err != nil && took < 2*q.wait():
 		s.drop(n, shunSilent, err)
 	case s.strike(n, start, slow):
 		s.drop(n, shunSlow, errSlow)
@@ -159,7 +159,7 @@ func (s *Sharer) queried(ctx context.Context, _ *neighbour, body []byte) ([]byte
 	}
 	if rest := s.supply.look(found, q.keys); len(rest) > 0 {
 		// Too short a wait to be taken for slowness of this sharer's own.
-		ctx, cancel := context.WithTimeout(ctx, queryWait*3/4)
+		ctx, cancel := context.WithTimeout(ctx, q.wait()*3/4)
 		defer cancel()
 		var mu sync.Mutex
 		s.query(ctx, question{q.urgent, append(q.visited, s.self), rest}, func(_ []keys.Hash, more haul) {

@@ -44,6 +44,7 @@ type Sharer struct {
 	shunned  shunList
 	greeters chan struct{} // bounds the strangers being measured
 	news     chan struct{} // added has something, or a link may be opened
+	lost     chan struct{} // a neighbour was dropped
 
 	ctx     context.Context // ends, under mu, at Close
 	cancel  context.CancelFunc
@@ -79,7 +80,7 @@ func New(parts Parts, conn net.PacketConn, local netip.AddrPort) *Sharer {
 	s := &Sharer{
 		Parts: parts, ep: net.NewEndpoint(conn, net.Options{}), local: local, self: id(rand.Uint64() | 1),
 		supply: newSupply(parts), greeters: make(chan struct{}, maxMeetings), news: make(chan struct{}, 1),
-		neighbours: map[netip.AddrPort]*neighbour{}, byID: map[id]*neighbour{},
+		lost: make(chan struct{}, 1), neighbours: map[netip.AddrPort]*neighbour{}, byID: map[id]*neighbour{},
 	}
 	s.index = newIndex(s.self)
 	s.alone.Store(true)
@@ -172,6 +173,7 @@ func (s *Sharer) drop(n *neighbour, period time.Duration, why error) {
 	if n.ctx.Err() == nil {
 		s.shunned.add(n.addr, period)
 		s.remove(n)
+		signal(s.lost)
 		s.Logger.Info("dropped a neighbour", "address", n.addr, "error", why)
 	}
 }

@@ -15,9 +15,9 @@ import (
 // call asks another node for blocks, until the deadline. What it returns is
 // verified, even with an error.
 func call(ctx context.Context, ep *net.Endpoint, to netip.AddrPort, op net.Op, q question) (haul, error) {
-	ctx, cancel := context.WithTimeout(ctx, deadline)
+	ctx, cancel := context.WithTimeout(ctx, 2*q.wait())
 	defer cancel()
-	req := net.Request{To: to, Op: op, Priority: net.Background, Patience: patience}
+	req := net.Request{To: to, Op: op, Priority: net.Background}
 	if q.urgent {
 		req.Priority = net.Waiting
 	}
@@ -33,6 +33,13 @@ func call(ctx context.Context, ep *net.Endpoint, to netip.AddrPort, op net.Op, q
 		}
 	}
 	return found, nil
+}
+
+func (q question) wait() time.Duration {
+	if q.urgent {
+		return urgentWait
+	}
+	return prefetchWait
 }
 
 func (h haul) blocks() []keys.Block { return slices.Collect(maps.Values(h)) }
@@ -78,7 +85,7 @@ func (s *supply) fetch(ctx context.Context, body []byte) ([]byte, error) {
 		return found.marshal(q.keys), nil
 	}
 	if rest := s.look(found, q.keys); len(rest) > 0 && s.fetched.take(len(rest)) {
-		ctx, cancel := context.WithTimeout(ctx, fetchWait)
+		ctx, cancel := context.WithTimeout(ctx, q.wait())
 		defer cancel()
 		// The asker learns why a block is missing when it tries the ring itself.
 		if q.urgent {
