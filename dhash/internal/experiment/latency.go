@@ -127,7 +127,7 @@ func (s stage) measure(l *lab, m *matrix) (t timings) {
 		})
 		circle := slices.SortedFunc(slices.Values(members), func(a, b *sim.Host) int { return a.Client.Self.Compare(b.Client.Self) })
 		for i, key := range list {
-			t.floor = append(t.floor, floor(m, circle, asker(i), key))
+			t.floor = append(t.floor, floor(m.rtt, circle, asker(i), key))
 		}
 	})
 	return t
@@ -145,11 +145,11 @@ func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) sample {
 
 // floor returns the least time in which asker could get a block: the round trip
 // to the last that it needs of the nearest fragments. The circle is in order of ID.
-func floor(m *matrix, circle []*sim.Host, asker *sim.Host, key keys.Hash) float64 {
+func floor(rtt func(from, to int) time.Duration, circle []*sim.Host, asker *sim.Host, key keys.Hash) float64 {
 	first, _ := slices.BinarySearchFunc(circle, key, func(h *sim.Host, key keys.Hash) int { return h.Client.Self.Compare(key) })
 	times := make(sample, holders)
 	for i := range times {
-		times[i] = milliseconds(m.rtt(asker.Index, circle[(first+i)%len(circle)].Index))
+		times[i] = milliseconds(rtt(asker.Index, circle[(first+i)%len(circle)].Index))
 	}
 	slices.Sort(times)
 	return times[erasure.Needed-1]
