@@ -192,16 +192,16 @@ func (w world) harmless(p *testbed.Process) (code int) {
 	return code
 }
 
-// browse walks a tree and reads its first files, whatever errors they give. It
-// reports whether it came to the end.
+// browse walks a tree and reads its first files. It reports whether it came to the
+// end, or to a directory that cannot be listed.
 func browse(dir string) bool {
 	const most, read = 20_000, 100
 	left := most
 	_ = filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
-		if left--; left == 0 {
+		if left--; left == 0 || err != nil {
 			return fs.SkipAll
 		}
-		if err == nil && most-left < read && d.Type().IsRegular() {
+		if most-left < read && d.Type().IsRegular() {
 			if file, err := os.Open(path); err == nil {
 				_, _ = io.CopyN(io.Discard, file, 4096)
 				file.Close()
