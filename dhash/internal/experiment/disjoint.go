@@ -58,23 +58,19 @@ func disjointRoutes(l *lab) error {
 	if err != nil {
 		return err
 	}
-	placements := []string{ring.DisjointPlacement, "successor"}
-	results := make([]siege, len(placements))
-	l.inParallel(len(placements), func(l *lab, i int) { results[i] = l.besiege(m, placements[i]) })
-	for i, s := range results {
-		prefix := "ring_" + placements[i]
-		l.report(prefix+"_members", float64(s.members))
-		l.report(prefix+"_wrong", float64(s.wrong))
-		l.report(prefix+"_success", 1-float64(s.gets.failures())/float64(len(s.gets)))
-		for strategy, name := range strategies {
-			var own sample
-			for trial, ms := range s.gets {
-				if trial%s.askers%len(strategies) == strategy {
-					own = append(own, ms)
-				}
+	s := l.besiege(m)
+	l.report("ring_members", float64(s.members))
+	l.report("ring_wrong", float64(s.wrong))
+	l.report("ring_success", 1-float64(s.gets.failures())/float64(len(s.gets)))
+	for strategy, name := range strategies {
+		var own sample
+		for trial, ms := range s.gets {
+			if trial%s.askers%len(strategies) == strategy {
+				own = append(own, ms)
 			}
-			l.report(prefix+"_"+name+"_ms", own.median())
 		}
+		l.report("ring_"+name+"_ms", own.median())
+		l.report("ring_"+name+"_p90_ms", own.quantile(0.9))
 	}
 	return nil
 }
@@ -129,9 +125,9 @@ type siege struct {
 	gets            sample
 }
 
-func (l *lab) besiege(m *matrix, placement string) (s siege) {
+func (l *lab) besiege(m *matrix) (s siege) {
 	opts := sim.Options{
-		RTT: m.rtt, Settings: keys.RingSettings{Placement: placement},
+		RTT: m.rtt, Settings: keys.RingSettings{Placement: ring.DisjointPlacement},
 		Configure: func(_ *sim.Host, opts *node.Options) { opts.NoRepair = true },
 	}
 	l.simulate(opts, func(w *sim.World) {
@@ -140,7 +136,7 @@ func (l *lab) besiege(m *matrix, placement string) (s siege) {
 		time.Sleep(l.idle / 4)
 		members, publisher := w.Members(), w.Reader()
 		if _, err := publisher.Spreader.Put(context.Background(), blocks); err != nil {
-			fmt.Fprintf(l.log, "%s: %v\n", placement, err) // it shows as gets that fail
+			fmt.Fprintln(l.log, err) // it shows as gets that fail
 		}
 		w.Stop(publisher)
 		w.Random.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
