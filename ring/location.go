@@ -70,6 +70,7 @@ func (a *attached) Detour(ctx context.Context, key keys.Hash, way int) (Route, e
 	if err != nil {
 		return Route{}, err
 	}
+	learned = within(sectorOf(key), learned)
 	route := learned[slices.IndexFunc(learned, func(r Route) bool { return r.Range.Contains(key) })]
 	a.resolver.Learn(route)
 	return route, nil

@@ -89,9 +89,9 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		m.Close()
 		return nil, fmt.Errorf("cannot join the ring: %w", err)
 	}
-	resolver := routes.NewResolver(m.Find, past.RoutesAmong(m.Acquaintances()), nil)
 	a := attach(ep, opts, settings)
-	a.member, a.resolver = m, resolver
+	a.member = m
+	a.resolver = routes.NewResolver(a.confined(m.Find), past.RoutesAmong(m.Acquaintances()), nil)
 	return a, nil
 }
 
@@ -143,13 +143,12 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the ring: %w", err)
 	}
+	if opts.Settings.Placement == DisjointPlacement {
+		settings.Placement = DisjointPlacement // No peer may talk a publisher out of its copies.
+	}
 	a := attach(ep, opts, settings)
 	a.noteSize(known)
-	a.resolver = routes.NewResolver(func(ctx context.Context, key keys.Hash, holders, others []Node) ([]Route, error) {
-		learned, err := reader.Find(ctx, key, holders, others)
-		a.noteSize(learned)
-		return learned, err
-	}, past.RoutesAmong(nodesOf(known)), known)
+	a.resolver = routes.NewResolver(a.confined(reader.Find), past.RoutesAmong(nodesOf(known)), known)
 	return a, nil
 }
 

@@ -1,6 +1,8 @@
 package fetch
 
 import (
+	"time"
+
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
@@ -80,6 +82,9 @@ func (f *Fetcher) escalate(b *fetch) bool {
 	return len(set) > 0
 }
 
+// lookupPatience is how long a stalled lookup holds up the next way.
+const lookupPatience = time.Second
+
 // A search is one lookup.
 type search struct {
 	first bool // it is of the first location, or carries on from there
@@ -87,24 +92,37 @@ type search struct {
 }
 
 // lookUp runs searches at once, for holders that come after skipped others. Until
-// one succeeds they count as a block in flight, which bounds the lookups that a
-// long backlog starts.
+// one succeeds or they are late they count as a block in flight, which bounds the
+// lookups that a long backlog starts.
 func (f *Fetcher) lookUp(b *fetch, skipped int, searches ...search) {
 	const charge = erasure.Needed * fullFragment
 	b.calls += len(searches)
 	b.promised += erasure.Needed
 	f.inFlight += charge
 	left, charged := len(searches), true
+	release := func() {
+		if charged {
+			charged = false
+			b.promised -= erasure.Needed
+			f.inFlight -= charge
+		}
+	}
+	late := time.AfterFunc(lookupPatience, func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		release()
+		f.wake(b)
+		f.pump()
+	})
 	for _, s := range searches {
 		f.running.Go(func() {
 			route, err := s.find()
 			f.mu.Lock()
 			defer f.mu.Unlock()
 			b.calls--
-			if left--; charged && (err == nil || left == 0) {
-				charged = false
-				b.promised -= erasure.Needed
-				f.inFlight -= charge
+			if left--; err == nil || left == 0 {
+				late.Stop()
+				release()
 			}
 			if s.first {
 				b.last = route

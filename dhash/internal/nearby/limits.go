@@ -63,6 +63,8 @@ const (
 
 	// Blocks a second that a node hands out, and that it fetches for others.
 	serveRate, fetchRate = 32768, 4096
+	// The search for a block that does not exist costs about as much as so many fetches.
+	missCost = 64
 
 	shunSilent = 5 * time.Second
 	shunSlow   = time.Minute

@@ -30,7 +30,7 @@ func TestPathsRelieveTheHoldersOfAHotBlock(t *testing.T) {
 			}
 		}
 		cachers := func(key keys.Hash) int {
-			return len(slices.DeleteFunc(slices.Clone(members), func(h *sim.Host) bool { return !h.Cache.Has(key) }))
+			return len(slices.DeleteFunc(slices.Clone(members), func(h *sim.Host) bool { return !h.PathCache.Has(key) }))
 		}
 
 		// The first block of a file warns its readers, and the rest go by the paths.

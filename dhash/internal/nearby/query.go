@@ -113,6 +113,9 @@ func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) h
 		select {
 		case n.calls <- struct{}{}:
 			defer func() { <-n.calls }()
+		case <-time.After(2 * q.wait()):
+			s.drop(n, shunSlow, errSlow)
+			return nil
 		case <-ctx.Done():
 			return nil
 		}

@@ -93,7 +93,9 @@ func (s *supply) fetch(ctx context.Context, body []byte) ([]byte, error) {
 		} else {
 			_ = s.Fetcher.Prefetch(ctx, rest)
 		}
-		s.look(found, rest)
+		if missed := s.look(found, rest); ctx.Err() == nil {
+			s.fetched.fine(missCost * len(missed))
+		}
 	}
 	return found.marshal(q.keys), nil
 }
@@ -116,6 +118,13 @@ func (a *allowance) take(count int) bool {
 	}
 	a.paid = paid
 	return true
+}
+
+// fine takes count even from an allowance that is spent.
+func (a *allowance) fine(count int) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.paid = a.paid.Add(time.Duration(count) * time.Second / time.Duration(a.rate))
 }
 
 // A shunList is the nodes that are not dealt with for now.

@@ -50,14 +50,15 @@ type Options struct {
 
 // A Node is a member or a reader. It is safe for concurrent use.
 type Node struct {
-	Store    *store.Store // nil in a reader
-	Client   holder.Client
-	Overlay  ring.Overlay
-	Cache    *cache.Cache
-	Sharer   *nearby.Sharer // nil unless the node shares
-	Fetcher  *fetch.Fetcher
-	Spreader *spread.Spreader
-	Keeper   *repair.Keeper // nil unless the node is a member on a network
+	Store     *store.Store // nil in a reader
+	Client    holder.Client
+	Overlay   ring.Overlay
+	Cache     *cache.Cache
+	PathCache *cache.Cache   // of a member on a network: hot blocks, kept for others
+	Sharer    *nearby.Sharer // nil unless the node shares
+	Fetcher   *fetch.Fetcher
+	Spreader  *spread.Spreader
+	Keeper    *repair.Keeper // nil unless the node is a member on a network
 
 	closers []func() error // in order of opening
 	closing sync.Once

@@ -3,9 +3,13 @@ package node
 import (
 	"fmt"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/nearby"
 )
+
+// pathCache is the bytes of hot blocks that a member keeps for others.
+const pathCache = 16 << 20
 
 // addDetours gives a node on a network its sources besides the holders, and
 // makes a member one for others.
@@ -28,6 +32,12 @@ func (n *Node) addDetours(opts Options) error {
 		n.Sharer.Start()
 	}
 	if n.Store != nil {
+		// Anyone can probe this cache, so it must not hold what the node's owner reads.
+		parts.Cache = cache.Open(cache.Options{MemoryBytes: pathCache, Logger: opts.Logger})
+		n.PathCache = parts.Cache
+		parts.Fetcher = fetch.New(n.Overlay, &n.Client, parts.Cache)
+		parts.Fetcher.Detours = []fetch.Detour{path}
+		n.closers = append(n.closers, parts.Fetcher.Close)
 		nearby.Serve(parts)
 	}
 	return nil

@@ -146,7 +146,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 
 	store, stopStoring := shared(ctx, storing(client, block))
 	defer stopStoring()
-	// One holder decides between racing writers, if it can show the winner's block.
+	// One holder decides between racing writers.
 	for i, route := range routes {
 		if errs[i] != nil {
 			continue
@@ -155,12 +155,8 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 		if err == nil || errors.Is(err, net.ErrClosed) {
 			break
 		}
-		var rival tally
 		if errors.Is(err, fault.ErrConflict) {
-			rival.poll(ctx, copyOf(client, block.Key), block.Key, route.Nodes[:1], 1)
-		}
-		if rival.beats(block) {
-			return fault.ErrConflict
+			return err
 		}
 	}
 	if eachOpen(func(i int) error { return write(ctx, store, routes[i], false) }) < holder.Most(len(locations)) {

@@ -37,10 +37,20 @@ func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block
 	return write(ctx, storing(client, block), route, true)
 }
 
+// storing believes in a conflict only if the holder can show
+// the rival. Otherwise one holder could keep a block from ever being replaced.
 func storing(client *holder.Client, block signed.Block) asker {
 	raw := block.Marshal()
 	return func(ctx context.Context, node ring.Node) ([]byte, error) {
-		return nil, client.PutSigned(ctx, node, raw)
+		err := client.PutSigned(ctx, node, raw)
+		if !errors.Is(err, fault.ErrConflict) {
+			return nil, err
+		}
+		var rival tally
+		if rival.poll(ctx, copyOf(client, block.Key), block.Key, []ring.Node{node}, 1); rival.beats(block) {
+			return nil, err
+		}
+		return nil, fmt.Errorf("%s claims a newer version, but does not show it", node.Addr)
 	}
 }
 
@@ -76,7 +86,7 @@ func write(ctx context.Context, store asker, route ring.Route, racing bool) erro
 		}
 		w.send(ctx, store, rest[:count])
 		rest = rest[count:]
-		if w.stored == 0 && (errors.Is(w.cause, fault.ErrConflict) || errors.Is(w.cause, net.ErrDenied)) {
+		if w.stored == 0 && (errors.Is(w.cause, fault.ErrConflict) || w.denied >= majority(route)) {
 			break
 		}
 	}
@@ -117,8 +127,8 @@ func (t *tally) beats(block signed.Block) bool {
 
 // writes counts the outcomes of a Put.
 type writes struct {
-	stored int
-	cause  error // a conflict if there was one, else the last failure
+	stored, denied int
+	cause          error // a conflict if there was one, else the last failure
 }
 
 func (w *writes) send(ctx context.Context, store asker, nodes []ring.Node) {
@@ -133,6 +143,9 @@ func (w *writes) send(ctx context.Context, store asker, nodes []ring.Node) {
 			w.stored++
 		} else if !errors.Is(w.cause, fault.ErrConflict) {
 			w.cause = err
+		}
+		if errors.Is(err, net.ErrDenied) {
+			w.denied++
 		}
 	}
 }
