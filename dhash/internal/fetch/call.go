@@ -67,7 +67,10 @@ func (f *Fetcher) perform(c *call) {
 	}
 	f.pump()
 	f.mu.Unlock()
+	f.decodeAll(jobs)
+}
 
+func (f *Fetcher) decodeAll(jobs []job) {
 	for len(jobs) > 0 {
 		jobs = f.decode(jobs)
 	}

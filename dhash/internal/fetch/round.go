@@ -99,6 +99,10 @@ func (r *round) advance(b *fetch) {
 	}
 	switch {
 	case b.promised > negligible:
+	case b.decodable():
+		// It was waiting for more pieces, from calls that are now late.
+		jobs := r.review(b, nil)
+		r.running.Go(func() { r.decodeAll(jobs) })
 	case r.escalate(b):
 	case b.calls == 0:
 		r.finish(b, keys.Block{}, b.failure())
