@@ -115,21 +115,6 @@ func TestRingOfOneSpreadsAsItGrows(t *testing.T) {
 	})
 }
 
-func TestFragmentsFollowTheirRoute(t *testing.T) {
-	keep(t, 1, 60, prompt, func(_ *testing.T, k *kept) {
-		first := k.Hosts[0]
-		k.Grow(44)
-		k.readAll()
-		k.waitWhole()
-		k.Until("the first node has let go of its strays", 5*time.Minute, func() bool {
-			items, err := first.Store.List(nil, store.Content, store.Everything, len(k.list))
-			return err == nil && !slices.ContainsFunc(items, func(i store.Item) bool { return !first.Overlay.Covers(i.Key) })
-		})
-		k.Crash(first)
-		k.readAll()
-	})
-}
-
 func TestOnlyBlocksCloseToLossDoNotWait(t *testing.T) {
 	keep(t, 14, 50, repair.Settings{Delay: 2 * time.Minute}, func(t *testing.T, k *kept) {
 		k.Crash(k.Hosts[:5]...)

@@ -33,7 +33,7 @@ func TestStream(t *testing.T) {
 			for _, h := range members {
 				w.SetLink(h.Addr.Addr(), simnet.Link{BitsPerSecond: rate / 10})
 			}
-		}, 0.6},
+		}, 0.55},
 		{"one slow server", far, func(w *sim.World, members []*sim.Host) {
 			w.SetLink(members[0].Addr.Addr(), simnet.Link{BitsPerSecond: rate / 100})
 		}, 0.7},

@@ -191,7 +191,7 @@ func (w *Window) grow(now time.Time, arrived float64) {
 		w.cut(now, beta)
 	case !w.yielded && stands:
 		gain = probeGain / 2
-	case !stands && (w.size > w.peak || !w.noise.shallow && !w.overflow):
+	case !stands && (w.size > w.peak || !w.noise.shallow && (!w.overflow || w.noise.lossy())):
 		gain = probeGain
 	default:
 		regain := math.Cbrt((w.peak - w.trough) / segment / cubicC)
