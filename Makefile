@@ -29,8 +29,15 @@ bench-scale:
 bench-wan:
 	@go run ./internal/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
 
+# A program has a file for each of its experiments. For an unknown name, all list theirs.
+labs = ring/internal/experiment dhash/internal/experiment
+named = $(strip $(foreach lab,$(labs),$(if $(wildcard $(lab)/$(NAME).go),$(lab))))
+
 experiment:
-	@go run ./dhash/internal/experiment -matrix "$(call path,$(MATRIX))" -plots "$(call path,$(PLOTS))" $(if $(SEED),-seed "$(SEED)") "$(NAME)"
+	@failed=0; for lab in $(or $(named),$(labs)); do \
+		go run ./$$lab -matrix "$(call path,$(MATRIX))" -plots "$(call path,$(PLOTS))" $(if $(SEED),-seed "$(SEED)") "$(NAME)" \
+			|| $(if $(named),exit,failed=1); \
+	done; exit $$failed
 
 soak:
 	@go test ./dhash/internal/soak -v -timeout 0 -count $(or $(COUNT),1) -seed $(or $(SEED),1) \
@@ -43,4 +50,4 @@ fuzz:
 	done; exit $$failed
 
 hostile:
-	go test ./internal/e2e -run TestHostileTrees -hostile
+	go test ./internal/e2e -run TestHostile -hostile

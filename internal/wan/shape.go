@@ -1,15 +1,12 @@
 package wan
 
 import (
-	"compress/gzip"
 	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
+
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 // A Shape is how a network treats packets.
@@ -51,38 +48,19 @@ func (s *Shape) mbit(host int) float64 {
 	return s.Mbit
 }
 
-// ReadMatrix takes evenly spaced hosts from a gzipped file of N lines, each with
-// N round trips in milliseconds.
+// ReadMatrix takes evenly spaced hosts from a file that [measure.OpenMatrix] reads.
 func ReadMatrix(path string, hosts int) ([][]time.Duration, error) {
-	file, err := os.Open(path)
+	all, err := measure.OpenMatrix(path)
 	if err != nil {
 		return nil, err
 	}
-	defer file.Close()
-	unzipped, err := gzip.NewReader(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+	if all.Size() < hosts {
+		return nil, fmt.Errorf("%s has %d hosts, and %d are needed", path, all.Size(), hosts)
 	}
-	text, err := io.ReadAll(unzipped)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	lines := strings.Split(strings.TrimSpace(string(text)), "\n")
-	if len(lines) < hosts {
-		return nil, fmt.Errorf("%s has %d hosts, and %d are needed", path, len(lines), hosts)
-	}
-	matrix, step := make([][]time.Duration, hosts), len(lines)/hosts
+	matrix, step := make([][]time.Duration, hosts), all.Size()/hosts
 	for i := range matrix {
-		fields := strings.Fields(lines[i*step])
-		if len(fields) != len(lines) {
-			return nil, fmt.Errorf("%s:%d: %d round trips for %d hosts", path, i*step+1, len(fields), len(lines))
-		}
 		for j := range hosts {
-			ms, err := strconv.ParseFloat(fields[j*step], 64)
-			if err != nil {
-				return nil, fmt.Errorf("%s:%d: %w", path, i*step+1, err)
-			}
-			matrix[i] = append(matrix[i], time.Duration(ms*float64(time.Millisecond)))
+			matrix[i] = append(matrix[i], all.RTT(i*step, j*step))
 		}
 	}
 	return matrix, nil

@@ -1,8 +1,6 @@
 package wan
 
 import (
-	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"os"
@@ -37,24 +35,16 @@ func TestLinkSpacesPacketsAndDropsItsTail(t *testing.T) {
 }
 
 func TestReadMatrix(t *testing.T) {
-	read := func(text string) ([][]time.Duration, error) {
-		var zipped bytes.Buffer
-		zip := gzip.NewWriter(&zipped)
-		_, err := zip.Write([]byte(text))
-		path := filepath.Join(t.TempDir(), "rtt.gz")
-		must(t, errors.Join(err, zip.Close(), os.WriteFile(path, zipped.Bytes(), 0o644)))
-		return ReadMatrix(path, 2)
-	}
-	matrix, err := read("0 1 2.5 3\r\n1 0 1 1\r\n-1 1 0 1\r\n3 1 1 0\r\n")
+	path := filepath.Join(t.TempDir(), "rtt")
+	must(t, os.WriteFile(path, []byte("0 1 2 3\n1 0 1 1\n3 1 0 1\n3 1 1 0\n"), 0o644))
+	matrix, err := ReadMatrix(path, 2)
 	must(t, err)
-	shape := Shape{RTT: time.Second, Matrix: matrix}
-	if got := []time.Duration{shape.delay(0, 1), shape.delay(1, 0)}; !reflect.DeepEqual(got, []time.Duration{1250 * time.Microsecond, time.Second / 2}) {
-		t.Errorf("the delays are %v", got)
+	const rtt = 2500 * time.Microsecond
+	if want := [][]time.Duration{{0, rtt}, {rtt, 0}}; !reflect.DeepEqual(matrix, want) {
+		t.Errorf("got %v, want %v", matrix, want)
 	}
-	for _, bad := range []string{"", "0", "0 1\n1", "0 x\n1 0"} {
-		if _, err := read(bad); err == nil {
-			t.Errorf("%q was accepted", bad)
-		}
+	if _, err := ReadMatrix(path, 5); err == nil {
+		t.Error("5 hosts were taken from 4")
 	}
 }
 

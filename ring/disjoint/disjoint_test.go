@@ -5,9 +5,11 @@ import (
 	"slices"
 	"strconv"
 	"testing"
+
+	"github.com/cooperative-fs/cfs/ring/internal/experiment/prefix"
 )
 
-func locations(t *testing.T, tree Tree, key uint64, routes int) (list []int) {
+func locations(t *testing.T, tree prefix.Tree, key uint64, routes int) (list []int) {
 	t.Helper()
 	offsets, err := Offsets(new(big.Int).SetUint64(tree.Size), int(tree.Branching), routes)
 	if err != nil {
@@ -20,8 +22,8 @@ func locations(t *testing.T, tree Tree, key uint64, routes int) (list []int) {
 }
 
 // full returns a tree in which every identifier is a node.
-func full(branching uint64, digits int) Tree {
-	tree := Tree{Size: 1, Branching: branching}
+func full(branching uint64, digits int) prefix.Tree {
+	tree := prefix.Tree{Size: 1, Branching: branching}
 	for range digits {
 		tree.Size *= branching
 	}
@@ -32,7 +34,7 @@ func full(branching uint64, digits int) Tree {
 }
 
 // eachCase calls test for several full trees and every number of routes they allow.
-func eachCase(t *testing.T, test func(tree Tree, routes int, copies []int)) {
+func eachCase(t *testing.T, test func(tree prefix.Tree, routes int, copies []int)) {
 	for branching, digits := range map[uint64]int{2: 5, 3: 3, 4: 3, 5: 2} {
 		tree := full(branching, digits)
 		for routes := 1; routes <= int(branching-1)*digits; routes++ {
@@ -42,7 +44,7 @@ func eachCase(t *testing.T, test func(tree Tree, routes int, copies []int)) {
 }
 
 // disjointRoutes counts the paths to copies that share no node with one counted before.
-func disjointRoutes(tree Tree, from int, copies []int) (count int) {
+func disjointRoutes(tree prefix.Tree, from int, copies []int) (count int) {
 	used := map[int]bool{}
 	for _, to := range copies {
 		if path := tree.Path(from, to); !slices.ContainsFunc(path, func(n int) bool { return used[n] }) {
@@ -55,7 +57,7 @@ func disjointRoutes(tree Tree, from int, copies []int) (count int) {
 	return count
 }
 
-func fewestRoutes(tree Tree, copies []int) int {
+func fewestRoutes(tree prefix.Tree, copies []int) int {
 	fewest := len(copies)
 	for from := range tree.Nodes {
 		fewest = min(fewest, disjointRoutes(tree, from, copies))
@@ -74,7 +76,7 @@ func TestWorkedExample(t *testing.T) {
 }
 
 func TestTheorem1EveryNodeHasTheRoutes(t *testing.T) {
-	eachCase(t, func(tree Tree, routes int, copies []int) {
+	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		if got := fewestRoutes(tree, copies); got < routes {
 			t.Errorf("branching %d: some node has %d routes, not %d", tree.Branching, got, routes)
 		}
@@ -82,7 +84,7 @@ func TestTheorem1EveryNodeHasTheRoutes(t *testing.T) {
 }
 
 func TestCorollary1NumberOfCopies(t *testing.T) {
-	eachCase(t, func(tree Tree, routes int, copies []int) {
+	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		b := int(tree.Branching)
 		want := (routes-1)%(b-1) + 1
 		for range (routes - 1) / (b - 1) {
@@ -95,7 +97,7 @@ func TestCorollary1NumberOfCopies(t *testing.T) {
 }
 
 func TestTheorem2NoCopyIsSpare(t *testing.T) {
-	eachCase(t, func(tree Tree, routes int, copies []int) {
+	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		for i := range copies {
 			rest := slices.Delete(slices.Clone(copies), i, i+1)
 			// The nodes beside the missing copy are the ones that miss it.
@@ -121,7 +123,7 @@ func TestCorollary2ChordCopiesAreEquallySpaced(t *testing.T) {
 // The proof counts from the asker, so its bound is for a run that spares the
 // asker's own part of the circle. Any shorter run that does so leaves a route.
 func TestTheorem3RunsAreTolerated(t *testing.T) {
-	eachCase(t, func(tree Tree, routes int, copies []int) {
+	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		size, b := int(tree.Size), int(tree.Branching)
 		if routes < b {
 			return

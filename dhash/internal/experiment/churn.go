@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 const day = 24 * time.Hour
@@ -57,7 +59,7 @@ func synthetic(random *rand.Rand, hosts int, length time.Duration) churn {
 // readTrace reads lines of "node up down", in seconds, and samples some of the nodes.
 func readTrace(r io.Reader, random *rand.Rand, hosts int, length time.Duration) (churn, error) {
 	nodes, end := map[string][]session{}, time.Duration(0)
-	err := eachLine(r, func(fields []string) error {
+	err := measure.EachLine(r, func(fields []string) error {
 		if len(fields) != 3 {
 			return errors.New(`want "node up down"`)
 		}

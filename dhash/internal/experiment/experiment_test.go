@@ -28,7 +28,7 @@ func plane(hosts int) []byte {
 		for j := range hosts {
 			rtt := math.Hypot(x[i]-x[j], y[i]-y[j])
 			if i != j && i+j == hosts {
-				rtt = unmeasured
+				rtt = -1
 			}
 			fmt.Fprintf(zipped, "%.1f ", rtt)
 		}
@@ -93,39 +93,5 @@ func TestScaleOutgrowsTheMatrix(t *testing.T) {
 	// In so small a ring every member knows every route.
 	if value("failed") > 0 || value("hops_8") != 1 || value("state_bytes_8") <= value("state_bytes_4") {
 		t.Error("want no failure, one hop and growing state")
-	}
-}
-
-func TestMatrixIsMadeSymmetricAndWhole(t *testing.T) {
-	m, err := readMatrix(strings.NewReader("0 10 -1 -1\r\n30 0 50 40\n\n70 50 0 60\n-1 40 60 0"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	for pair, want := range map[[2]int]float64{{0, 1}: 20, {1, 0}: 20, {0, 2}: 70, {0, 3}: 50, {1, 1}: 0, {1, 5}: 50, {4, 1}: 20} {
-		if got := milliseconds(m.rtt(pair[0], pair[1])); got != want {
-			t.Errorf("%v: %v ms, want %v", pair, got, want)
-		}
-	}
-}
-
-func TestBadInputIsExplained(t *testing.T) {
-	for text, want := range map[string]string{
-		"":                      "no pair",
-		"0 -1\n-1 0":            "no pair",
-		"0 1\n1":                "line 2: 1 entries",
-		"0 1\n1 0\n1 1":         "line 3: more rows",
-		"0 1 2\n1 0 2":          "only 2 rows",
-		"0 x\n1 0":              `line 1: entry 2 is "x"`,
-		"0 NaN\n1 0":            `"NaN"`,
-		"0 1\n-2 0":             `"-2"`,
-		"0 1e300\n1 0":          `"1e300"`,
-		string(plane(20)[:300]): "unexpected EOF",
-	} {
-		if _, err := readMatrix(strings.NewReader(text)); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.20q: %v, want %s", text, err, want)
-		}
-	}
-	if _, _, err := parseArgs([]string{"vivaldy"}); err == nil || !strings.Contains(err.Error(), "vivaldi") {
-		t.Errorf("an unknown name: %v", err)
 	}
 }

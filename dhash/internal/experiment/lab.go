@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 // An effort is the size of the experiments. Tests make it small.
@@ -39,11 +40,9 @@ var fullEffort = effort{
 // A lab is what an experiment works with.
 type lab struct {
 	effort
+	measure.Args
 	t        *testing.T
 	cores    int
-	seed     uint64
-	input    string // the path given as MATRIX
-	plots    string // a directory, or empty for none
 	out, log io.Writer
 	err      error // from writing results
 }
@@ -51,7 +50,7 @@ type lab struct {
 // simulate runs f in a new world on the virtual clock. Worlds of one lab draw
 // the same random numbers, and so have the same nodes.
 func (l *lab) simulate(opts sim.Options, f func(*sim.World)) {
-	opts.Seed = l.seed
+	opts.Seed = l.Seed
 	synctest.Test(l.t, func(t *testing.T) { f(sim.New(t, opts)) })
 }
 
@@ -79,20 +78,26 @@ func (l *lab) inParallel(count int, f func(l *lab, i int)) {
 	}
 }
 
-// report prints one result, with four significant digits or as a whole number.
 func (l *lab) report(key string, value float64) {
-	decimals := 0
-	if value != math.Trunc(value) {
-		decimals = max(0, 3-int(math.Floor(math.Log10(math.Abs(value)))))
+	l.err = errors.Join(l.err, measure.Report(l.out, key, value))
+}
+
+// matrix reads the lab's input.
+func (l *lab) matrix() (*measure.Matrix, error) {
+	if l.Input == "" {
+		return nil, errors.New("give a file of round-trip times as MATRIX=file")
 	}
-	_, err := fmt.Fprintln(l.out, key, strconv.FormatFloat(value, 'f', decimals, 64))
-	l.err = errors.Join(l.err, err)
+	m, err := measure.OpenMatrix(l.Input)
+	if err == nil {
+		m.FoundOnSoundSite()
+	}
+	return m, err
 }
 
 // plot writes name.svg, if plots are wanted.
 func (l *lab) plot(name string, svg []byte) {
-	if l.plots != "" {
-		l.err = errors.Join(l.err, os.WriteFile(filepath.Join(l.plots, name+".svg"), svg, 0o666))
+	if l.Plots != "" {
+		l.err = errors.Join(l.err, os.WriteFile(filepath.Join(l.Plots, name+".svg"), svg, 0o666))
 	}
 }
 
@@ -101,8 +106,8 @@ const trialGap = 2 * time.Second
 
 // timeTrials runs trials that hosts make in turn, and returns how many
 // milliseconds each took. One that fails counts as taking for ever.
-func (l *lab) timeTrials(hosts int, trial func(i int) error) sample {
-	times := make(sample, l.trials)
+func (l *lab) timeTrials(hosts int, trial func(i int) error) measure.Sample {
+	times := make(measure.Sample, l.trials)
 	var (
 		running sync.WaitGroup
 		first   sync.Once

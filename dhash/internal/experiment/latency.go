@@ -11,6 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/measure"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -41,7 +42,7 @@ func (s stage) cached() bool { return s.without&ring.RouteCache == 0 }
 // timings are in milliseconds.
 type timings struct {
 	members              int
-	lookups, gets, floor sample
+	lookups, gets, floor measure.Sample
 }
 
 // latency times lookups and gets by the members of a ring, one on each site.
@@ -50,7 +51,7 @@ func latency(l *lab) error {
 	if err != nil {
 		return err
 	}
-	l.report("median_rtt_ms", m.median)
+	l.report("median_rtt_ms", m.Median)
 	var (
 		bars   []plot.Bar
 		curves []plot.Sample
@@ -60,44 +61,44 @@ func latency(l *lab) error {
 	l.inParallel(len(stages), func(l *lab, i int) { results[i] = stages[i].measure(l, m) })
 	for i, s := range stages {
 		last = results[i]
-		if 2*last.members <= m.size() {
-			return fmt.Errorf("%s: only %d of %d hosts could join", s.name, last.members, m.size())
+		if 2*last.members <= m.Size() {
+			return fmt.Errorf("%s: only %d of %d hosts could join", s.name, last.members, m.Size())
 		}
-		lookup, get := 0.0, last.gets.median()
+		lookup, get := 0.0, last.gets.Median()
 		if !s.cached() {
-			lookup = last.lookups.median()
+			lookup = last.lookups.Median()
 			l.report(s.name+"_lookup_ms", lookup)
 		}
 		if s.without == ring.RouteCache {
 			l.report("lookup_ms", lookup)
 		}
 		l.report(s.name+"_ms", get)
-		l.report(s.name+"_p90_ms", last.gets.quantile(0.9))
-		l.report(s.name+"_failed", float64(last.lookups.failures()+last.gets.failures()))
+		l.report(s.name+"_p90_ms", last.gets.Quantile(0.9))
+		l.report(s.name+"_failed", float64(last.lookups.Failures()+last.gets.Failures()))
 		bars = append(bars, plot.Bar{Name: s.name, Parts: []float64{lookup, get - lookup}})
 		curves = append(curves, plot.Sample{Name: s.name, Values: last.gets})
 	}
-	l.report("floor_ms", last.floor.median())
+	l.report("floor_ms", last.floor.Median())
 	l.report("members", float64(last.members))
 
-	bars = append(bars, plot.Bar{Name: "floor", Parts: []float64{0, last.floor.median()}})
+	bars = append(bars, plot.Bar{Name: "floor", Parts: []float64{0, last.floor.Median()}})
 	curves = append(curves, plot.Sample{Name: "floor", Values: last.floor})
 	l.plot("latency", plot.Bars(plot.Frame{Title: "Median get, as optimisations are added", Y: "ms"}, []string{"lookup", "the rest"}, bars...))
 	l.plot("latency-cdf", plot.CDF(plot.Frame{Title: "All gets", X: "ms", Y: "share of gets"}, curves...))
 	return nil
 }
 
-func (s stage) measure(l *lab, m *matrix) (t timings) {
+func (s stage) measure(l *lab, m *measure.Matrix) (t timings) {
 	configure := func(h *sim.Host, opts *node.Options) {
 		opts.NoRepair = true
 		if h.Disk != nil {
 			opts.Without, opts.NoSelection = s.without, s.noSelection
 		}
 	}
-	l.simulate(sim.Options{RTT: m.rtt, Configure: configure}, func(w *sim.World) {
+	l.simulate(sim.Options{RTT: m.RTT, Configure: configure}, func(w *sim.World) {
 		ctx := context.Background()
 		blocks, list := w.Blocks(l.trials, blockSize)
-		w.Crowd(m.size())
+		w.Crowd(m.Size())
 		rested := time.After(l.idle)
 		time.Sleep(l.idle / 2)
 		members := w.Members()
@@ -127,14 +128,14 @@ func (s stage) measure(l *lab, m *matrix) (t timings) {
 		})
 		circle := slices.SortedFunc(slices.Values(members), func(a, b *sim.Host) int { return a.Client.Self.Compare(b.Client.Self) })
 		for i, key := range list {
-			t.floor = append(t.floor, floor(m.rtt, circle, asker(i), key))
+			t.floor = append(t.floor, floor(m.RTT, circle, asker(i), key))
 		}
 	})
 	return t
 }
 
 // timeLookups has hosts, in turn, look up random keys.
-func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) sample {
+func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) measure.Sample {
 	_, list := w.Blocks(l.trials, 16)
 	order := w.Random.Perm(len(hosts))
 	return l.timeTrials(len(hosts), func(i int) error {
@@ -147,7 +148,7 @@ func (l *lab) timeLookups(w *sim.World, hosts []*sim.Host) sample {
 // to the last that it needs of the nearest fragments. The circle is in order of ID.
 func floor(rtt func(from, to int) time.Duration, circle []*sim.Host, asker *sim.Host, key keys.Hash) float64 {
 	first, _ := slices.BinarySearchFunc(circle, key, func(h *sim.Host, key keys.Hash) int { return h.Client.Self.Compare(key) })
-	times := make(sample, holders)
+	times := make(measure.Sample, holders)
 	for i := range times {
 		times[i] = milliseconds(rtt(asker.Index, circle[(first+i)%len(circle)].Index))
 	}

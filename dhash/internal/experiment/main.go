@@ -4,16 +4,13 @@ package main
 
 import (
 	"errors"
-	"flag"
 	"fmt"
-	"io"
-	"maps"
 	"os"
 	"runtime"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"testing"
+
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 // experiments is the registry. Each has a file of its name.
@@ -58,22 +55,6 @@ func main() {
 
 func parseArgs(args []string) (run func(*lab) error, l *lab, err error) {
 	l = &lab{effort: fullEffort, cores: 1}
-	flags := flag.NewFlagSet("experiment", flag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	flags.StringVar(&l.input, "matrix", "", "")
-	flags.StringVar(&l.plots, "plots", "", "")
-	flags.Uint64Var(&l.seed, "seed", 1, "")
-	usage := fmt.Sprintf("usage: make experiment NAME=%s MATRIX=file [SEED=number] [PLOTS=directory]",
-		strings.Join(slices.Sorted(maps.Keys(experiments)), "|"))
-	if err := flags.Parse(args); err != nil {
-		return nil, nil, fmt.Errorf("%w\n%s", err, usage)
-	}
-	name := strings.Join(flags.Args(), " ")
-	if run = experiments[name]; run == nil {
-		return nil, nil, fmt.Errorf("no experiment is named %q\n%s", name, usage)
-	}
-	if l.plots != "" {
-		err = os.MkdirAll(l.plots, 0o777)
-	}
+	run, l.Args, err = measure.ParseArgs(args, experiments)
 	return run, l, err
 }

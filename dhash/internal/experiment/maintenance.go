@@ -11,6 +11,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 const (
@@ -107,21 +108,22 @@ func maintenance(l *lab) error {
 
 // churn takes failures from the input if it is a trace, and round trips if it is a matrix.
 func (l *lab) churn() (c churn, opts sim.Options, err error) {
-	random := rand.New(rand.NewPCG(l.seed, 1))
-	if l.input == "" {
+	random := rand.New(rand.NewPCG(l.Seed, 1))
+	if l.Input == "" {
 		return synthetic(random, l.nodes, l.length), opts, nil
 	}
-	text, err := os.ReadFile(l.input)
+	text, err := os.ReadFile(l.Input)
 	if err != nil {
 		return c, opts, err
 	}
-	m, notMatrix := readMatrix(bytes.NewReader(text))
+	m, notMatrix := measure.ReadMatrix(bytes.NewReader(text))
 	if notMatrix == nil {
-		return synthetic(random, l.nodes, l.length), sim.Options{RTT: m.rtt}, nil
+		m.FoundOnSoundSite()
+		return synthetic(random, l.nodes, l.length), sim.Options{RTT: m.RTT}, nil
 	}
 	// Most of a trace's nodes may be down at any time, so it takes more of them.
 	if c, err = readTrace(bytes.NewReader(text), random, 2*l.nodes, l.length); err != nil {
-		err = fmt.Errorf("%s is neither a matrix (%w) nor a trace (%w)", l.input, notMatrix, err)
+		err = fmt.Errorf("%s is neither a matrix (%w) nor a trace (%w)", l.Input, notMatrix, err)
 	}
 	return c, opts, err
 }

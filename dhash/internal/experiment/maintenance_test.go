@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 func TestSyntheticChurnFitsItsModel(t *testing.T) {
@@ -57,7 +59,7 @@ func TestTraceIsCutAndMerged(t *testing.T) {
 
 func TestUpkeepCountsRepairAndLoss(t *testing.T) {
 	runtime.GOMAXPROCS(1) // see bubble.Test
-	l := &lab{t: t, seed: 1, effort: effort{idle: 20 * time.Second, blocks: 4}}
+	l := &lab{t: t, Args: measure.Args{Seed: 1}, effort: effort{idle: 20 * time.Second, blocks: 4}}
 	events := []event{{host: 0, up: true}, {host: 1, up: true}, {host: 2, up: true}, {at: time.Hour, host: 2, fatal: true}}
 	if u := l.maintain(sim.Options{}, 3, events); u.lost != 0 || u.bytes < 4*blockSize {
 		t.Errorf("with one disk of three gone: %+v", u)

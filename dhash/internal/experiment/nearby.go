@@ -10,6 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 const (
@@ -35,7 +36,7 @@ func nearbyCopies(l *lab) error {
 	}
 	var visits [2][]visit
 	l.inParallel(len(visits), func(l *lab, i int) { visits[i] = l.visit(m, i == 1) })
-	var alone, hybrid, hitsAlone, hits, penalty sample
+	var alone, hybrid, hitsAlone, hits, penalty measure.Sample
 	within := 0.0
 	for i, with := range visits[1] {
 		without := visits[0][i]
@@ -48,26 +49,26 @@ func nearbyCopies(l *lab) error {
 			within++
 		}
 	}
-	l.report("stretch_ring", alone.mean())
-	l.report("stretch_hybrid", hybrid.mean())
+	l.report("stretch_ring", alone.Mean())
+	l.report("stretch_hybrid", hybrid.Mean())
 	l.report("hit_share", float64(len(hits))/float64(len(hybrid)))
-	l.report("hit_ring_ms", hitsAlone.median())
-	l.report("hit_hybrid_ms", hits.median())
-	l.report("miss_penalty", penalty.quantile(0.86))
+	l.report("hit_ring_ms", hitsAlone.Median())
+	l.report("hit_hybrid_ms", hits.Median())
+	l.report("miss_penalty", penalty.Quantile(0.86))
 	l.report("misses_within_20_percent", within/float64(len(penalty)))
-	l.report("failed", float64(alone.failures()+hybrid.failures()))
+	l.report("failed", float64(alone.Failures()+hybrid.Failures()))
 	return nil
 }
 
-func (l *lab) visit(m *matrix, share bool) []visit {
-	random := rand.New(rand.NewPCG(l.seed, 1))
-	sites := random.Perm(m.size())
-	rtt := func(from, to int) time.Duration { return m.rtt(sites[from%len(sites)], sites[to%len(sites)]) }
+func (l *lab) visit(m *measure.Matrix, share bool) []visit {
+	random := rand.New(rand.NewPCG(l.Seed, 1))
+	sites := random.Perm(m.Size())
+	rtt := func(from, to int) time.Duration { return m.RTT(sites[from%len(sites)], sites[to%len(sites)]) }
 	visits := make([]visit, l.trials)
 	l.simulate(sim.Options{RTT: rtt, Configure: func(_ *sim.Host, opts *node.Options) { opts.NoRepair = true }}, func(w *sim.World) {
 		ctx := context.Background()
 		blocks, list := w.Blocks(2*l.trials+2*warmReads, blockSize)
-		w.Crowd(min(nearbyMembers, m.size()/2))
+		w.Crowd(min(nearbyMembers, m.Size()/2))
 		time.Sleep(l.idle / 4)
 		circle := slices.SortedFunc(slices.Values(w.Members()), func(a, b *sim.Host) int { return a.Client.Self.Compare(b.Client.Self) })
 		if _, err := circle[0].Spreader.Put(ctx, blocks); err != nil {
@@ -79,7 +80,7 @@ func (l *lab) visit(m *matrix, share bool) []visit {
 		}
 
 		// Every block that a reader draws is new to it.
-		readers, readBy := make([]*sim.Host, min(nearbyReaders, m.size()/2)), map[keys.Hash][]*sim.Host{}
+		readers, readBy := make([]*sim.Host, min(nearbyReaders, m.Size()/2)), map[keys.Hash][]*sim.Host{}
 		popularity := rand.NewZipf(random, skew, 1, uint64(len(list)-1))
 		draw := func(h *sim.Host) keys.Hash {
 			for {

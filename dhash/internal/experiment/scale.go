@@ -8,6 +8,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/experiment/plot"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/net/measure"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -18,7 +19,7 @@ const lookupsPerReader = 10
 type ringCost struct {
 	members, failed      int
 	traffic              float64 // bytes a second
-	state, lookups, hops sample
+	state, lookups, hops measure.Sample
 }
 
 // scale measures, in rings of several sizes, what a lookup costs and what a
@@ -28,7 +29,7 @@ func scale(l *lab) error {
 	if err != nil {
 		return err
 	}
-	l.report("median_rtt_ms", m.median)
+	l.report("median_rtt_ms", m.Median)
 	costs := make([]ringCost, len(l.sizes))
 	l.inParallel(len(costs), func(l *lab, i int) {
 		i = len(costs) - 1 - i // the largest takes as long as all the others
@@ -47,12 +48,12 @@ func scale(l *lab) error {
 			l.report(fmt.Sprintf("%s_%d", key, size), value)
 			series.Add(float64(size), value)
 		}
-		record("lookup_ms", c.lookups.median(), &median)
-		record("lookup_p90_ms", c.lookups.quantile(0.9), &slow)
-		record("hops", c.hops.mean(), &hops)
-		record("state_bytes", c.state.mean(), &state)
+		record("lookup_ms", c.lookups.Median(), &median)
+		record("lookup_p90_ms", c.lookups.Quantile(0.9), &slow)
+		record("hops", c.hops.Mean(), &hops)
+		record("state_bytes", c.state.Mean(), &state)
 		l.report(fmt.Sprintf("idle_bytes_per_s_%d", size), c.traffic)
-		failed += c.failed + c.lookups.failures()
+		failed += c.failed + c.lookups.Failures()
 	}
 	l.report("failed", float64(failed))
 	frame := func(title, unit string) plot.Frame { return plot.Frame{Title: title, X: "nodes", Y: unit, LogX: true} }
@@ -62,14 +63,14 @@ func scale(l *lab) error {
 	return nil
 }
 
-func measureRing(l *lab, m *matrix, size int) (c ringCost) {
+func measureRing(l *lab, m *measure.Matrix, size int) (c ringCost) {
 	configure := func(h *sim.Host, opts *node.Options) {
 		opts.NoRepair = true
 		if opts.Without = ring.RouteCache; h.Disk == nil {
 			opts.Without |= ring.Recursion
 		}
 	}
-	l.simulate(sim.Options{RTT: m.rtt, Configure: configure}, func(w *sim.World) {
+	l.simulate(sim.Options{RTT: m.RTT, Configure: configure}, func(w *sim.World) {
 		w.Crowd(size)
 		members := w.Members()
 		// Half the usual rest: in the largest ring, idling is most of the work.
@@ -99,10 +100,10 @@ func idleTraffic(w *sim.World, members []*sim.Host, wait time.Duration) float64 
 
 // countHops returns how many nodes each of some lookups asked. They are made by
 // iterative readers, which make every call themselves and no others.
-func countHops(w *sim.World, lookups int) (calls sample, failed int) {
+func countHops(w *sim.World, lookups int) (calls measure.Sample, failed int) {
 	readers := make([]*sim.Host, max(1, lookups/lookupsPerReader))
 	type tally struct {
-		calls  sample
+		calls  measure.Sample
 		failed int
 	}
 	for i := range readers {

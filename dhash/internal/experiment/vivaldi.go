@@ -11,6 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 const (
@@ -28,10 +29,10 @@ func vivaldi(l *lab) error {
 		return err
 	}
 	var progress plot.Series
-	var errs sample
-	l.simulate(sim.Options{RTT: m.rtt}, func(w *sim.World) {
+	var errs measure.Sample
+	l.simulate(sim.Options{RTT: m.RTT}, func(w *sim.World) {
 		ringKey := keys.RingFromSeed([32]byte(w.Bytes(32)), keys.RingSettings{})
-		endpoints := make([]*net.Endpoint, m.size())
+		endpoints := make([]*net.Endpoint, m.Size())
 		for i := range endpoints {
 			conn, err := w.Listen(sim.Address(i))
 			w.Must(err)
@@ -46,24 +47,24 @@ func vivaldi(l *lab) error {
 			callOnce(w, endpoints, peers)
 			if round == look || round == l.samples {
 				errs, look = relativeErrors(m, endpoints), 2*look
-				progress.Add(float64(round), errs.median())
+				progress.Add(float64(round), errs.Median())
 			}
 		}
 	})
-	l.report("nodes", float64(m.size()))
-	l.report("median_rel_error", errs.median())
-	l.report("p90_rel_error", errs.quantile(0.9))
+	l.report("nodes", float64(m.Size()))
+	l.report("median_rel_error", errs.Median())
+	l.report("p90_rel_error", errs.Quantile(0.9))
 	l.plot("vivaldi", plot.Lines(plot.Frame{
 		Title: "Vivaldi: median error over all pairs", X: "samples a node", Y: "relative error", LogX: true,
 	}, progress))
 	return nil
 }
 
-func measuredPeers(m *matrix) [][]int {
-	peers := make([][]int, m.size())
+func measuredPeers(m *measure.Matrix) [][]int {
+	peers := make([][]int, m.Size())
 	for i := range peers {
 		for j := range peers {
-			if m.measured(i, j) {
+			if m.Measured(i, j) {
 				peers[i] = append(peers[i], j)
 			}
 		}
@@ -87,14 +88,14 @@ func callOnce(w *sim.World, endpoints []*net.Endpoint, peers [][]int) {
 }
 
 // relativeErrors returns |predicted - true| / true for every measured pair.
-func relativeErrors(m *matrix, endpoints []*net.Endpoint) (errs sample) {
+func relativeErrors(m *measure.Matrix, endpoints []*net.Endpoint) (errs measure.Sample) {
 	places := make([]net.Coordinate, len(endpoints))
 	for i, ep := range endpoints {
 		places[i] = ep.Coordinate()
 		for j := range i {
-			if m.measured(i, j) {
+			if m.Measured(i, j) {
 				predicted, _ := places[i].RTT(places[j])
-				errs = append(errs, math.Abs(milliseconds(predicted)/m.rows[i][j]-1))
+				errs = append(errs, math.Abs(milliseconds(predicted)/milliseconds(m.RTT(i, j))-1))
 			}
 		}
 	}

@@ -1,4 +1,6 @@
-package disjoint
+// Package prefix models the prefix routing of the MAXDISJOINT paper, for its
+// theorems and figures.
+package prefix
 
 import (
 	"math/rand/v2"
