@@ -31,8 +31,8 @@ func copyOf(client *holder.Client, key keys.Public) asker {
 }
 
 // shared returns ask such that a node on several routes is called once. The calls
-// last until stop, which waits for them.
-func shared(parent context.Context, ask asker) (_ asker, stop func()) {
+// last until parent ends, whoever gives up on them.
+func shared(parent context.Context, ask asker) (_ asker, wait func()) {
 	type call struct {
 		done chan struct{}
 		raw  []byte
@@ -43,7 +43,6 @@ func shared(parent context.Context, ask asker) (_ asker, stop func()) {
 		calls   = map[ring.Node]*call{}
 		running sync.WaitGroup
 	)
-	parent, cancel := context.WithCancel(parent)
 	return func(ctx context.Context, node ring.Node) ([]byte, error) {
 		mu.Lock()
 		c := calls[node]
@@ -62,54 +61,46 @@ func shared(parent context.Context, ask asker) (_ asker, stop func()) {
 		case <-ctx.Done():
 			return nil, ctx.Err()
 		}
-	}, func() { cancel(); running.Wait() }
+	}, running.Wait
 }
 
-// getAll reads all locations at once, and ends when most have shown a copy.
+// getAll reads all locations at once, until a [hearing] has heard enough.
 func getAll(parent context.Context, locations []ring.Overlay, client *holder.Client, key keys.Public) (signed.Block, error) {
-	ask, stop := shared(parent, copyOf(client, key))
-	defer stop()
 	ctx, cancel := context.WithCancel(parent)
-	defer cancel()
-	var (
-		mu      sync.Mutex
-		found   tally // one vote from each location
-		shown   int
-		errs    = make([]error, len(locations))
-		running sync.WaitGroup
-	)
+	h := newHearing(key, len(locations), cancel)
+	defer h.close()
+	once, wait := shared(ctx, h.counting(copyOf(client, key)))
+	errs := make([]error, len(locations))
+	var running sync.WaitGroup
 	for i, overlay := range locations {
+		ask := h.at(i, once)
 		running.Go(func() {
 			// While the first location is searched beyond its route, the others try detours.
 			beyond, ways := 0, detours
 			if i == 0 {
 				beyond, ways = holder.MaxBeyond, 0
 			}
-			block, err := getAt(ctx, overlay, ask, key, beyond)
+			_, err := getAt(ctx, overlay, ask, key, beyond)
 			for way := 0; err != nil && way < ways && ctx.Err() == nil; way++ {
 				var t tally
 				if route, failed := overlay.Detour(ctx, key.Hash(), i*detours+way); failed == nil {
 					t.poll(ctx, ask, key, route.Nodes, majority(route))
 				}
 				if len(t.votes) > 0 {
-					block, err = t.leader().block, nil
+					err = nil
 				}
 			}
-			mu.Lock()
-			defer mu.Unlock()
 			if errs[i] = err; err == nil {
-				_ = found.add(key, block.Marshal()) // it has been verified
-				if shown++; shown == holder.Most(len(locations)) {
-					cancel()
-				}
+				h.finishLocation()
 			}
 		})
 	}
 	running.Wait()
+	wait()
 	if err := parent.Err(); err != nil {
 		return signed.Block{}, err
-	} else if shown > 0 {
-		return found.leader().block, nil
+	} else if len(h.heard.votes) > 0 {
+		return h.heard.leader().block, nil
 	}
 	failures := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return errors.Is(err, fault.ErrNotFound) })
 	if len(locations)-len(failures) < holder.Most(len(locations)) {
@@ -120,8 +111,10 @@ func getAll(parent context.Context, locations []ring.Overlay, client *holder.Cli
 
 // putAll succeeds if a majority takes block at most locations.
 func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client, block signed.Block) error {
-	ask, stopAsking := shared(ctx, copyOf(client, block.Key))
-	defer stopAsking()
+	ctx, cancel := context.WithCancel(ctx)
+	ask, waitAsked := shared(ctx, copyOf(client, block.Key))
+	store, waitStored := shared(ctx, storing(client, block))
+	defer func() { cancel(); waitAsked(); waitStored() }()
 	routes, errs := make([]ring.Route, len(locations)), make([]error, len(locations))
 	eachOpen := func(do func(i int) error) (succeeded int) {
 		var running sync.WaitGroup
@@ -144,8 +137,6 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 		return cmp.Or(errs...)
 	}
 
-	store, stopStoring := shared(ctx, storing(client, block))
-	defer stopStoring()
 	// One holder decides between racing writers.
 	for i, route := range routes {
 		if errs[i] != nil {

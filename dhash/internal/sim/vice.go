@@ -54,7 +54,7 @@ func (w *World) Misroute(gang []*Host) {
 	for _, h := range gang {
 		h.answer(opFind, net.Anyone, view)
 		h.answer(opForward, net.Members, nil)
-		h.answer(opGetSigned, net.Anyone, nil)
+		w.Deny(h)
 		h.Client.Endpoint.Handle(opGet, net.Anyone, func(_ context.Context, _ netip.AddrPort, body []byte) (nothing []byte, _ error) {
 			r := wire.NewReader(body)
 			for r.Uvarint(); r.More(); r.Uvarint() {
@@ -81,6 +81,12 @@ func (w *World) Corrupt(h *Host, list []keys.Hash) {
 
 // Freeze has a member acknowledge signed blocks and keep the ones that it has.
 func (w *World) Freeze(h *Host) { h.answer(opPutSigned, net.Writers, []byte{0}) }
+
+// Object has a member refuse every signed block as if it had a newer one.
+func (w *World) Object(h *Host) { h.answer(opPutSigned, net.Writers, []byte{2}) }
+
+// Deny has a member say that it has no signed block.
+func (w *World) Deny(h *Host) { h.answer(opGetSigned, net.Anyone, nil) }
 
 // Subvert turns hosts bad: in turn they drop, misroute, and corrupt the blocks.
 func (w *World) Subvert(hosts []*Host, list []keys.Hash) {
