@@ -26,10 +26,11 @@ const (
 
 	maxPeers = 4096 // destinations with a remembered round trip
 
-	// Requests being received or worked on. Past either bound a caller is told
-	// to come back.
-	maxOpenRequests = 4096
-	maxOpenBytes    = 24 << 20
+	// Requests being received or worked on. A source may hold shareWeight times
+	// what is free, so 4,096 and 24 MiB when alone. Past that it is told to come back.
+	maxOpenRequests = 5120
+	maxOpenBytes    = 30 << 20
+	shareWeight     = 4
 
 	// Replies kept for retransmission, each counted as its bytes and overhead.
 	maxKeptBytes = 12 << 20

@@ -11,10 +11,7 @@ type rates map[netip.Addr]time.Time
 
 // allow accounts for a request from ip, which must have proved its address.
 func (r rates) allow(now time.Time, ip netip.Addr) bool {
-	if ip = ip.Unmap(); ip.Is6() {
-		network, _ := ip.Prefix(sourceBits) // fails only for a length out of range
-		ip = network.Addr()
-	}
+	ip = sourceOf(ip)
 	paid, known := r[ip]
 	if !known && len(r) >= maxSources {
 		clear(r) // whoever has that many addresses has as many allowances anyway

@@ -22,8 +22,7 @@ type server struct {
 	rates     rates
 	partial   []*job // in order of arrival; may hold jobs that have moved on
 	kept      []*job // in order of reply
-	open      int    // jobs without a reply
-	openBytes int
+	open      shares // jobs without a reply
 	keptBytes int
 }
 
@@ -112,22 +111,24 @@ func (s *server) find(id jobID, p *packet.Packet) (*job, packet.Packet) {
 		return nil, packet.Packet{Kind: packet.Receipt}
 	case !s.rates.allow(now, ip):
 		return nil, packet.Packet{Kind: packet.Busy}
-	// Single packets are exempt from the bound on bytes, so that a queue of
-	// writes behind a slow disk shuts out neither ring upkeep nor most reads.
-	case s.open >= maxOpenRequests || p.Count > 1 && s.openBytes+p.Footprint() > maxOpenBytes:
+	}
+	footprint := p.Footprint()
+	large := footprint > packet.MaxMessage/2
+	if large {
+		footprint = packet.MaxMessage
+	}
+	if !s.open.take(ip, footprint, p.Count == 1) {
 		return nil, packet.Packet{Kind: packet.Busy}
 	}
-	j = &job{jobID: id, token: p.Token, since: now, footprint: p.Footprint()}
-	if j.footprint > packet.MaxMessage/2 {
-		j.borrowed, j.footprint = largeRequests.Get().(*[packet.MaxMessage]byte), packet.MaxMessage
+	j = &job{jobID: id, token: p.Token, since: now, footprint: footprint}
+	if large {
+		j.borrowed = largeRequests.Get().(*[packet.MaxMessage]byte)
 		j.request.Lend(j.borrowed[:])
 	}
 	if s.jobs == nil {
 		s.jobs = map[jobID]*job{}
 	}
 	s.jobs[id] = j
-	s.open++
-	s.openBytes += j.footprint
 	if p.Count > 1 {
 		s.partial = append(s.partial, j)
 	}
@@ -162,8 +163,7 @@ func pop(queue []*job) []*job {
 }
 
 func (s *server) close(j *job) {
-	s.open--
-	s.openBytes -= j.footprint
+	s.open.release(j.from.Addr(), j.footprint)
 	if j.borrowed != nil {
 		largeRequests.Put(j.borrowed)
 		j.borrowed = nil
