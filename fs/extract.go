@@ -29,6 +29,9 @@ type Progress struct {
 // their attributes. No link beneath dest is followed. After a failure the files
 // written so far remain, each of them whole. Like cp, Extract leaves flushing to
 // the system.
+//
+// A copy that clearly cannot fit is refused before anything is written, and any
+// other stops short of filling the disk. Both errors match [syscall.ENOSPC].
 func (fsys *FS) Extract(ctx context.Context, name, dest string, opts ExtractOptions) error {
 	if dest == "" {
 		return errors.New("the destination is empty; name a path to write to")

@@ -22,6 +22,8 @@ type MountOptions struct {
 	// It may call [Mounted.Update]. Its context ends if the asking process is
 	// killed. If it is nil, a refresh fails.
 	Refresh func(context.Context) error
+
+	nameBudget int64 // tests lower it
 }
 
 // Mounted is a mount that this process serves. It is safe for concurrent use.
@@ -38,7 +40,7 @@ type Mounted struct {
 // What cannot be fetched within [Options.Timeout] gives EIO. The serving process
 // must not execute or map files of its own mount, which can deadlock it.
 func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
-	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), opts.Refresh, fsys.logger)
+	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), opts.nameBudget, opts.Refresh, fsys.logger)
 	if err != nil {
 		return nil, pathError("mount on", dir, err)
 	}

@@ -36,6 +36,13 @@ type Entry struct {
 // IsDir reports whether e is a directory.
 func (e Entry) IsDir() bool { return e.Mode.IsDir() }
 
+// Clone returns e with memory of its own, and the bytes of that beside the struct.
+// Otherwise whoever keeps an entry keeps the whole block that it came from.
+func (e Entry) Clone() (own Entry, bytes int) {
+	e.Name, e.content, e.xattrs = strings.Clone(e.Name), strings.Clone(e.content), strings.Clone(e.xattrs)
+	return e, len(e.Name) + len(e.content) + len(e.xattrs)
+}
+
 // HasXattrs reports whether e has any extended attribute.
 func (e Entry) HasXattrs() bool { return e.xattrs != "" }
 

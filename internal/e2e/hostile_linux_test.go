@@ -85,10 +85,10 @@ func hostileTrees() []hostile {
 		{"decompression bomb", "corrupt", someTotals, func(f *forge, _ string) forged {
 			return oneBlock(compressed, merkle.BlockSize, encoder.EncodeAll(make([]byte, 32<<20), nil))(f, "")
 		}},
-		{"vast file", "more than the whole disk", merkle.Totals{Files: 1, Dirs: 1, Stored: 1 << 62}, func(f *forge, _ string) forged {
+		{"vast file", "nothing was written", merkle.Totals{Files: 1, Dirs: 1, Stored: 1 << 62}, func(f *forge, _ string) forged {
 			return f.dir(named{"vast", f.vastFile(1)})
 		}},
-		{"depth", "directories deep", merkle.Totals{Dirs: 1 << 20}, func(f *forge, _ string) forged {
+		{"depth", "directories deep", merkle.Totals{Dirs: 2 * merkle.MaxDepth}, func(f *forge, _ string) forged {
 			e := forgedFile("x")
 			for range merkle.MaxDepth + 100 {
 				e = f.dir(named{"d", e})
@@ -118,13 +118,10 @@ func TestHostileTrees(t *testing.T) {
 // withstand mounts a first version, makes tree the second, and tries every command.
 func (w world) withstand(tree hostile, sealed bool) {
 	ring, key, f := w.ring(1), keys.NewPrivate(), &forge{inner: map[keys.Hash]bool{}}
-	ringKey, err := keys.LoadRing(ring.KeyFile)
-	w.must(err)
-	node, err := dhash.Open(w.Context(), dhash.Options{Peers: []string{ring.Nodes[0].Addr}, RingKey: ringKey})
-	w.must(err)
-	defer node.Close()
+	node := w.join(ring)
 	name := key.Public().String()
 	if sealed {
+		var err error
 		f.read, err = key.Signer().ReadKey()
 		w.must(err)
 		name = f.read.Reveal()
@@ -169,6 +166,49 @@ func (w world) withstand(tree hostile, sealed bool) {
 	w.must(mount.Unmount())
 	w.harmless(mount.Process)
 	equal(w, "written outside", w.sh(`ls -A "$1"`, outside), "")
+}
+
+// Shared subtrees state 50 million entries, and a walk meets several times as
+// many of them as the mount has room for.
+func TestHostileMountStaysSmall(t *testing.T) {
+	if !*allHostile {
+		t.Skip("a long walk; use -hostile")
+	}
+	w := newWorld(t)
+	ring, key, f := w.ring(1), keys.NewPrivate(), &forge{inner: map[keys.Hash]bool{}}
+	top := forgedFile("x")
+	for _, width := range []int{8, 80, 80, 80, 10} {
+		entries := make([]named, width)
+		for i := range entries {
+			entries[i] = named{fmt.Sprintf("%02d", i), top}
+		}
+		top = f.dir(entries...)
+	}
+	node := w.join(ring)
+	_, err := node.PutCollectable(w.Context(), f.blocks)
+	w.must(err)
+	totals := merkle.Totals{Files: 44e6, Dirs: 6e6, Stored: 44e6}
+	w.must(node.StoreSigned(w.Context(), dhash.Sign(key, 1, f.root(1, keys.Hash{}, top, totals))))
+
+	mount := w.mount(w.reader(ring), key.Public().String())
+	equal(w, "entries walked", strings.TrimSpace(w.sh(`find "$1" -printf '%s\n' | head -n 1500000 | wc -l`, mount.Dir)), "1500000")
+	var peak int
+	_, status, _ := strings.Cut(w.read(fmt.Sprintf("/proc/%d/status", mount.PID())), "VmHWM:")
+	_, err = fmt.Sscan(status, &peak)
+	w.must(err)
+	w.Logf("the mount took %d MiB", peak>>10)
+	equal(w, "within 256 MiB", peak < 256<<10, true)
+	equal(w, "a walk was refused", strings.Contains(mount.Stderr(), "cannot read the tree"), false)
+}
+
+// join returns a member's connection to ring.
+func (w world) join(ring *testbed.Ring) *dhash.Node {
+	ringKey, err := keys.LoadRing(ring.KeyFile)
+	w.must(err)
+	node, err := dhash.Open(w.Context(), dhash.Options{Peers: []string{ring.Nodes[0].Addr}, RingKey: ringKey})
+	w.must(err)
+	w.Cleanup(func() { node.Close() })
+	return node
 }
 
 // endure runs a command that may fail, but must end and do no harm.

@@ -118,20 +118,6 @@ func (d *directory) failure(name string, err error) error {
 	return fmt.Errorf("write %q: %w", filepath.Join(names...), err)
 }
 
-// fits refuses a file that is larger than d's whole file system. A few shared
-// blocks can describe one, and it would fill the disk before it failed.
-func (d *directory) fits(file *inode.Node) error {
-	const notWorthAsking = 64 << 20
-	var disk unix.Statfs_t
-	if file.Size < notWorthAsking || unix.Fstatfs(d.fd, &disk) != nil || disk.Blocks == 0 || disk.Bsize <= 0 {
-		return nil
-	}
-	if uint64(file.Stored())/uint64(disk.Bsize) > disk.Blocks {
-		return fmt.Errorf("its %d bytes are more than the whole disk holds: %w", file.Stored(), unix.ENOSPC)
-	}
-	return nil
-}
-
 func (d *directory) hold() { d.holders.Add(1) }
 
 // abandon leaves d writable, so that the user can remove a failed copy.

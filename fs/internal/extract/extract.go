@@ -36,6 +36,7 @@ type extraction struct {
 	prefix string // of temporary names
 	temps  atomic.Int64
 	links  links
+	space  space
 	left   *merkle.Allowance // only the walk uses it
 
 	// lostXattr is the first refusal of an extended attribute. Many file systems
@@ -66,6 +67,9 @@ func Run(ctx context.Context, t *tree.Tree, n *inode.Node, dest string, progress
 		err = x.left.Whole()
 	}
 	if err != nil {
+		return err
+	}
+	if err := x.admit(ctx, n, dest); err != nil {
 		return err
 	}
 	run := x.single
@@ -129,13 +133,17 @@ func (x *extraction) whole(ctx context.Context, n *inode.Node, dest string) erro
 
 // walk makes the directories beneath n and queues everything else.
 func (x *extraction) walk(ctx context.Context, n *inode.Node, dir *directory, tasks chan<- task) error {
+	return x.children(ctx, n, func(child *inode.Node) error { return x.visit(ctx, child, dir, tasks) })
+}
+
+func (x *extraction) children(ctx context.Context, n *inode.Node, visit func(*inode.Node) error) error {
 	for from := int64(0); from < n.Size; {
 		entries, err := x.tree.ReadDir(ctx, n, from)
 		if err != nil {
 			return fmt.Errorf("list %q: %w", n.Path(), err)
 		}
 		for _, e := range entries {
-			if err := x.visit(ctx, n.Child(e), dir, tasks); err != nil {
+			if err := visit(n.Child(e)); err != nil {
 				return err
 			}
 		}
@@ -144,17 +152,25 @@ func (x *extraction) walk(ctx context.Context, n *inode.Node, dir *directory, ta
 	return nil
 }
 
-func (x *extraction) visit(ctx context.Context, n *inode.Node, parent *directory, tasks chan<- task) (err error) {
+// enter fails if a walk may not go on to n.
+func enter(ctx context.Context, left *merkle.Allowance, n *inode.Node) error {
 	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	if n.TooDeep() {
 		return merkle.ErrTooDeep
 	}
-	if err := x.left.Take(n.Entry); err != nil {
+	return left.Take(n.Entry)
+}
+
+func (x *extraction) visit(ctx context.Context, n *inode.Node, parent *directory, tasks chan<- task) (err error) {
+	if err := enter(ctx, x.left, n); err != nil {
 		return err
 	}
 	if n.IsDir() {
+		if err := x.space.spend(parent.fd, 0, 1); err != nil {
+			return parent.failure(n.Name, err)
+		}
 		dir, err := parent.makeChild(n)
 		if err != nil {
 			return err

@@ -16,7 +16,7 @@ import (
 
 // perform carries out a task, copying through buf.
 func (x *extraction) perform(ctx context.Context, t task, buf []byte) (err error) {
-	if err := t.dir.fits(t.node); err != nil {
+	if err := x.space.spend(t.dir.fd, 0, 1); err != nil {
 		return t.dir.failure(t.name, err)
 	}
 	switch {
@@ -88,6 +88,9 @@ func (x *extraction) fill(ctx context.Context, fd int, file *inode.Node, buf []b
 		for off := start; off < end; {
 			n, err := x.tree.ReadAt(ctx, file, buf[:min(int64(len(buf)), end-off)], off)
 			if err == nil {
+				err = x.space.spend(fd, n, 0)
+			}
+			if err == nil {
 				err = writeAt(fd, buf[:n], off)
 			}
 			if err != nil {
@@ -122,6 +125,9 @@ func (x *extraction) setAttributes(ctx context.Context, fd int, n *inode.Node) e
 		return err
 	}
 	for _, xattr := range xattrs {
+		if err := x.space.spend(fd, len(xattr.Value), 0); err != nil {
+			return err
+		}
 		if err := unix.Fsetxattr(fd, xattr.Name, xattr.Value, 0); err != nil {
 			err = fmt.Errorf("set %q on %q: %w", xattr.Name, n.Path(), err)
 			x.lostXattr.CompareAndSwap(nil, &err)

@@ -105,7 +105,7 @@ func (s *server) ReadDir(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse
 func (s *server) ReadDirPlus(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
 	return s.list(interrupted, in, func(dir view, e fuse.DirEntry, n *inode.Node) bool {
 		entry := out.AddDirLookupEntry(e)
-		if entry != nil && n != nil {
+		if entry != nil && n != nil && !s.nodes.crowded() { // or the kernel looks it up when needed
 			s.introduce(dir, n, entry)
 		}
 		return entry != nil

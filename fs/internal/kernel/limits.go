@@ -7,9 +7,30 @@ const (
 	// absence of names. A switch of versions tells it what to drop.
 	cacheTime = 365 * 24 * time.Hour
 
-	// maxAbsences bounds the absent names that the kernel may keep. Each must be
-	// remembered for the next switch, and the kernel never says that it forgot one.
-	maxAbsences = 1 << 18
+	// defaultBudget is the size of the table past which the kernel is asked to
+	// forget nodes: the excess, and a pruneShare of the budget. A quarter past it,
+	// listings give no nodes and lookups pause. Half past it, they fail
+	// after maxPauses.
+	defaultBudget = 48 << 20
+	pruneShare    = 8
+	crowdedPause  = 10 * time.Millisecond
+	maxPauses     = 200
+	pruneBatch    = 512 // nodes in one notification
+	// The kernel has forgotten all that it will after forgetPatience intervals
+	// without news.
+	forgetInterval = 10 * time.Millisecond
+	forgetPatience = 20
+
+	// maxNoteBytes bounds the absent names and names of hard links that the kernel
+	// may keep. Each must be remembered for the next switch, and the kernel never
+	// says that it forgot one.
+	maxNoteBytes = 16 << 20
+
+	// What the table spends on each, beside the name.
+	fileCost = 96
+	dirCost  = 384
+	noteCost = 48
+
 	// spareNodes are allowed beyond a root's totals, so that a small error in
 	// those costs no reader anything.
 	spareNodes = 1 << 12

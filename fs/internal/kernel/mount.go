@@ -5,6 +5,7 @@
 package kernel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,8 +32,9 @@ type Mount struct {
 }
 
 // Serve mounts t on dir and answers for it until the kernel ends the
-// connection. The mount works when Serve returns.
-func Serve(t *tree.Tree, dir, source string, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
+// connection. The mount works when Serve returns. The budget is for its names, in
+// bytes; zero means the default.
+func Serve(t *tree.Tree, dir, source string, budget int64, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
 	if err := t.Totals.Allowance().Whole(); err != nil {
 		return nil, err
 	}
@@ -41,7 +43,7 @@ func Serve(t *tree.Tree, dir, source string, refresh func(context.Context) error
 		return nil, err
 	}
 	t.PrefetchRoot()
-	server := newServer(t, point, refresh, logger)
+	server := newServer(t, cmp.Or(budget, defaultBudget), point, refresh, logger)
 	conn, err := fuse.NewServer(server, fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
 		MaxWrite:                 maxRead,
 		MaxBackground:            maxBackground,
@@ -57,7 +59,12 @@ func Serve(t *tree.Tree, dir, source string, refresh func(context.Context) error
 	m := &Mount{point: point, done: done, end: sync.OnceFunc(func() { close(done) }), server: server, conn: conn}
 	go func() {
 		defer m.end()
+		stop := make(chan struct{})
+		var pruner sync.WaitGroup
+		pruner.Go(func() { m.prune(stop) })
 		conn.Serve()
+		close(stop)
+		pruner.Wait()
 	}()
 	disablePoll(point.Path)
 	if err := point.SetReadahead(readahead); err != nil {

@@ -75,6 +75,7 @@ func (p *plan) find(ctx context.Context, old *inode.Node) (*inode.Node, error) {
 	if n == nil || !n.IsDir() {
 		return nil, err
 	}
+	n.Entry, _ = n.Clone() // it outlives the plan, as the parent of others
 	return n, nil
 }
 

@@ -38,11 +38,11 @@ type server struct {
 	complain rate.Sometimes
 }
 
-func newServer(t *tree.Tree, point *mountpoint.Point, refresh func(context.Context) error, logger *slog.Logger) *server {
+func newServer(t *tree.Tree, budget int64, point *mountpoint.Point, refresh func(context.Context) error, logger *slog.Logger) *server {
 	s := &server{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(),
 		refresh:       refresh,
-		nodes:         newTable(t),
+		nodes:         newTable(t, budget),
 		point:         point,
 		owner:         fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())},
 		logger:        logger,
@@ -89,7 +89,7 @@ func (s *server) lookup(ctx context.Context, dir view, name string, out *fuse.En
 	if dir.removed {
 		return false, refusal(syscall.ENOENT)
 	}
-	if err := s.nodes.room(); err != nil {
+	if err := s.nodes.admit(); err != nil {
 		return false, err
 	}
 	child, err := dir.tree.Lookup(ctx, dir.node, name)

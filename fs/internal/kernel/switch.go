@@ -152,7 +152,7 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 		}
 		target := p.targets[id]
 		if d.removed = target == nil; !d.removed {
-			d.place = place{p.next, target}
+			t.bind(d, place{p.next, target})
 		}
 	}
 	for _, c := range p.claims {
@@ -168,7 +168,7 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 		} else { // so that it outlives the old version's blocks
 			s.parent, s.name = place{p.next, p.targets[c.dir]}, c.name
 		}
-		t.files[c.id] = s
+		t.put(c.id, s)
 	}
 	t.stated += p.next.Totals.Allowance().Entries()
 	t.switches++

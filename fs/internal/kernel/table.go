@@ -1,11 +1,13 @@
 package kernel
 
 import (
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"path"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -15,19 +17,23 @@ import (
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// A table holds the nodes that the kernel knows, by ID. The kernel bounds it,
-// by forgetting nodes when memory is short. It is safe for concurrent use.
+// A table holds the nodes that the kernel knows, by ID. Only the kernel can take
+// one out, and is asked to when the table passes its budget. It is safe for
+// concurrent use.
 //
 // A directory's ID depends on its path alone, and a switch binds it to another
 // version. Any other ID also depends on the contents, and its slot leads there
 // through an immutable parent: what is cached under it stays true for ever.
 type table struct {
-	seed maphash.Seed
+	seed       maphash.Seed
+	budget     int64
+	size       atomic.Int64  // the cost of files and dirs
+	overBudget chan struct{} // wakes the pruner
 
 	mu        sync.Mutex
 	files     map[uint64]slot
 	dirs      map[uint64]*directory
-	absences  int    // among the notes of all directories
+	noteBytes int    // of all directories
 	switches  uint64 // completed so far
 	switching bool
 	stated    int64 // the entries of all versions so far, by their roots
@@ -52,6 +58,7 @@ type directory struct {
 	edition
 	earlier []edition // for listings in progress; the oldest first
 	lookups uint64
+	cost    int64
 	// notes has the IDs of the names that the kernel may keep and no slot tells
 	// of: hard links, and with ID zero absent names.
 	notes map[string]uint64
@@ -71,15 +78,49 @@ type view struct {
 	switches uint64
 }
 
-func newTable(t *tree.Tree) *table {
+func (s slot) cost() int64 { return fileCost + int64(len(s.name)) }
+
+func newTable(t *tree.Tree, budget int64) *table {
 	root := &directory{edition: edition{place: place{t, t.Root}}, lookups: 1}
 	return &table{
 		seed: maphash.MakeSeed(), stated: t.Totals.Allowance().Entries(),
+		budget: budget, overBudget: make(chan struct{}, 1),
 		files: map[uint64]slot{}, dirs: map[uint64]*directory{fuse.FUSE_ROOT_ID: root},
 	}
 }
 
-var errOverfull = fmt.Errorf("%w: it holds more than its root states", merkle.ErrCorrupt)
+var (
+	errOverfull = fmt.Errorf("%w: it holds more than its root states", merkle.ErrCorrupt)
+	errPinned   = errors.New("too many files and directories of the mount are in use at once")
+)
+
+// crowded reports whether pruning has fallen behind.
+func (t *table) crowded() bool { return t.size.Load() > t.budget+t.budget/4 }
+
+// admit lets a lookup add a node. It slows lookups that outrun pruning, but cannot
+// wait for ever: the kernel drops no name of a directory during a lookup there.
+func (t *table) admit() error {
+	for pauses := 0; t.crowded(); pauses++ {
+		if pauses == maxPauses {
+			return errPinned
+		}
+		t.grow(0)
+		time.Sleep(crowdedPause)
+		if t.size.Load() <= t.budget+t.budget/2 {
+			break
+		}
+	}
+	return t.room()
+}
+
+func (t *table) grow(bytes int64) {
+	if t.size.Add(bytes) > t.budget {
+		select {
+		case t.overBudget <- struct{}{}:
+		default:
+		}
+	}
+}
 
 // room fails once the kernel knows more nodes than the tree is said to have,
 // which shared subtrees could otherwise multiply without end.
@@ -116,7 +157,8 @@ func (t *table) add(dir view, n *inode.Node) (id uint64, keep time.Duration, ok 
 	}
 	if n.IsDir() {
 		if t.dirs[id] == nil {
-			t.dirs[id] = &directory{edition: edition{place: place{dir.tree, n}}}
+			t.dirs[id] = new(directory)
+			t.bind(t.dirs[id], place{dir.tree, n})
 		}
 		t.dirs[id].lookups++
 		return id, t.keep(), true
@@ -125,9 +167,9 @@ func (t *table) add(dir view, n *inode.Node) (id uint64, keep time.Duration, ok 
 	if s.name != n.Name {
 		s.name = strings.Clone(n.Name) // or it would pin its whole block
 	}
-	t.files[id] = slot{dir.place, s.name, s.lookups + 1, n.LinkID == 0}
+	t.put(id, slot{dir.place, s.name, s.lookups + 1, n.LinkID == 0})
 	if n.LinkID != 0 {
-		t.note(dir.node.Number, s.name, id)
+		return id, t.note(dir.node.Number, s.name, id), true
 	}
 	return id, t.keep(), true
 }
@@ -139,15 +181,11 @@ func (t *table) addAbsence(dir view, name string) (keep time.Duration, ok bool) 
 	if dir.switches != t.switches {
 		return 0, false
 	}
-	if t.absences >= maxAbsences {
-		return 0, true
-	}
-	t.note(dir.node.Number, strings.Clone(name), 0)
-	return t.keep(), true
+	return t.note(dir.node.Number, strings.Clone(name), 0), true
 }
 
 // keep is how long the kernel may keep what a switch can change. The caller
-// holds t.mu, as for note and dropNote.
+// holds t.mu, as for bind, put, note and dropNote.
 func (t *table) keep() time.Duration {
 	if t.switching {
 		return 0
@@ -155,26 +193,48 @@ func (t *table) keep() time.Duration {
 	return cacheTime
 }
 
-func (t *table) note(dir uint64, name string, id uint64) {
+// bind makes d stand for a copy of the node at p, which pins no block.
+func (t *table) bind(d *directory, p place) {
+	own, bytes := *p.node, 0
+	own.Entry, bytes = own.Clone()
+	cost := dirCost + int64(bytes)
+	t.grow(cost - d.cost)
+	d.place, d.cost = place{p.tree, &own}, cost
+}
+
+func (t *table) put(id uint64, s slot) {
+	growth := s.cost()
+	if old, known := t.files[id]; known {
+		growth -= old.cost()
+	}
+	t.files[id] = s
+	t.grow(growth)
+}
+
+// note remembers a name if there is room, and returns how long it may be kept.
+func (t *table) note(dir uint64, name string, id uint64) time.Duration {
 	d := t.dirs[dir]
 	if d == nil {
-		return
+		return t.keep()
+	}
+	if _, noted := d.notes[name]; !noted {
+		if t.noteBytes >= maxNoteBytes {
+			return 0
+		}
+		t.noteBytes += noteCost + len(name)
 	}
 	if d.notes == nil {
 		d.notes = make(map[string]uint64)
 	}
-	t.dropNote(d, name)
 	d.notes[name] = id
-	if id == 0 {
-		t.absences++
-	}
+	return t.keep()
 }
 
 func (t *table) dropNote(d *directory, name string) {
-	if id, noted := d.notes[name]; noted && id == 0 {
-		t.absences--
+	if _, noted := d.notes[name]; noted {
+		t.noteBytes -= noteCost + len(name)
+		delete(d.notes, name)
 	}
-	delete(d.notes, name)
 }
 
 func (t *table) get(id uint64) (view, bool) {
@@ -230,14 +290,17 @@ func (t *table) forget(id, lookups uint64) {
 	case s.lookups > lookups:
 		s.lookups -= lookups
 		t.files[id] = s
-	case d == nil:
+	case s.lookups > 0:
+		t.size.Add(-s.cost())
 		delete(t.files, id)
+	case d == nil:
 	case d.lookups > lookups:
 		d.lookups -= lookups
 	case id != fuse.FUSE_ROOT_ID:
 		for name := range d.notes {
 			t.dropNote(d, name)
 		}
+		t.size.Add(-d.cost)
 		delete(t.dirs, id)
 	}
 }
