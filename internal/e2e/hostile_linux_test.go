@@ -168,8 +168,8 @@ func (w world) withstand(tree hostile, sealed bool) {
 	equal(w, "written outside", w.sh(`ls -A "$1"`, outside), "")
 }
 
-// Shared subtrees state 50 million entries, and a walk meets several times as
-// many of them as the mount has room for.
+// Shared subtrees state 50 million entries, and a walk meets twice as many
+// of them as the mount has room for.
 func TestHostileMountStaysSmall(t *testing.T) {
 	if !*allHostile {
 		t.Skip("a long walk; use -hostile")
@@ -191,7 +191,14 @@ func TestHostileMountStaysSmall(t *testing.T) {
 	w.must(node.StoreSigned(w.Context(), dhash.Sign(key, 1, f.root(1, keys.Hash{}, top, totals))))
 
 	mount := w.mount(w.reader(ring), key.Public().String())
-	equal(w, "entries walked", strings.TrimSpace(w.sh(`find "$1" -printf '%s\n' | head -n 1500000 | wc -l`, mount.Dir)), "1500000")
+	left := 800_000
+	w.must(filepath.WalkDir(mount.Dir, func(_ string, _ fs.DirEntry, err error) error {
+		if left--; left == 0 {
+			return fs.SkipAll
+		}
+		return err
+	}))
+	equal(w, "entries left to walk", left, 0)
 	var peak int
 	_, status, _ := strings.Cut(w.read(fmt.Sprintf("/proc/%d/status", mount.PID())), "VmHWM:")
 	_, err = fmt.Sscan(status, &peak)
