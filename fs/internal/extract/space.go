@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"os"
 	"path/filepath"
 	"sync"
 
@@ -30,17 +29,15 @@ func (r room) over(n float64) room   { return room{r.bytes / n, r.inodes / n} }
 func (r room) atMost(o room) room    { return room{min(r.bytes, o.bytes), min(r.inodes, o.inodes)} }
 func (r room) holds(other room) bool { return other.bytes <= r.bytes && other.inodes <= r.inodes }
 
-// free returns what the caller may still use of a disk. What the disk does not
-// state has no limit.
+// free returns the room on a disk, as df shows it: what is set aside for root is
+// for emergencies. What the disk does not state has no limit.
 func free(disk *unix.Statfs_t) room {
-	r, blocks := room{math.Inf(1), math.Inf(1)}, float64(disk.Bavail)
-	if os.Geteuid() == 0 {
-		blocks = float64(disk.Bfree)
-	}
+	r := room{math.Inf(1), math.Inf(1)}
 	if disk.Blocks > 0 {
-		r.bytes = blocks * float64(disk.Bsize)
+		r.bytes = float64(disk.Bavail) * blockSize(disk)
 	}
-	if disk.Files > 0 {
+	// Folders shared with a virtual machine make up more free inodes than inodes.
+	if disk.Files > 0 && disk.Ffree <= disk.Files {
 		r.inodes = float64(disk.Ffree)
 	}
 	return r
@@ -59,9 +56,10 @@ func (x *extraction) admit(ctx context.Context, n *inode.Node, dest string) erro
 		return nil // writing will say what is wrong
 	}
 	has, totals := free(&disk), x.tree.Totals
-	x.space.reserve, x.space.block = has.over(reserveShare).atMost(maxReserve), float64(disk.Bsize)
+	x.space.reserve, x.space.block = has.over(reserveShare).atMost(maxReserve), blockSize(&disk)
+	has = has.minus(x.space.reserve)
 	if mayCompress(&disk) {
-		has.bytes = max(has.bytes, float64(disk.Blocks)*float64(disk.Bsize))
+		has.bytes = max(has.bytes, float64(disk.Blocks)*blockSize(&disk))
 	}
 	s := survey{x: x, dest: dest, has: has, left: has, stated: totals.Allowance()}
 	switch {

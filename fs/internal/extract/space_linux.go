@@ -1,0 +1,6 @@
+package extract
+
+import "golang.org/x/sys/unix"
+
+// blockSize returns the unit of a disk's counts. Bsize is only the best size for a write.
+func blockSize(disk *unix.Statfs_t) float64 { return float64(disk.Frsize) }
