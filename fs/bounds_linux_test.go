@@ -1,6 +1,7 @@
 package fs_test
 
 import (
+	"errors"
 	"fmt"
 	iofs "io/fs"
 	"os"
@@ -42,15 +43,46 @@ func TestMountWalksTreeBeyondItsBudget(t *testing.T) {
 	}
 }
 
-// The kernel prunes no directory with an absent name, so these must be dropped.
-func TestMountDropsDirectoriesWithAbsentNames(t *testing.T) {
+// The kernel prunes no directory that has an absent name or a hard link. They must
+// go all the same, but a directory in use must keep its path.
+func TestMountPrunesAroundDirectoriesInUse(t *testing.T) {
 	needFUSE(t)
-	const dirs = 400
-	mnt := publish(t, numbered(t, dirs, "%d/file")).mountSmall(t)
+	const dirs, inUse = 400, 5
+	dir := numbered(t, dirs, "%d/file")
 	for i := range dirs {
-		_, err := os.Lstat(fmt.Sprintf("%s/%d/absent", mnt, i))
-		wantError(t, "an absent name", err, iofs.ErrNotExist)
+		check(t, os.Link(dir+"/0/file", fmt.Sprintf("%s/%d/link", dir, i)))
 	}
+	for name, want := range map[string]error{"absent": iofs.ErrNotExist, "link": nil} {
+		mnt := publish(t, dir).mountSmall(t)
+		var held []*os.File
+		for i := range inUse {
+			f, err := os.Open(fmt.Sprint(mnt, "/", i))
+			check(t, err)
+			defer f.Close()
+			held = append(held, f)
+		}
+		for i := range dirs {
+			if _, err := os.Lstat(fmt.Sprintf("%s/%d/%s", mnt, i, name)); !errors.Is(err, want) {
+				t.Fatalf("%s in directory %d: %v", name, i, err)
+			}
+		}
+		for _, f := range held {
+			path, err := os.Readlink(fmt.Sprint("/proc/self/fd/", f.Fd()))
+			check(t, err)
+			if kernelPrunes(t) && strings.HasSuffix(path, "(deleted)") {
+				t.Errorf("after looking for %s, an open directory is at %s", name, path)
+			}
+		}
+	}
+}
+
+func kernelPrunes(t *testing.T) bool {
+	var system unix.Utsname
+	check(t, unix.Uname(&system))
+	var major, minor int
+	_, err := fmt.Sscanf(unix.ByteSliceToString(system.Release[:]), "%d.%d", &major, &minor)
+	check(t, err)
+	return major > 6 || major == 6 && minor >= 18
 }
 
 func TestMountRefusesOnlyWhileAllIsInUse(t *testing.T) {
@@ -90,6 +122,7 @@ func TestExtractRefusesOnlyWhatCannotFit(t *testing.T) {
 	for i := range 3 {
 		write(t, dir, fmt.Sprint("large/", i), random(1, 1<<20))
 	}
+	write(t, dir, "brim", random(3, 2<<20-8192)) // it would be stopped near its end
 	write(t, dir, "fits/data", random(2, 1<<20))
 	for i := range 8 {
 		check(t, os.Link(dir+"/fits/data", fmt.Sprint(dir, "/fits/link", i)))
@@ -99,8 +132,10 @@ func TestExtractRefusesOnlyWhatCannotFit(t *testing.T) {
 	fsys, disk := publish(t, dir).open(t, fs.Options{}), smallDisk(t)
 	dest := filepath.Join(disk, "copy")
 
-	for _, name := range []string{".", "many", "large"} {
-		wantError(t, name, fsys.Extract(t.Context(), name, dest, fs.ExtractOptions{}), unix.ENOSPC)
+	for _, name := range []string{".", "many", "large", "brim"} {
+		err := fsys.Extract(t.Context(), name, dest, fs.ExtractOptions{})
+		wantError(t, name, err, unix.ENOSPC)
+		equal(t, "refused at once: "+err.Error(), strings.Contains(err.Error(), "nothing was written"), true)
 		equal(t, "names on the disk", len(describe(t, disk)), 1)
 	}
 	check(t, fsys.Extract(t.Context(), "fits", dest, fs.ExtractOptions{}))

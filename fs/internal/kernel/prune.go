@@ -24,21 +24,31 @@ func (m *Mount) prune(stop <-chan struct{}) {
 			return
 		case <-nodes.overBudget:
 		}
+		// Pruning spares what is in use, but it needs Linux 6.18. Dropping a name
+		// is the last resort: it can cost a process the path of its working directory.
 		leaves := nodes.surplus()
-		// Pruning spares what is in use, but it needs Linux 6.18 and also spares a
-		// directory with an absent name. Dropping a name does neither, and can
-		// cost a process the path of its working directory.
-		left := leaves
-		if m.offer(leaves) {
-			left = nodes.awaitForgetting(stop, leaves)
-		}
-		if len(left) > len(leaves)/2 {
-			for _, l := range left {
-				if m.notified(m.conn.EntryNotify(l.dir, l.name)) != nil {
-					break // the connection has ended
-				}
+		left, most := leaves, len(leaves)/2
+		if m.offer(left) {
+			if left = nodes.awaitForgetting(stop, left); len(left) > most {
+				// The kernel also spares a directory in which it keeps any name.
+				absent, links := nodes.noted(left)
+				m.drop(absent)
+				m.offer(append(links, left...))
+				left = nodes.awaitForgetting(stop, left)
 			}
+		}
+		if len(left) > most {
+			m.drop(left)
 			nodes.awaitForgetting(stop, left)
+		}
+	}
+}
+
+// drop has the kernel drop the names of leaves, in use or not.
+func (m *Mount) drop(leaves []leaf) {
+	for _, l := range leaves {
+		if m.notified(m.conn.EntryNotify(l.dir, l.name)) != nil {
+			return // the connection has ended
 		}
 	}
 }
@@ -90,6 +100,26 @@ func (t *table) surplus() (leaves []leaf) {
 		}
 	}
 	return leaves
+}
+
+// noted returns the absent names and the hard links in the directories among leaves.
+func (t *table) noted(leaves []leaf) (absent, links []leaf) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, l := range leaves {
+		d := t.dirs[l.id]
+		if d == nil {
+			continue
+		}
+		for name, id := range d.notes {
+			if id == 0 {
+				absent = append(absent, leaf{id, l.id, name})
+			} else {
+				links = append(links, leaf{id, l.id, name})
+			}
+		}
+	}
+	return absent, links
 }
 
 // awaitForgetting returns the leaves that remain once the kernel has forgotten
