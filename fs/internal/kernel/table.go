@@ -195,8 +195,9 @@ func (t *table) keep() time.Duration {
 
 // bind makes d stand for a copy of the node at p, which pins no block.
 func (t *table) bind(d *directory, p place) {
-	own, bytes := *p.node, 0
-	own.Entry, bytes = own.Clone()
+	own := *p.node
+	entry, bytes := own.Clone()
+	own.Entry = entry
 	cost := dirCost + int64(bytes)
 	t.grow(cost - d.cost)
 	d.place, d.cost = place{p.tree, &own}, cost
