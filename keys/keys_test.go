@@ -251,7 +251,7 @@ func TestSaveRing(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "ring.key")
 	for _, bad := range []Ring{{}, NewRing(RingSettings{Overlay: "two words"})} {
 		if bad.Save(path) == nil {
-			t.Errorf("saved a key with settings %q", bad.Settings())
+			t.Errorf("saved a key with settings %v", bad.Settings())
 		}
 	}
 	first := NewRing(RingSettings{Overlay: "can", Placement: "disjoint"})

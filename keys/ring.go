@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"strconv"
 	"strings"
 )
 
@@ -18,7 +19,8 @@ import (
 //	secret <32 bytes in base32>
 //	checksum <the first 5 bytes of the hash of the lines above, in base32>
 //
-// A write grant has two more lines before the checksum, publisher and expires.
+// A CAN has three more lines before the secret: dimensions, realities and max-peers.
+// A write grant has two more before the checksum: publisher and expires.
 const (
 	ringHeader  = "cfs-ring-key"
 	ringVersion = "1"
@@ -26,8 +28,22 @@ const (
 
 // RingSettings are the choices on which all members of a ring must agree.
 type RingSettings struct {
-	Overlay   string // how nodes find each other; empty means "chord"
-	Placement string // which nodes hold a block; empty means "successor"
+	Overlay   string // how nodes find each other: "chord", the default, "can" or "fpn"
+	Placement string // which nodes hold a block: "successor", the default, or "disjoint"
+
+	// The shape of a CAN. They are zero for other overlays.
+	Dimensions int // of its torus; 4 by default
+	Realities  int // how many times the torus is divided among the nodes; 1 by default
+	MaxPeers   int // how many nodes may share a zone; 1 by default
+}
+
+// WithDefaults returns s with its empty fields filled in.
+func (s RingSettings) WithDefaults() RingSettings {
+	s.Overlay, s.Placement = cmp.Or(s.Overlay, "chord"), cmp.Or(s.Placement, "successor")
+	if s.Overlay == "can" {
+		s.Dimensions, s.Realities, s.MaxPeers = cmp.Or(s.Dimensions, 4), cmp.Or(s.Realities, 1), cmp.Or(s.MaxPeers, 1)
+	}
+	return s
 }
 
 // A Ring is the secret that the members of a ring share, with the ring's
@@ -44,10 +60,7 @@ func NewRing(settings RingSettings) Ring { return RingFromSeed(randomSeed(), set
 
 // RingFromSeed returns the ring key whose secret is seed.
 func RingFromSeed(seed [32]byte, settings RingSettings) Ring {
-	return Ring{secret: newSecret(seed), settings: RingSettings{
-		Overlay:   cmp.Or(settings.Overlay, "chord"),
-		Placement: cmp.Or(settings.Placement, "successor"),
-	}}
+	return Ring{secret: newSecret(seed), settings: settings.WithDefaults()}
 }
 
 // LoadRing reads a file written by [Ring.Save].
@@ -93,8 +106,12 @@ func (r Ring) String() string {
 }
 
 func (r Ring) body() string {
-	text := fmt.Sprintf("%s %s\noverlay %s\nplacement %s\nsecret %s\n", ringHeader, ringVersion,
-		r.settings.Overlay, r.settings.Placement, lowerBase32.EncodeToString(r.secret.bytes()))
+	s := r.settings
+	text := fmt.Sprintf("%s %s\noverlay %s\nplacement %s\n", ringHeader, ringVersion, s.Overlay, s.Placement)
+	if s.Dimensions != 0 {
+		text += fmt.Sprintf("dimensions %d\nrealities %d\nmax-peers %d\n", s.Dimensions, s.Realities, s.MaxPeers)
+	}
+	text += "secret " + lowerBase32.EncodeToString(r.secret.bytes()) + "\n"
 	if !r.grant.IsZero() {
 		text += fmt.Sprintf("publisher %v\nexpires %s\n", r.grant.Publisher, r.grant.Until())
 	}
@@ -116,10 +133,11 @@ func parseRing(text string) (Ring, error) {
 	if !isRingText(text) {
 		return Ring{}, errors.New("not a ring key; copy the file from a member, or start a new ring with cfs ring init")
 	}
-	var version, seed, checksum, publisher, expires string
+	var version, seed, checksum, publisher, expires, dimensions, realities, maxPeers string
 	var settings RingSettings
 	unseen := map[string]*string{
 		ringHeader: &version, "overlay": &settings.Overlay, "placement": &settings.Placement,
+		"dimensions": &dimensions, "realities": &realities, "max-peers": &maxPeers,
 		"secret": &seed, "checksum": &checksum, "publisher": &publisher, "expires": &expires,
 	}
 	for i, line := range strings.Split(text, "\n") {
@@ -139,6 +157,12 @@ func parseRing(text string) (Ring, error) {
 		if version != ringVersion {
 			return Ring{}, fmt.Errorf("the file has version %.16q, which is unknown; upgrade cfs", version)
 		}
+	}
+	if dimensions != "" {
+		// What is not a number fails the checksum.
+		settings.Dimensions, _ = strconv.Atoi(dimensions)
+		settings.Realities, _ = strconv.Atoi(realities)
+		settings.MaxPeers, _ = strconv.Atoi(maxPeers)
 	}
 	if raw, err := lowerBase32.DecodeString(seed); err == nil && len(raw) == 32 {
 		r := RingFromSeed([32]byte(raw), settings)

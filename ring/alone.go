@@ -10,13 +10,13 @@ import (
 // Alone returns the ring whose only member is self. It uses no network.
 func Alone(self Node) Overlay {
 	everything := Range{First: space.Next(self.ID), Last: self.ID}
-	return &alone{Route{Range: everything, Nodes: []Node{self}}}
+	return &alone{Route{Range: everything, Nodes: []Node{self}, Beyond: self.ID}}
 }
 
 type alone struct{ route Route }
 
 func (a *alone) Self() (Node, bool)                                    { return a.route.Nodes[0], true }
-func (a *alone) Settings() keys.RingSettings                           { return withDefaults(keys.RingSettings{}) }
+func (a *alone) Settings() keys.RingSettings                           { return keys.RingSettings{}.WithDefaults() }
 func (a *alone) Cached(keys.Hash) (Route, bool)                        { return a.route, true }
 func (a *alone) Lookup(context.Context, keys.Hash) (Route, error)      { return a.route, nil }
 func (a *alone) Ranges() []Range                                       { return []Range{a.route.Range} }

@@ -14,26 +14,6 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// A member is a node's own part in an overlay. With a [routes.FindFunc] it is
-// all that an overlay has to supply.
-type member interface {
-	Self() Node
-	// Local returns key's route if the node's own tables, which the overlay
-	// keeps up to date, hold it. It neither waits nor allocates.
-	Local(key keys.Hash) (Route, bool)
-	Ranges() []Range
-	Covers(key keys.Hash) bool
-	// Introduce returns the overlay's part of a [hello].
-	Introduce() ([]byte, error)
-	// Acquaintances returns the other nodes worth remembering, best first.
-	Acquaintances() []Node
-	// Neighbours returns the nodes around this one, at which detours start.
-	Neighbours() []Node
-	// Small reports whether every route has all the nodes of the ring.
-	Small() bool
-	Close()
-}
-
 // attached is the [Overlay] of a process on a network.
 type attached struct {
 	ep       *net.Endpoint
@@ -44,7 +24,7 @@ type attached struct {
 	resolver *routes.Resolver
 
 	locations []Overlay
-	findVia   func(ctx context.Context, key keys.Hash, first Node) ([]Route, error)
+	detours   reader
 
 	// For a reader: whether it has seen more nodes than a route has, and which.
 	large      atomic.Bool

@@ -48,7 +48,7 @@ func within(sector Range, all []Route) (parts []Route) {
 				piece.Last = sector.Last
 			}
 			if piece.First.Compare(piece.Last) <= 0 {
-				parts = append(parts, Route{Range: piece, Nodes: route.Nodes})
+				parts = append(parts, Route{Range: piece, Nodes: route.Nodes, Beyond: route.Beyond})
 			}
 		}
 	}

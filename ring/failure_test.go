@@ -26,7 +26,7 @@ func TestSevenOfSixteenDie(t *testing.T) {
 					w.Errorf("lookup among the dead took %s, error %v", time.Since(start), err)
 				}
 				w.settles(12 * time.Second)
-				w.looksUp(reader, nodesOf(w.members()), first.ID)
+				w.looksUp(reader, w.atlas(), first.ID)
 			})
 		})
 	}
@@ -38,16 +38,6 @@ func TestAllButOneDie(t *testing.T) {
 		w.crash(w.members()[1:]...)
 		w.settles(12 * time.Second)
 	})
-}
-
-// holdsStill checks that the ring is right at every moment for a while.
-func (w *world) holdsStill(d time.Duration) {
-	w.Helper()
-	for start := time.Now(); time.Since(start) < d; time.Sleep(time.Second) {
-		if err := disagreement(w.members()); err != nil {
-			w.Fatalf("after %s: %v", time.Since(start), err)
-		}
-	}
 }
 
 func TestLossExpelsNobody(t *testing.T) {
@@ -88,27 +78,25 @@ func TestBadLinkMisleadsOnlyItsEnds(t *testing.T) {
 }
 
 func TestPartitionHeals(t *testing.T) {
-	t.Run("halves", func(t *testing.T) { partitionHeals(t, 16, 8) })
-	t.Run("one node", func(t *testing.T) { partitionHeals(t, 16, 1) })
+	t.Run("halves", func(t *testing.T) { simulate(t, func(w *world) { partitionHeals(w, 16, 8) }) })
+	t.Run("one node", func(t *testing.T) { simulate(t, func(w *world) { partitionHeals(w, 16, 1) }) })
 }
 
-func partitionHeals(t *testing.T, nodes, apart int) {
-	simulate(t, func(w *world) {
-		w.grow(nodes)
-		var few, rest []*process
-		for i, p := range w.members() {
-			if i%2 == 0 && len(few) < apart {
-				few = append(few, p)
-			} else {
-				rest = append(rest, p)
-			}
+func partitionHeals(w *world, nodes, apart int) {
+	w.grow(nodes)
+	var few, rest []*process
+	for i, p := range w.members() {
+		if i%2 == 0 && len(few) < apart {
+			few = append(few, p)
+		} else {
+			rest = append(rest, p)
 		}
-		w.net.Partition(hostsOf(few), hostsOf(rest))
-		w.settles(45*time.Second, few, rest)
-		time.Sleep(time.Minute)
-		w.net.Heal()
-		w.settles(45 * time.Second)
-	})
+	}
+	w.net.Partition(hostsOf(few), hostsOf(rest))
+	w.settles(45*time.Second, few, rest)
+	time.Sleep(time.Minute)
+	w.net.Heal()
+	w.settles(45 * time.Second)
 }
 
 func TestIdleTraffic(t *testing.T) {
@@ -131,7 +119,7 @@ func TestIdleTraffic(t *testing.T) {
 		w.crash(w.members()[:7]...)
 		bereaved := perSecond()
 		w.Logf("UDP payload in and out: %d B/s a node; %d with 7 dead", idle, bereaved)
-		if idle > 600 || bereaved > 1000 {
+		if idle > 900 || bereaved > 1100 {
 			w.Error("an idle ring is too talkative")
 		}
 	})

@@ -25,7 +25,9 @@ type hello struct {
 
 func (h hello) marshal() []byte {
 	b := wire.AppendBytes([]byte{helloVersion}, []byte(h.settings.Overlay))
-	return append(wire.AppendBytes(b, []byte(h.settings.Placement)), h.introduction...)
+	b = wire.AppendBytes(b, []byte(h.settings.Placement))
+	b = append(b, byte(h.settings.Dimensions), byte(h.settings.Realities), byte(h.settings.MaxPeers))
+	return append(b, h.introduction...)
 }
 
 func parseHello(message []byte) (hello, error) {
@@ -34,7 +36,10 @@ func parseHello(message []byte) (hello, error) {
 	}
 	r := wire.NewReader(message)
 	r.Byte()
-	h := hello{keys.RingSettings{Overlay: string(r.Bytes()), Placement: string(r.Bytes())}, r.Rest()}
+	h := hello{keys.RingSettings{
+		Overlay: string(r.Bytes()), Placement: string(r.Bytes()),
+		Dimensions: int(r.Byte()), Realities: int(r.Byte()), MaxPeers: int(r.Byte()),
+	}, r.Rest()}
 	return h, r.Finish()
 }
 

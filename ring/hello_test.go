@@ -9,10 +9,10 @@ import (
 	"github.com/cooperative-fs/cfs/net"
 )
 
-const goldenHello = "\x01\x05chord\x09successor\xaa\xbb"
+const goldenHello = "\x01\x03can\x09successor\x04\x01\x01\xaa\xbb"
 
 func TestGoldenHello(t *testing.T) {
-	if got := (hello{withDefaults(keys.RingSettings{}), []byte{0xaa, 0xbb}}).marshal(); string(got) != goldenHello {
+	if got := (hello{keys.RingSettings{Overlay: "can"}.WithDefaults(), []byte{0xaa, 0xbb}}).marshal(); string(got) != goldenHello {
 		t.Errorf("got %q", got)
 	}
 	if _, err := parseHello([]byte{2}); !errors.Is(err, net.ErrVersion) {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +59,9 @@ func TestConcurrentJoins(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, func(w *world) {
+				if c.nodes > ring.Window {
+					w.skipCostly()
+				}
 				w.burst(1, c.nodes, c.peers)
 				w.settles(c.limit)
 			})
@@ -138,8 +142,9 @@ func TestWildcardListenersLearnTheirAddresses(t *testing.T) {
 				w.Fatal(err)
 			}
 			peers = throughFirst(i)
-			if route, _ := w.reader(address(i)).Cached(identity(i).Public().Hash()); route.Nodes[0].Addr != address(i) {
-				w.Errorf("a reader has node %d at %s", i, route.Nodes[0].Addr)
+			want := ring.Node{ID: identity(i).Public().Hash(), Addr: address(i)}
+			if route, _ := w.reader(address(i)).Cached(want.ID); !slices.Contains(route.Nodes, want) {
+				w.Errorf("a reader has %v, without node %d", route.Nodes, i)
 			}
 		}
 		w.settles(time.Second)
@@ -179,7 +184,7 @@ func TestNewIdentityOnOldAddress(t *testing.T) {
 		w.grow(8)
 		w.crash(w.at(5))
 		w.member(50, 5, address(1))
-		w.settles(10 * oneWay) // the others call back for the proof
+		w.settles(3 * time.Second)
 	})
 }
 

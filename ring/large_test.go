@@ -19,6 +19,7 @@ var largeRing = flag.Int("nodes", 120, "size of the ring in TestLargeRing")
 
 func TestLargeRing(t *testing.T) {
 	simulate(t, func(w *world) {
+		w.skipCostly()
 		n := *largeRing
 		w.member(1, 1)
 		for have := 1; have < n; {
@@ -31,11 +32,11 @@ func TestLargeRing(t *testing.T) {
 
 		// Each reader is new and iterative, so its calls are the hops from one member.
 		const samples = 100
-		nodes := nodesOf(w.members())
+		atlas := w.atlas()
 		var calls, most int64
 		for range samples {
-			reader := w.start(3000, time.Second, ring.Options{Peers: []netip.AddrPort{nodes[w.rand.IntN(n)].Addr}, Without: ring.Recursion})
-			w.looksUp(reader, nodes, w.randomKey())
+			reader := w.start(3000, time.Second, ring.Options{Peers: []netip.AddrPort{address(1 + w.rand.IntN(n))}, Without: ring.Recursion})
+			w.looksUp(reader, atlas, w.randomKey())
 			hops := reader.ep.Stats().Calls - 1
 			calls, most = calls+hops, max(most, hops)
 			w.stop(reader)
@@ -58,11 +59,16 @@ func TestLargeRing(t *testing.T) {
 			}
 		}
 		w.settles(45 * time.Second)
-		nodes = nodesOf(w.members())
+		atlas = w.atlas()
 		for _, p := range members[n-20:] {
-			w.looksUp(p, nodes, w.randomKey())
+			w.looksUp(p, atlas, w.randomKey())
 		}
 	})
 }
 
-func TestPartitionBeyondOneViewHeals(t *testing.T) { partitionHeals(t, 70, 8) }
+func TestPartitionBeyondOneViewHeals(t *testing.T) {
+	simulate(t, func(w *world) {
+		w.skipCostly()
+		partitionHeals(w, 70, 8)
+	})
+}

@@ -66,7 +66,7 @@ func (a *attached) Detour(ctx context.Context, key keys.Hash, way int) (Route, e
 	if len(near) == 0 {
 		return a.Lookup(ctx, key)
 	}
-	learned, err := a.findVia(ctx, key, near[way%Neighbours*len(near)/Neighbours])
+	learned, err := a.detours.FindVia(ctx, key, near[way%Neighbours*len(near)/Neighbours])
 	if err != nil {
 		return Route{}, err
 	}
@@ -89,19 +89,23 @@ func (s *shifted) back(r Range) Range {
 	return Range{First: space.Subtract(r.First, s.offset), Last: space.Subtract(r.Last, s.offset)}
 }
 
+func (s *shifted) routeBack(r Route) Route {
+	return Route{Range: s.back(r.Range), Nodes: r.Nodes, Beyond: space.Subtract(r.Beyond, s.offset)}
+}
+
 func (s *shifted) Cached(key keys.Hash) (Route, bool) {
 	route, ok := s.Overlay.Cached(s.there(key))
-	return Route{Range: s.back(route.Range), Nodes: route.Nodes}, ok
+	return s.routeBack(route), ok
 }
 
 func (s *shifted) Lookup(ctx context.Context, key keys.Hash) (Route, error) {
 	route, err := s.Overlay.Lookup(ctx, s.there(key))
-	return Route{Range: s.back(route.Range), Nodes: route.Nodes}, err
+	return s.routeBack(route), err
 }
 
 func (s *shifted) Detour(ctx context.Context, key keys.Hash, way int) (Route, error) {
 	route, err := s.Overlay.Detour(ctx, s.there(key), way)
-	return Route{Range: s.back(route.Range), Nodes: route.Nodes}, err
+	return s.routeBack(route), err
 }
 
 func (s *shifted) Covers(key keys.Hash) bool { return s.Overlay.Covers(s.there(key)) }

@@ -18,10 +18,10 @@ func TestReaderKnowsUsualRingAtOnce(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.grow(30)
 		reader := w.reader(address(7))
-		nodes := nodesOf(w.members())
+		atlas := w.atlas()
 		for range 500 {
 			key := w.randomKey()
-			if route, ok := reader.Cached(key); !ok || !route.Range.Contains(key) || !slices.Equal(route.Nodes, holders(nodes, key)) {
+			if route, ok := reader.Cached(key); !ok || !route.Range.Contains(key) || !slices.Equal(route.Nodes, atlas.holders(key)) {
 				w.Fatalf("no right route for %s", key)
 			}
 		}
@@ -61,17 +61,17 @@ func TestFailedLookupKeepsCache(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.grow(16)
 		reader := w.reader(address(1))
-		key, nodes := w.randomKey(), nodesOf(w.members())
+		key, atlas := w.randomKey(), w.atlas()
 		w.net.Partition(hostsOf(w.members()), []netip.Addr{reader.ep.Addr().Addr()})
 		start := time.Now()
 		if _, err := reader.Lookup(w.Context(), key); !errors.Is(err, net.ErrUnreachable) || time.Since(start) > 5*time.Second {
 			w.Errorf("got %v after %s", err, time.Since(start))
 		}
-		if route, _ := reader.Cached(key); !slices.Equal(route.Nodes, holders(nodes, key)) {
+		if route, _ := reader.Cached(key); !slices.Equal(route.Nodes, atlas.holders(key)) {
 			w.Error("the route was forgotten")
 		}
 		w.net.Heal()
-		w.looksUp(reader, nodes, key)
+		w.looksUp(reader, atlas, key)
 
 		reader.Close()
 		if _, err := reader.Lookup(w.Context(), key); !errors.Is(err, net.ErrClosed) {
@@ -84,7 +84,7 @@ func TestConcurrentLookupsShareCalls(t *testing.T) {
 	simulate(t, func(w *world) {
 		w.grow(16)
 		reader := w.reader(address(1))
-		nodes := nodesOf(w.members())
+		atlas := w.atlas()
 
 		// The caller that began the shared call gives up on it.
 		ctx, cancel := context.WithTimeout(w.Context(), time.Millisecond)
@@ -95,7 +95,7 @@ func TestConcurrentLookupsShareCalls(t *testing.T) {
 		var lookups sync.WaitGroup
 		for range 500 {
 			key := w.randomKey()
-			lookups.Go(func() { w.looksUp(reader, nodes, key) })
+			lookups.Go(func() { w.looksUp(reader, atlas, key) })
 			time.Sleep(100 * time.Microsecond)
 		}
 		lookups.Wait()

@@ -12,7 +12,6 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/chord"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 )
 
@@ -36,6 +35,10 @@ type Options struct {
 
 	// Settings are those of a member's ring key. A reader is told them.
 	Settings keys.RingSettings
+
+	// Space, if set, returns the bytes that a member holds and may hold. An overlay
+	// may share out the keys by it. It must not block.
+	Space func() (used, capacity int64)
 
 	// Without switches features off.
 	Without Features
@@ -74,39 +77,30 @@ func Open(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) 
 }
 
 func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
-	settings := withDefaults(opts.Settings)
-	if err := checkOverlay(settings); err != nil {
+	settings := opts.Settings.WithDefaults()
+	p, err := protocolOf(settings)
+	if err != nil {
 		return nil, err
 	}
-	self := Node{ID: opts.Identity.Public().Hash(), Addr: advertised(opts.Advertise, ep.Addr())}
-	past, doors := recall(ep, opts, self.Addr)
-	m := chord.NewMember(ep, chord.Options{
-		Self: self, Key: *opts.Identity, Doors: doors, Style: chordStyle(opts.Without), PlainFingers: opts.Without.has(Proximity), Logger: opts.Logger,
-	})
+	opts.Advertise = advertised(opts.Advertise, ep.Addr())
+	past, doors := recall(ep, opts, opts.Advertise)
+	m := p.member(ep, opts, doors, past.Position)
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
 	ep.Serve()
 	if err := m.Join(ctx); err != nil {
 		m.Close()
 		return nil, fmt.Errorf("cannot join the ring: %w", err)
 	}
-	a := attach(ep, opts, settings)
+	a := attach(ep, opts, settings, p)
 	a.member = m
 	a.resolver = routes.NewResolver(a.confined(m.Find), past.RoutesAmong(m.Acquaintances()), nil)
 	return a, nil
 }
 
-func attach(ep *net.Endpoint, opts Options, settings keys.RingSettings) *attached {
-	a := &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, findVia: chord.Reader{Endpoint: ep}.FindVia}
-	a.locations = locationsOf(a, chord.Branching)
+func attach(ep *net.Endpoint, opts Options, settings keys.RingSettings, p protocol) *attached {
+	a := &attached{ep: ep, peers: opts.Peers, without: opts.Without, settings: settings, detours: p.reader(ep, Options{})}
+	a.locations = locationsOf(a, p.branching())
 	return a
-}
-
-func chordStyle(without Features) chord.Style {
-	style := chord.Style{Strict: without.has(Integration), Forgetful: without.has(RouteCache)}
-	if !without.has(Recursion) {
-		style.Recursion = new(routes.Recursion)
-	}
-	return style
 }
 
 func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
@@ -114,10 +108,10 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	if doors.Empty() {
 		return nil, errors.New("cannot reach the ring: give the address of a peer")
 	}
-	reader := chord.Reader{Endpoint: ep, Peers: opts.Peers, Style: chordStyle(opts.Without)}
 	var (
 		first    sync.Once
 		settings keys.RingSettings
+		speaks   protocol
 		known    []Route
 	)
 	err := doors.First(ctx, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
@@ -125,15 +119,16 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		if err != nil {
 			return err
 		}
-		if err := checkOverlay(h.settings); err != nil {
+		p, err := protocolOf(h.settings)
+		if err != nil {
 			return fmt.Errorf("%s: %w", peer, err)
 		}
-		learned, err := reader.Meet(peer, h.introduction)
+		learned, err := p.reader(ep, opts).Meet(peer, h.introduction)
 		if err != nil {
 			return fmt.Errorf("%s: %w", peer, err)
 		}
 		first.Do(func() {
-			settings, known = h.settings, learned
+			settings, speaks, known = h.settings, p, learned
 			if !doors.Familiar && !slices.Contains(doors.Peers, peer) {
 				opts.Logger.Warn("no peer answers; using the ring known from before", "node", peer)
 			}
@@ -146,20 +141,10 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	if opts.Settings.Placement == DisjointPlacement {
 		settings.Placement = DisjointPlacement // No peer may talk a publisher out of its copies.
 	}
-	a := attach(ep, opts, settings)
+	a := attach(ep, opts, settings, speaks)
 	a.noteSize(known)
-	a.resolver = routes.NewResolver(a.confined(reader.Find), past.RoutesAmong(nodesOf(known)), known)
+	a.resolver = routes.NewResolver(a.confined(speaks.reader(ep, opts).Find), past.RoutesAmong(nodesOf(known)), known)
 	return a, nil
-}
-
-func checkOverlay(s keys.RingSettings) error {
-	if s.Overlay != chordOverlay {
-		return fmt.Errorf("the ring's overlay %q is unknown here: %w", s.Overlay, net.ErrVersion)
-	}
-	if s.Placement != successorPlacement && s.Placement != DisjointPlacement {
-		return fmt.Errorf("the ring's placement %q is unknown here: %w", s.Placement, net.ErrVersion)
-	}
-	return nil
 }
 
 // advertised fills in what is missing from want with the address bound.

@@ -45,7 +45,7 @@ func recall(ep *net.Endpoint, opts Options, own netip.AddrPort) (memory.Memory, 
 func (a *attached) Memory() []byte {
 	m := memory.Memory{Peers: a.peers, Routes: a.resolver.Routes(), Places: map[netip.AddrPort]net.Coordinate{}}
 	if a.member != nil {
-		m.Nodes = a.member.Acquaintances()
+		m.Nodes, m.Position = a.member.Acquaintances(), a.member.Position()
 	}
 	for _, n := range slices.Concat(m.Nodes, nodesOf(m.Routes)) {
 		m.Places[n.Addr] = a.ep.Estimate(n.Addr).Coordinate

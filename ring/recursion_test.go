@@ -16,9 +16,9 @@ import (
 // cost looks up random keys at p, and returns the calls that p made and the time taken.
 func (w *world) cost(p *process, lookups int) (calls int, took time.Duration) {
 	w.Helper()
-	nodes, before, began := nodesOf(w.members()), p.ep.Stats().Calls, time.Now()
+	atlas, before, began := w.atlas(), p.ep.Stats().Calls, time.Now()
 	for range lookups {
-		w.looksUp(p, nodes, w.randomKey())
+		w.looksUp(p, atlas, w.randomKey())
 	}
 	return int(p.ep.Stats().Calls - before), time.Since(began)
 }
@@ -75,14 +75,19 @@ func recursionScenarios(w *world) {
 	w.lists(first)
 	w.stop(first)
 	second := w.start(2000, time.Second, ring.Options{Peers: throughFirst(0), Memory: first.Memory()})
-	nodes := nodesOf(members)
-	for _, n := range nodes {
-		if route, _ := second.Cached(n.ID); !slices.Equal(route.Nodes, holders(nodes, n.ID)) {
+	atlas := w.atlas()
+	placed := 0
+	for _, n := range nodesOf(members) {
+		if route, _ := second.Cached(n.ID); !slices.Equal(route.Nodes, atlas.holders(n.ID)) {
 			w.Fatalf("the route of %.8s was forgotten", n.ID)
 		}
-		if got := second.ep.Estimate(n.Addr).Coordinate; got[len(got)-1] == 0 {
-			w.Fatalf("the coordinate of %s was forgotten", n.Addr)
+		if got := second.ep.Estimate(n.Addr).Coordinate; got[len(got)-1] != 0 {
+			placed++
 		}
 	}
-	w.looksUp(second, nodes, keys.Hash{})
+	// The members' own knowledge of the newest may still be hearsay.
+	if placed < len(members)*3/4 {
+		w.Errorf("the coordinates of only %d nodes were remembered", placed)
+	}
+	w.looksUp(second, atlas, keys.Hash{})
 }

@@ -3,7 +3,7 @@
 // An [Overlay] is one process's view of a ring. A member has a place in the
 // ring and a share of its keys. A reader only asks: it is in nobody's tables,
 // needs no ring key and may be behind NAT. Which overlay a ring runs is one of
-// its settings, and callers cannot tell the difference.
+// its settings, and callers cannot tell the difference: Chord, CAN or FPN.
 package ring
 
 import (
@@ -27,7 +27,8 @@ type Range = space.Range
 // A Route lists in Nodes the candidate holders of every key in Range, best
 // first: [Window] distinct nodes, or all the nodes of a smaller ring. It may be
 // short, or name the dead, for some seconds after a failure. Nodes is shared
-// and must not be modified.
+// and must not be modified. Beyond is a key whose route carries on where this
+// one ends.
 type Route = space.Route
 
 // An Overlay maps keys to nodes. Once a ring has settled, all its members and
@@ -74,23 +75,4 @@ type Overlay interface {
 	// Close takes a member out of the ring and stops all background work. The
 	// endpoint stays open, and must be closed afterwards, not before.
 	Close() error
-}
-
-// DisjointPlacement is the setting that keeps every block at all its locations.
-const DisjointPlacement = "disjoint"
-
-// The settings that an empty field of [keys.RingSettings] stands for.
-const (
-	chordOverlay       = "chord"
-	successorPlacement = "successor"
-)
-
-func withDefaults(s keys.RingSettings) keys.RingSettings {
-	if s.Overlay == "" {
-		s.Overlay = chordOverlay
-	}
-	if s.Placement == "" {
-		s.Placement = successorPlacement
-	}
-	return s
 }

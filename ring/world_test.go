@@ -2,7 +2,7 @@ package ring_test
 
 import (
 	"encoding/binary"
-	"fmt"
+	"flag"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -18,7 +18,12 @@ import (
 )
 
 // overlays are those that must pass the suite.
-var overlays = []string{"chord"}
+var overlays = map[string]keys.RingSettings{
+	"chord":      {Overlay: "chord"},
+	"can":        {Overlay: "can"},
+	"can shared": {Overlay: "can", Dimensions: 2, Realities: 2, MaxPeers: 3},
+	"fpn":        {Overlay: "fpn"},
+}
 
 const oneWay = 10 * time.Millisecond
 
@@ -44,16 +49,24 @@ func (p *process) node() ring.Node {
 	return self
 }
 
+// key returns one that p owns, or its ID if it is only the peer of an owner.
+func (p *process) key() keys.Hash {
+	if ranges := p.Ranges(); len(ranges) > 0 {
+		return ranges[0].Last
+	}
+	return p.node().ID
+}
+
 // simulate runs scenario in virtual time, once for each overlay.
 func simulate(t *testing.T, scenario func(*world)) {
 	t.Parallel()
-	for _, overlay := range overlays {
-		t.Run(overlay, func(t *testing.T) {
+	for name, settings := range overlays {
+		t.Run(name, func(t *testing.T) {
 			bubble.Test(t, func(t *testing.T) {
 				w := &world{
 					T:    t,
 					net:  simnet.New(simnet.Options{Seed: 1, Delay: func(_, _ netip.Addr) time.Duration { return oneWay }}),
-					key:  keys.RingFromSeed([32]byte{1}, keys.RingSettings{Overlay: overlay}),
+					key:  keys.RingFromSeed([32]byte{1}, settings),
 					rand: rand.New(rand.NewPCG(1, 2)),
 				}
 				defer w.net.Close()
@@ -61,6 +74,14 @@ func simulate(t *testing.T, scenario func(*world)) {
 				scenario(w)
 			})
 		})
+	}
+}
+
+var costly = flag.Bool("costly", false, "run the largest rings with several realities too")
+
+func (w *world) skipCostly() {
+	if w.key.Settings().Realities > 1 && !*costly {
+		w.Skip("needs -costly")
 	}
 }
 
@@ -156,18 +177,22 @@ func (w *world) crash(victims ...*process) {
 func (w *world) stop(p *process) {
 	p.Close()
 	p.ep.Close()
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	w.running = slices.DeleteFunc(w.running, func(q *process) bool { return q == p })
 }
 
-// members returns the running members in order of ID.
+// members returns the running members in the order of their keys.
 func (w *world) members() []*process {
 	members := slices.DeleteFunc(slices.Clone(w.running), func(p *process) bool {
 		_, member := p.Self()
 		return !member
 	})
-	slices.SortFunc(members, func(a, b *process) int { return a.node().ID.Compare(b.node().ID) })
+	slices.SortFunc(members, func(a, b *process) int { return a.key().Compare(b.key()) })
 	return members
 }
+
+func (w *world) atlas() atlas { return atlasOf(w.members()) }
 
 func (w *world) at(host int) *process {
 	return w.running[slices.IndexFunc(w.running, func(p *process) bool { return p.ep.Addr() == address(host) })]
@@ -185,72 +210,4 @@ func hostsOf(members []*process) (hosts []netip.Addr) {
 		hosts = append(hosts, p.node().Addr.Addr())
 	}
 	return hosts
-}
-
-// holders is the oracle: the route of key in a ring of these nodes, which are
-// in order of ID.
-func holders(nodes []ring.Node, key keys.Hash) (route []ring.Node) {
-	first, _ := slices.BinarySearchFunc(nodes, key, func(n ring.Node, key keys.Hash) int { return n.ID.Compare(key) })
-	for i := range min(ring.Window, len(nodes)) {
-		route = append(route, nodes[(first+i)%len(nodes)])
-	}
-	return route
-}
-
-// disagreement returns the first way in which members are not a settled ring.
-func disagreement(members []*process) error {
-	nodes := nodesOf(members)
-	for i, p := range members {
-		// From the farthest key that p covers to the first beyond its own.
-		for back := -1; back <= min(ring.Window, len(nodes)); back++ {
-			key := nodes[(i-back+len(nodes))%len(nodes)].ID
-			want := holders(nodes, key)
-			covers := slices.Contains(want, nodes[i])
-			if p.Covers(key) != covers {
-				return fmt.Errorf("%s: Covers(%.8s) is not %t", nodes[i].Addr, key, covers)
-			}
-			if route, _ := p.Cached(key); (covers || back < 0) && !slices.Equal(route.Nodes, want) {
-				return fmt.Errorf("%s: wrong route of %d nodes for %.8s", nodes[i].Addr, len(route.Nodes), key)
-			}
-			if owns := slices.ContainsFunc(p.Ranges(), func(r ring.Range) bool { return r.Contains(key) }); owns != (want[0] == nodes[i]) {
-				return fmt.Errorf("%s: Ranges is wrong about %.8s", nodes[i].Addr, key)
-			}
-		}
-	}
-	return nil
-}
-
-// settles waits until each group, or else all members, form one right ring.
-func (w *world) settles(limit time.Duration, groups ...[]*process) {
-	w.Helper()
-	if groups == nil {
-		groups = [][]*process{w.members()}
-	}
-	start := time.Now()
-	for _, group := range groups {
-		for err := disagreement(group); err != nil; err = disagreement(group) {
-			if time.Since(start) >= limit {
-				w.Fatalf("not settled after %s: %v", limit, err)
-			}
-			time.Sleep(limit / 50)
-		}
-	}
-	w.Logf("settled in %s", time.Since(start))
-}
-
-// looksUp checks p's lookup of key against the oracle.
-func (w *world) looksUp(p *process, nodes []ring.Node, key keys.Hash) {
-	w.Helper()
-	route, err := p.Lookup(w.Context(), key)
-	if err != nil || !route.Range.Contains(key) || !slices.Equal(route.Nodes, holders(nodes, key)) {
-		w.Errorf("Lookup(%.8s) gave a wrong route of %d nodes, error %v", key, len(route.Nodes), err)
-	}
-}
-
-func (w *world) lists(p *process) {
-	w.Helper()
-	got, err := p.Members(w.Context())
-	if want := nodesOf(w.members()); err != nil || !slices.Equal(got, want) {
-		w.Errorf("Members gave %d nodes, error %v; want the %d that run", len(got), err, len(want))
-	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/command"
 	"github.com/cooperative-fs/cfs/internal/display"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 func ringCommand() *cli.Command {
@@ -24,8 +25,11 @@ func ringCommand() *cli.Command {
 			Usage:     "make the key of a new ring",
 			ArgsUsage: "FILE",
 			Flags: command.Flags(
-				choice("overlay", "the `NAME` of the way nodes find each other", "chord"),
+				choice("overlay", "the `NAME` of the way nodes find each other: chord, can (constant routing state) or fpn (few hops, for dedicated machines of unequal size)", "chord", "can", "fpn"),
 				choice("placement", "the `NAME` of the way holders are chosen: successor, or disjoint, which withstands bad members and takes up to 4 times the space", "successor", "disjoint"),
+				&cli.IntFlag{Name: "dimensions", DefaultText: "4", Usage: "for can: the `NUMBER` of dimensions; more give fewer hops and more neighbours"},
+				&cli.IntFlag{Name: "realities", DefaultText: "1", Usage: "for can: the `NUMBER` of zones that a node has, each in a torus of its own"},
+				&cli.IntFlag{Name: "max-peers", DefaultText: "1", Usage: "for can: the `NUMBER` of nodes that may share a zone"},
 			),
 			Action: runRingInit,
 		}, {
@@ -41,7 +45,7 @@ func ringCommand() *cli.Command {
 func choice(name, usage string, choices ...string) cli.Flag {
 	return &cli.StringFlag{Name: name, Value: choices[0], Usage: usage, Action: func(_ *cli.Context, value string) error {
 		if !slices.Contains(choices, value) {
-			return command.Usage(fmt.Errorf("--%s %q is not available; this version has %s", name, value, strings.Join(choices, " and ")))
+			return command.Usage(fmt.Errorf("--%s %q is not available; this version has %s", name, value, strings.Join(choices, ", ")))
 		}
 		return nil
 	}}
@@ -52,8 +56,16 @@ func runRingInit(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	key := keys.NewRing(keys.RingSettings{Overlay: c.String("overlay"), Placement: c.String("placement")})
-	if err := key.Save(args[0]); err != nil {
+	settings := keys.RingSettings{Overlay: c.String("overlay"), Placement: c.String("placement")}.WithDefaults()
+	for name, field := range map[string]*int{"dimensions": &settings.Dimensions, "realities": &settings.Realities, "max-peers": &settings.MaxPeers} {
+		if c.IsSet(name) {
+			*field = c.Int(name)
+		}
+	}
+	if err := ring.Check(settings); err != nil {
+		return command.Usage(err)
+	}
+	if err := keys.NewRing(settings).Save(args[0]); err != nil {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, `Made the ring key %[1]s. Whoever has it can join the ring and store in it.
@@ -71,12 +83,12 @@ func runRingStatus(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	ring, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
+	node, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
 	if err != nil {
 		return err
 	}
-	defer ring.Close()
-	status, err := ring.Status(c.Context)
+	defer node.Close()
+	status, err := node.Status(c.Context)
 	if err != nil {
 		return err
 	}

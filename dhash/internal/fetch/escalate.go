@@ -61,7 +61,7 @@ func (f *Fetcher) attempts(b *fetch) (set []attempt) {
 func (f *Fetcher) escalate(b *fetch) bool {
 	set := f.attempts(b)
 	if (len(set) == 0 || set[0].detour > 0) && b.beyond < holder.MaxBeyond && len(b.last.Nodes) == ring.Window {
-		key := holder.Beyond(b.last)
+		key := b.last.Beyond
 		b.beyond++
 		f.lookUp(b, b.beyond*ring.Window, search{true, func() (ring.Route, error) { return holder.Lookup(f.ctx, f.overlay, key) }})
 		return true

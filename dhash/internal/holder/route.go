@@ -30,6 +30,3 @@ func Lookup(ctx context.Context, overlay ring.Overlay, key keys.Hash) (ring.Rout
 // A ring that has grown fast has pushed its old holders there, until they have
 // handed their data on.
 const MaxBeyond = 3
-
-// Beyond returns a key whose route carries on where this one ends.
-func Beyond(route ring.Route) keys.Hash { return route.Nodes[len(route.Nodes)-1].ID }

@@ -52,7 +52,7 @@ func getAt(ctx context.Context, overlay ring.Overlay, ask asker, key keys.Public
 	}
 	asked := len(route.Nodes)
 	for beyond := 0; len(t.votes) == 0 && beyond < maxBeyond && len(route.Nodes) == ring.Window; beyond++ {
-		if route, err = holder.Lookup(ctx, overlay, holder.Beyond(route)); err != nil {
+		if route, err = holder.Lookup(ctx, overlay, route.Beyond); err != nil {
 			return signed.Block{}, err
 		}
 		var further tally

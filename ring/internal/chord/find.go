@@ -7,6 +7,8 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -26,7 +28,7 @@ func (s Style) leads(ep *net.Endpoint, holders []space.Node) []space.Node {
 	if s.Strict {
 		return nil
 	}
-	return gaugeOf(ep).nearestFirst(holders)
+	return lookup.GaugeOf(ep).NearestFirst(holders)
 }
 
 // A Reader looks keys up in a ring of which it is no part.
@@ -42,7 +44,7 @@ func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space
 	leads := r.Style.leads(r.Endpoint, holders)
 	if len(leads) == 0 && len(others) > 0 && !r.Style.Strict && r.Style.Recursion.Promising() {
 		// Members know nearer ways on than a reader does.
-		leads = gaugeOf(r.Endpoint).nearestFirst(others)[:1]
+		leads = lookup.GaugeOf(r.Endpoint).NearestFirst(others)[:1]
 	}
 	f := finder{ep: r.Endpoint, access: net.Anyone, recursion: r.Style.Recursion}
 	v, err := f.find(ctx, frontier{question{key, r.Style.Strict}, leads, others, r.Peers})
@@ -54,7 +56,7 @@ func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space
 
 // Meet returns the routes in what [Member.Introduce] said at from.
 func (r Reader) Meet(from netip.AddrPort, introduction []byte) ([]space.Route, error) {
-	reply, err := parse(introduction, readFindReply)
+	reply, err := codec.Parse(introduction, readFindReply)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +81,7 @@ func (m *Member) find(ctx context.Context, style Style, key keys.Hash, holders, 
 		return t.view, nil
 	}
 	q := question{key, style.Strict}
-	own := refer(t.view, fingers, q, gaugeOf(m.ep))
+	own := refer(t.view, fingers, q, lookup.GaugeOf(m.ep))
 	f := finder{ep: m.ep, access: net.Members, avoid: t.owner().Addr, recursion: style.Recursion}
 	return f.find(ctx, frontier{
 		question: q,
@@ -91,7 +93,7 @@ func (m *Member) find(ctx context.Context, style Style, key keys.Hash, holders, 
 // handleFind answers or refers. If the asker has a mailbox, the referral also
 // tells it that the question has been passed on.
 func (m *Member) handleFind(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readFindRequest)
+	req, err := codec.Parse(body, readFindRequest)
 	if err != nil {
 		return nil, err
 	}
@@ -102,10 +104,10 @@ func (m *Member) handleFind(_ context.Context, from netip.AddrPort, body []byte)
 	if t.settles(req.question) {
 		return m.placed(findReply{view: &t.view}).marshal(), nil
 	}
-	referral := refer(t.view, m.fingerList(), req.question, gaugeOf(m.ep))
+	referral := refer(t.view, m.fingerList(), req.question, lookup.GaugeOf(m.ep))
 	if req.mailbox != 0 {
 		// If there is no room, the asker goes on from the referral.
-		_ = m.forward(forwardRequest{findRequest: req, asker: from, via: t.owner().Addr, hops: maxHops}, referral)
+		_ = m.forward(forwardRequest{req, lookup.Pass{Asker: from, Via: t.owner().Addr, Hops: maxHops}}, referral)
 	}
 	return m.placed(referral).marshal(), nil
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -44,14 +45,14 @@ func (m *Member) findFinger(i int, target keys.Hash, lap int, holder []space.Nod
 	}
 	end := space.Advance(target, bit)
 	outside := func(n space.Node) bool { return space.Clockwise(target, n.ID, end) >= 0 }
-	g := gaugeOf(m.ep)
-	trials := g.nearestFirst(slices.DeleteFunc(slices.Clone(v.nodes), func(n space.Node) bool { return slices.Contains(holder, n) || outside(n) }))
+	g := lookup.GaugeOf(m.ep)
+	trials := g.NearestFirst(slices.DeleteFunc(slices.Clone(v.nodes), func(n space.Node) bool { return slices.Contains(holder, n) || outside(n) }))
 	// Coordinates make the short list, and measurements the choice.
 	trials = slices.DeleteFunc(slices.Concat(holder, trials[:min(maxTrials, len(trials))]), func(n space.Node) bool { return outside(n) || !m.ping(n) })
 	if len(trials) == 0 {
 		return route.Nodes[0], nil
 	}
-	return g.nearestFirst(trials)[0], nil
+	return g.NearestFirst(trials)[0], nil
 }
 
 func (m *Member) keepFingers() {
@@ -93,7 +94,7 @@ func (m *Member) fixFingers(round int) {
 	if t.whole {
 		// Either the ring has shrunk, or these are the way back to the rest of it.
 		for _, n := range old {
-			m.lose(space.Node{Addr: n.Addr})
+			m.lost.Add(space.Node{Addr: n.Addr})
 		}
 	}
 }

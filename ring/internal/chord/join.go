@@ -2,7 +2,6 @@ package chord
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -10,7 +9,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/entry"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -18,7 +17,7 @@ import (
 // it returns, the neighbours that answer promptly have the member in their lists.
 func (m *Member) Join(ctx context.Context) error {
 	if !m.doors.Empty() {
-		if err := m.enter(ctx); err != nil {
+		if err := m.doors.Join(ctx, m.log, m.meet, func() bool { return len(m.table.Load().nodes) > 1 }); err != nil {
 			return err
 		}
 		m.awaitChecks(ctx)
@@ -28,35 +27,12 @@ func (m *Member) Join(ctx context.Context) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, addr := range slices.Concat(m.doors.Peers, m.doors.Spares) {
-		m.lose(space.Node{Addr: addr})
+		m.lost.Add(space.Node{Addr: addr})
 	}
 	m.workers.Go(m.stabilise)
 	m.workers.Go(m.keepFingers)
 	m.workers.Go(m.survey)
 	return nil
-}
-
-func (m *Member) enter(ctx context.Context) error {
-	returning := m.doors.Familiar && len(m.doors.Spares) > 0
-	patience := joinPatience
-	if returning {
-		patience = rejoinPatience
-	}
-	err := m.doors.First(ctx, patience, m.meet)
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, net.ErrDenied), errors.Is(err, entry.ErrTwin), ctx.Err() != nil:
-		return err
-	case errors.Is(err, entry.ErrSelf), len(m.table.Load().nodes) > 1:
-		// One list of peers serves for every machine, so a node that it names
-		// may be the first one up. And a node that others have found has joined.
-		return nil
-	case returning && !errors.Is(err, net.ErrVersion):
-		m.log.Warn("no node of the ring answers yet; running alone until one does")
-		return nil
-	}
-	return err
 }
 
 // meet joins this member's ring with that of the node at addr, which is
@@ -131,7 +107,7 @@ func (m *Member) Close() {
 }
 
 func (m *Member) handleLeave(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readLeaveRequest)
+	req, err := codec.Parse(body, readLeaveRequest)
 	if err != nil {
 		return nil, err
 	}

@@ -8,9 +8,7 @@ package chord
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"maps"
 	"net/netip"
 	"slices"
 	"sync"
@@ -23,11 +21,6 @@ import (
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
-)
-
-var (
-	errJoining = errors.New("this node has not joined its ring yet")
-	errLeft    = errors.New("this node has left its ring")
 )
 
 // Options configure a [Member].
@@ -66,10 +59,11 @@ type Member struct {
 	table   atomic.Pointer[table] // replaced under mu
 
 	mu         sync.Mutex
-	claimed    statement                // the member's own
+	claim      claim                    // the member's own
+	claimed    space.Node               // what it is for
 	neighbours map[keys.Hash]*neighbour // of the view's nodes, made on demand
 	checking   map[netip.AddrPort]bool
-	lost       map[netip.AddrPort]*absence
+	lost       entry.Absences
 	fingers    []space.Node // the i-th is about 1/2^(i+1) of the ring ahead
 }
 
@@ -97,12 +91,12 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 		style:        opts.Style,
 		plainFingers: opts.PlainFingers,
 		favours:      semaphore.NewWeighted(maxFavours),
-		wildcard:     scopeOf(opts.Self.Addr) == nowhere,
+		wildcard:     space.ScopeOf(opts.Self.Addr) == space.Nowhere,
 		sweep:        make(chan struct{}, 1),
 		idle:         make(chan struct{}, 1),
 		neighbours:   map[keys.Hash]*neighbour{},
 		checking:     map[netip.AddrPort]bool{},
-		lost:         map[netip.AddrPort]*absence{},
+		lost:         entry.NewAbsences(opts.Doors.Peers),
 	}
 	m.ctx, m.stop = context.WithCancel(context.Background())
 	m.table.Store(newTable(viewOf(opts.Self)))
@@ -134,11 +128,7 @@ func (m *Member) Acquaintances() []space.Node {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	t := m.table.Load()
-	nodes := slices.Concat(m.fingers, t.nodes[t.self+1:], t.nodes[:t.self])
-	for _, addr := range slices.SortedFunc(maps.Keys(m.lost), netip.AddrPort.Compare) {
-		nodes = append(nodes, space.Node{ID: m.lost[addr].id, Addr: addr})
-	}
-	return nodes
+	return slices.Concat(m.fingers, t.nodes[t.self+1:], t.nodes[:t.self], m.lost.Nodes())
 }
 
 // Ranges returns the keys from the predecessor's, exclusive, to the member's.
@@ -171,9 +161,9 @@ func (m *Member) Introduce() ([]byte, error) {
 func (m *Member) publicTable() (*table, error) {
 	switch t := m.table.Load(); {
 	case m.ctx.Err() != nil:
-		return nil, errLeft
+		return nil, entry.ErrLeft
 	case len(t.nodes) == 1 && m.joining.Load():
-		return nil, errJoining
+		return nil, entry.ErrJoining
 	default:
 		return t, nil
 	}
@@ -221,3 +211,6 @@ func (m *Member) sleep(d time.Duration) bool {
 	}
 	return m.ctx.Err() == nil
 }
+
+// Position returns nothing, since a node's ID is its place.
+func (*Member) Position() []byte { return nil }

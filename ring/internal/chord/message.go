@@ -7,6 +7,8 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/wire"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -20,22 +22,6 @@ const (
 	opRelay   net.Op = 13
 )
 
-// version is the first byte of every message.
-const version = 1
-
-type message interface{ marshal() []byte }
-
-// parse checks the version, and that fields reads exactly the rest.
-func parse[T message](data []byte, fields func(*wire.Reader) T) (parsed T, err error) {
-	if len(data) > 0 && data[0] != version {
-		return parsed, net.ErrVersion
-	}
-	r := wire.NewReader(data)
-	r.Byte()
-	parsed = fields(r)
-	return parsed, r.Finish()
-}
-
 // A findRequest is one step of a lookup.
 type findRequest struct {
 	question
@@ -43,49 +29,23 @@ type findRequest struct {
 }
 
 func (m findRequest) marshal() []byte {
-	return binary.BigEndian.AppendUint64(appendBool(append([]byte{version}, m.key[:]...), m.strict), m.mailbox)
+	return binary.BigEndian.AppendUint64(codec.AppendBool(append([]byte{codec.Version}, m.key[:]...), m.strict), m.mailbox)
 }
 
 func readFindRequest(r *wire.Reader) findRequest {
-	return findRequest{question{r.Hash(), readBool(r)}, r.Uint64()}
+	return findRequest{question{r.Hash(), codec.ReadBool(r)}, r.Uint64()}
 }
 
 // A forwardRequest passes a question on. The reply is empty.
 type forwardRequest struct {
 	findRequest
-	asker netip.AddrPort // as it proved itself to the first hop
-	via   netip.AddrPort // the receiver, as the asker would reach it
-	hops  int            // how many more there may be
+	lookup.Pass
 }
 
-func (m forwardRequest) marshal() []byte {
-	return append(wire.AppendAddr(wire.AppendAddr(m.findRequest.marshal(), m.asker), m.via), byte(m.hops))
-}
+func (m forwardRequest) marshal() []byte { return m.Append(m.findRequest.marshal()) }
 
 func readForwardRequest(r *wire.Reader) forwardRequest {
-	m := forwardRequest{readFindRequest(r), r.Addr(), r.Addr(), r.Count(maxHops)}
-	if !m.asker.IsValid() {
-		r.Fail()
-	}
-	return m
-}
-
-// A posting is the answer to a question that was passed on. It has a checksum
-// because a lookup that forks is answered twice, and the pieces may mingle.
-type posting struct{ answer findReply }
-
-func (m posting) marshal() []byte {
-	body := m.answer.marshal()
-	return append(binary.BigEndian.AppendUint64([]byte{version}, digestOf(body)), body...)
-}
-
-func readPosting(r *wire.Reader) posting {
-	sum, body := r.Uint64(), r.Rest()
-	answer, err := parse(body, readFindReply)
-	if err != nil || answer.view == nil || sum != digestOf(body) {
-		r.Fail()
-	}
-	return posting{answer}
+	return forwardRequest{readFindRequest(r), lookup.ReadPass(r)}
 }
 
 // A findReply has a view that answers for the key, or else a referral.
@@ -93,11 +53,11 @@ type findReply struct {
 	view    *view
 	holders []space.Node // nodes that follow the key closely enough to answer
 	closer  []space.Node // nodes that precede it
-	places  places
+	places  codec.Places
 }
 
 func (m findReply) marshal() []byte {
-	b := appendView([]byte{version}, m.view, m.places)
+	b := appendView([]byte{codec.Version}, m.view, m.places)
 	if m.view != nil {
 		return b
 	}
@@ -105,7 +65,7 @@ func (m findReply) marshal() []byte {
 }
 
 func readFindReply(r *wire.Reader) findReply {
-	p := places{}
+	p := codec.Places{}
 	if v := readView(r, p); v != nil {
 		return findReply{view: v, places: p}
 	}
@@ -128,8 +88,8 @@ type syncRequest struct {
 }
 
 func (m syncRequest) marshal() []byte {
-	b := wire.AppendAddr(appendNode([]byte{version}, m.sender, nil), m.to)
-	b = appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.wantView)
+	b := wire.AppendAddr(unplaced.AppendNode([]byte{codec.Version}, m.sender), m.to)
+	b = codec.AppendBool(binary.BigEndian.AppendUint64(b, m.digest), m.wantView)
 	b = binary.AppendUvarint(binary.BigEndian.AppendUint64(b, m.merged), uint64(len(m.suspects)))
 	for _, id := range m.suspects {
 		b = append(b, id[:]...)
@@ -138,7 +98,7 @@ func (m syncRequest) marshal() []byte {
 }
 
 func readSyncRequest(r *wire.Reader) syncRequest {
-	m := syncRequest{sender: readNode(r, nil), to: r.Addr(), digest: r.Uint64(), wantView: readBool(r), merged: r.Uint64()}
+	m := syncRequest{sender: unplaced.ReadNode(r), to: r.Addr(), digest: r.Uint64(), wantView: codec.ReadBool(r), merged: r.Uint64()}
 	for range r.Count(maxView) {
 		m.suspects = append(m.suspects, r.Hash())
 	}
@@ -156,12 +116,12 @@ type syncReply struct {
 }
 
 func (m syncReply) marshal() []byte {
-	b := wire.AppendAddr(appendNode([]byte{version}, m.sender, nil), m.seen)
-	return appendClaim(appendView(appendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view, nil), m.claim)
+	b := wire.AppendAddr(unplaced.AppendNode([]byte{codec.Version}, m.sender), m.seen)
+	return appendClaim(appendView(codec.AppendBool(binary.BigEndian.AppendUint64(b, m.digest), m.missed), m.view, nil), m.claim)
 }
 
 func readSyncReply(r *wire.Reader) syncReply {
-	m := syncReply{sender: readNode(r, nil), seen: r.Addr(), digest: r.Uint64(), missed: readBool(r), view: readView(r, nil), claim: readClaim(r)}
+	m := syncReply{sender: unplaced.ReadNode(r), seen: r.Addr(), digest: r.Uint64(), missed: codec.ReadBool(r), view: readView(r, nil), claim: readClaim(r)}
 	if m.view != nil && m.view.owner() != m.sender {
 		r.Fail()
 	}
@@ -175,12 +135,12 @@ type relayRequest struct {
 }
 
 func (m relayRequest) marshal() []byte {
-	return append(wire.AppendAddr([]byte{version}, m.to), m.sync...)
+	return append(wire.AppendAddr([]byte{codec.Version}, m.to), m.sync...)
 }
 
 func readRelayRequest(r *wire.Reader) relayRequest {
 	m := relayRequest{r.Addr(), r.Rest()}
-	if sync, err := parse(m.sync, readSyncRequest); err != nil || sync.to != m.to || !m.to.IsValid() {
+	if sync, err := codec.Parse(m.sync, readSyncRequest); err != nil || sync.to != m.to || !m.to.IsValid() {
 		r.Fail()
 	}
 	return m
@@ -189,7 +149,7 @@ func readRelayRequest(r *wire.Reader) relayRequest {
 // A pingRequest names its receiver. The reply is empty.
 type pingRequest struct{ id keys.Hash }
 
-func (m pingRequest) marshal() []byte { return append([]byte{version}, m.id[:]...) }
+func (m pingRequest) marshal() []byte { return append([]byte{codec.Version}, m.id[:]...) }
 
 func readPingRequest(r *wire.Reader) pingRequest { return pingRequest{r.Hash()} }
 
@@ -200,7 +160,7 @@ type leaveRequest struct {
 }
 
 func (m leaveRequest) marshal() []byte {
-	return appendClaim(append([]byte{version}, m.id[:]...), m.claim)
+	return appendClaim(append([]byte{codec.Version}, m.id[:]...), m.claim)
 }
 
 func readLeaveRequest(r *wire.Reader) leaveRequest { return leaveRequest{r.Hash(), readClaim(r)} }

@@ -10,11 +10,15 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/wire"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 )
 
-var placedReply = findReply{view: new(viewOf(node(1))), places: places{node(1).ID: {0: 0xaa, 18: 0xbb}}}
+var placedReply = findReply{view: new(viewOf(node(1))), places: codec.Places{node(1).ID: {0: 0xaa, 18: 0xbb}}}
 
 const placedText = "01 02 00 01 01.040a0000011b58 13 aa0000000000000000000000000000000000bb"
+
+type message interface{ marshal() []byte }
 
 // golden pins each message. In the text, "." is 31 zero bytes.
 var golden = []struct {
@@ -23,11 +27,10 @@ var golden = []struct {
 }{
 	{findRequest{question{keys.Hash{9}, true}, 7}, "01 09. 01 0000000000000007"},
 	{
-		forwardRequest{findRequest{question{key: keys.Hash{9}}, 7}, node(1).Addr, node(2).Addr, 5},
+		forwardRequest{findRequest{question{key: keys.Hash{9}}, 7}, lookup.Pass{Asker: node(1).Addr, Via: node(2).Addr, Hops: 5}},
 		"01 09. 00 0000000000000007 040a0000011b58 040a0000021b58 05",
 	},
 	{placedReply, placedText},
-	{posting{placedReply}, "01 e2512541d829088e" + placedText},
 	{pingRequest{keys.Hash{9}}, "01 09."},
 	{
 		relayRequest{node(2).Addr, syncRequest{sender: node(1), to: node(2).Addr}.marshal()},
@@ -44,7 +47,7 @@ var golden = []struct {
 		syncReply{sender: node(1), seen: node(2).Addr, digest: 3, missed: true, view: new(viewOf(node(1)))},
 		"01 01.040a0000011b5800 040a0000021b58 0000000000000003 01 02 00 01 01.040a0000011b5800 00",
 	},
-	{leaveRequest{keys.Hash{9}, claim{[32]byte{1}, keys.Signature{2}}}, "01 09. 01 01. 02.00."},
+	{leaveRequest{keys.Hash{9}, claim{Key: [32]byte{1}, Signature: keys.Signature{2}}}, "01 09. 01 01. 02.00."},
 }
 
 func unhex(t testing.TB, text string) []byte {
@@ -81,18 +84,18 @@ func TestParseFindReply(t *testing.T) {
 		"owner at an end": {"01 01 00 02 01.040a0000011b5800 02.040a0000021b5800", net.ErrMalformed},
 		"bytes left over": {"01 00 00 00 00", net.ErrMalformed},
 	} {
-		if _, err := parse(unhex(t, c.text), readFindReply); !errors.Is(err, c.want) {
+		if _, err := codec.Parse(unhex(t, c.text), readFindReply); !errors.Is(err, c.want) {
 			t.Errorf("%s: got %v", name, err)
 		}
 	}
 }
 
 func reparses[T message](t *testing.T, data []byte, fields func(*wire.Reader) T) (T, bool) {
-	m, err := parse(data, fields)
+	m, err := codec.Parse(data, fields)
 	if err != nil {
 		return m, false
 	}
-	if again, err := parse(m.marshal(), fields); err != nil || !reflect.DeepEqual(again, m) {
+	if again, err := codec.Parse(m.marshal(), fields); err != nil || !reflect.DeepEqual(again, m) {
 		t.Errorf("%v came back as %v, %v", m, again, err)
 	}
 	return m, true
@@ -107,7 +110,6 @@ func FuzzMessages(f *testing.F) {
 		reparses(t, data, readFindRequest)
 		reparses(t, data, readSyncRequest)
 		reparses(t, data, readForwardRequest)
-		reparses(t, data, readPosting)
 		reparses(t, data, readPingRequest)
 		reparses(t, data, readRelayRequest)
 		reparses(t, data, readSyncReply)

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -30,14 +32,14 @@ func (m *Member) ping(n space.Node) bool {
 }
 
 func (m *Member) handlePing(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readPingRequest)
+	req, err := codec.Parse(body, readPingRequest)
 	switch {
 	case err != nil:
 		return nil, err
 	case req.id != m.id:
 		return nil, errOtherNode
 	case m.ctx.Err() != nil:
-		return nil, errLeft
+		return nil, entry.ErrLeft
 	}
 	return nil, nil
 }

@@ -1,11 +1,9 @@
 package chord
 
 import (
-	"encoding/binary"
-
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/wire"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -16,7 +14,7 @@ const (
 	wholeView
 )
 
-func appendView(b []byte, v *view, p places) []byte {
+func appendView(b []byte, v *view, p codec.Places) []byte {
 	switch {
 	case v == nil:
 		return append(b, noView)
@@ -29,7 +27,7 @@ func appendView(b []byte, v *view, p places) []byte {
 }
 
 // readView admits only views that keep the invariants of the type.
-func readView(r *wire.Reader, p places) *view {
+func readView(r *wire.Reader, p codec.Places) *view {
 	kind := r.Byte()
 	if kind == noView {
 		return nil
@@ -61,50 +59,13 @@ func (v view) valid() bool {
 	return true
 }
 
-func appendNodes(b []byte, nodes []space.Node, p places) []byte {
-	b = binary.AppendUvarint(b, uint64(len(nodes)))
-	for _, n := range nodes {
-		b = appendNode(b, n, p)
-	}
-	return b
+func appendNodes(b []byte, nodes []space.Node, p codec.Places) []byte {
+	return codec.AppendList(b, nodes, p.AppendNode)
 }
 
-func readNodes(r *wire.Reader, limit int, p places) []space.Node {
-	nodes := make([]space.Node, r.Count(limit))
-	for i := range nodes {
-		nodes[i] = readNode(r, p)
-	}
-	return nodes
+func readNodes(r *wire.Reader, limit int, p codec.Places) []space.Node {
+	return codec.ReadList(r, limit, p.ReadNode)
 }
 
-// A node ends with a field that is empty or starts with its coordinate. The rest
-// is skipped, so that a later version can add to it without splitting the ring.
-func appendNode(b []byte, n space.Node, p places) []byte {
-	b = wire.AppendAddr(append(b, n.ID[:]...), n.Addr)
-	if place := p[n.ID]; place != (net.Coordinate{}) {
-		return wire.AppendBytes(b, place[:])
-	}
-	return wire.AppendBytes(b, nil)
-}
-
-// readNode puts the node's coordinate in p, unless p is nil.
-func readNode(r *wire.Reader, p places) space.Node {
-	n := space.Node{ID: r.Hash(), Addr: r.Addr()}
-	var none net.Coordinate
-	if extra := r.Bytes(); p != nil && len(extra) >= len(none) && net.Coordinate(extra) != none {
-		p[n.ID] = net.Coordinate(extra)
-	}
-	if !n.Addr.IsValid() || n.Addr.Port() == 0 {
-		r.Fail()
-	}
-	return n
-}
-
-func appendBool(b []byte, v bool) []byte {
-	if v {
-		return append(b, 1)
-	}
-	return append(b, 0)
-}
-
-func readBool(r *wire.Reader) bool { return r.Count(1) == 1 }
+// unplaced is for nodes that travel without coordinates.
+var unplaced codec.Places

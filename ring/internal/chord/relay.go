@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -20,7 +22,7 @@ func (m *Member) relays(n space.Node) (relays []netip.AddrPort) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	t := m.table.Load()
-	if scopeOf(t.owner().Addr) != anywhere || scopeOf(n.Addr) != anywhere {
+	if space.ScopeOf(t.owner().Addr) != space.Anywhere || space.ScopeOf(n.Addr) != space.Anywhere {
 		return nil // such addresses would be taken for the relay's machine
 	}
 	nb := m.neighbour(n.ID)
@@ -77,12 +79,12 @@ func (m *Member) deliver(ctx context.Context, n space.Node, body []byte, relays 
 }
 
 func (m *Member) handleRelay(_ context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readRelayRequest)
+	req, err := codec.Parse(body, readRelayRequest)
 	if err != nil {
 		return nil, err
 	}
 	if !m.favours.TryAcquire(1) {
-		return nil, errBusy
+		return nil, entry.ErrBusy
 	}
 	defer m.favours.Release(1)
 	return m.call(m.ctx, req.to, opSync, req.sync)

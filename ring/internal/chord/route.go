@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -26,7 +27,7 @@ func (v view) settles(q question) bool {
 }
 
 // refer names the next hops for a question that v does not settle, best first.
-func refer(v view, fingers []space.Node, q question, g gauge) findReply {
+func refer(v view, fingers []space.Node, q question, g lookup.Gauge) findReply {
 	self := v.owner().ID
 	known := slices.Concat(v.nodes, fingers)
 	sortPreceding(known, q.key)
@@ -49,8 +50,8 @@ func refer(v view, fingers []space.Node, q question, g gauge) findReply {
 		for equals < len(closer) && arc(closer[equals].ID, closer[0].ID) <= list/2 {
 			equals++
 		}
-		holders = g.nearestFirst(holders)
-		copy(closer, g.nearestFirst(closer[:equals]))
+		holders = g.NearestFirst(holders)
+		copy(closer, g.NearestFirst(closer[:equals]))
 	}
 	return findReply{holders: holders[:min(maxReferred, len(holders))], closer: closer[:min(maxReferred, len(closer))]}
 }
@@ -79,18 +80,14 @@ type frontier struct {
 
 // extend takes in a referral. Its sender had no answer, which discredits
 // whoever gave the leads so far.
-func (f *frontier) extend(referral findReply, g gauge) {
+func (f *frontier) extend(referral findReply, g lookup.Gauge) {
 	f.others = slices.Concat(f.others, f.leads, referral.closer)
-	f.leads = g.nearestFirst(referral.holders)
+	f.leads = g.NearestFirst(referral.holders)
 }
 
 // order returns the addresses to ask, best first. Some may come twice.
 func (f *frontier) order() []netip.AddrPort {
 	nodes := slices.Concat(f.leads, f.others)
 	sortPreceding(nodes[len(f.leads):], f.key)
-	addrs := make([]netip.AddrPort, 0, len(nodes)+len(f.peers))
-	for _, n := range nodes {
-		addrs = append(addrs, n.Addr)
-	}
-	return append(addrs, f.peers...)
+	return append(space.Addrs(nodes), f.peers...)
 }

@@ -44,6 +44,21 @@ func (m *Member) poll() {
 	m.retryLost()
 }
 
+// retryLost meets whoever is at one absent address. The caller holds mu.
+func (m *Member) retryLost() {
+	addr, due := m.lost.Next(func(addr netip.AddrPort) bool {
+		_, present := m.table.Load().byAddr(addr)
+		return present
+	})
+	if due {
+		m.spawn(addr, func() {
+			if err := m.meet(m.ctx, addr); err != nil {
+				m.log.Debug("node is still away", "error", err)
+			}
+		})
+	}
+}
+
 func (m *Member) checkAll() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -143,7 +158,7 @@ func (m *Member) strike(n space.Node, began time.Time, missed int, how manner) b
 // drop takes n out of the view until it is heard from. The caller holds mu.
 func (m *Member) drop(n space.Node) {
 	m.evict(n)
-	m.lose(n)
+	m.lost.Add(n)
 	for _, end := range m.table.Load().shortEnds() {
 		m.check(end, quietly)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -20,12 +21,12 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	if err != nil {
 		return nil, err
 	}
-	reply, err := parse(body, readSyncReply)
+	reply, err := codec.Parse(body, readSyncReply)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", to.Addr, err)
 	}
 	// Whoever is called learns its address from the call, and has signed that one.
-	sender := space.Node{ID: reply.sender.ID, Addr: widen(reply.sender.Addr, to.Addr)}
+	sender := space.Node{ID: reply.sender.ID, Addr: space.Widen(reply.sender.Addr, to.Addr)}
 	proved := sender.ID == m.id || req.claim == (claim{}) && sender == to || reply.claim.proves(isHere, sender)
 
 	m.mu.Lock()
@@ -45,7 +46,7 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	if to.ID != reply.sender.ID && m.table.Load().has(to) {
 		m.evict(to)
 	}
-	m.found(to.Addr)
+	m.lost.Found(to.Addr)
 	if reply.sender.ID == m.id {
 		if own := m.Self(); reply.sender != own && reply.sender != req.sender {
 			return nil, fmt.Errorf("%s: %w", to.Addr, entry.ErrTwin)
@@ -96,7 +97,7 @@ func (m *Member) syncRequest(to space.Node, wantView bool) syncRequest {
 }
 
 func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
-	req, err := parse(body, readSyncRequest)
+	req, err := codec.Parse(body, readSyncRequest)
 	if err != nil {
 		return nil, err
 	}
@@ -107,13 +108,13 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.ctx.Err() != nil {
-		return nil, errLeft
+		return nil, entry.ErrLeft
 	}
 	reply := syncReply{seen: from}
 	if req.sender.ID != m.id {
 		m.learnAddress(req.to)
-		sender := space.Node{ID: req.sender.ID, Addr: widen(req.sender.Addr, from)}
-		reply.missed = m.isLost(sender)
+		sender := space.Node{ID: req.sender.ID, Addr: space.Widen(req.sender.Addr, from)}
+		reply.missed = m.lost.Has(sender)
 		stranger := !m.table.Load().has(sender)
 		if m.table.Load().displaces(sender) || !claims && !m.vouched(sender) {
 			m.check(sender, quietly)
@@ -143,7 +144,7 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 // hear records a word from n itself, which settles where n is and who is at
 // its address. The caller holds mu.
 func (m *Member) hear(n space.Node, digest uint64) {
-	m.found(n.Addr)
+	m.lost.Found(n.Addr)
 	if t := m.table.Load(); !t.has(n) {
 		if old, ok := t.byID(n.ID); ok {
 			m.log.Info("node moved", "from", old.Addr, "to", n.Addr)
@@ -175,7 +176,7 @@ func (m *Member) absorb(theirs view) (settled bool) {
 		}
 		_, moved := old.search(n.ID)
 		_, taken := old.byAddr(n.Addr)
-		if !moved && !taken && !m.isLost(n) {
+		if !moved && !taken && !m.lost.Has(n) {
 			return false
 		}
 		disputed = append(disputed, n)
@@ -213,7 +214,7 @@ func (m *Member) absorb(theirs view) (settled bool) {
 func (m *Member) learnAddress(reached netip.AddrPort) {
 	t := m.table.Load()
 	self := t.owner()
-	if addr := widen(self.Addr, reached); m.wildcard && addr != self.Addr {
+	if addr := space.Widen(self.Addr, reached); m.wildcard && addr != self.Addr {
 		m.log.Info("advertising address", "address", addr)
 		m.install(t.with(space.Node{ID: m.id, Addr: addr}))
 		signal(m.sweep)

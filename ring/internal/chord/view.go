@@ -1,11 +1,11 @@
 package chord
 
 import (
-	"encoding/binary"
 	"net/netip"
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -106,13 +106,8 @@ func newTable(v view) *table {
 	}
 	// The owner's index is left out, so that members that agree on a whole ring
 	// have one digest.
-	t.digest = digestOf(appendNodes(appendBool(make([]byte, 0, expectView), v.whole), v.nodes, nil))
+	t.digest = codec.Digest(appendNodes(codec.AppendBool(make([]byte, 0, expectView), v.whole), v.nodes, nil))
 	return t
-}
-
-func digestOf(b []byte) uint64 {
-	sum := keys.Sum(b)
-	return binary.BigEndian.Uint64(sum[:])
 }
 
 // route returns key's route if the view [view.answers] for it.
@@ -129,8 +124,9 @@ func (t *table) routeTo(i int) space.Route {
 	before := t.nodes[(i+len(t.nodes)-1)%len(t.nodes)]
 	end := min(i+space.Window, i+len(t.nodes), len(t.unrolled))
 	return space.Route{
-		Range: space.Range{First: space.Next(before.ID), Last: t.nodes[i].ID},
-		Nodes: t.unrolled[i:end:end],
+		Range:  space.Range{First: space.Next(before.ID), Last: t.nodes[i].ID},
+		Nodes:  t.unrolled[i:end:end],
+		Beyond: t.unrolled[end-1].ID,
 	}
 }
 

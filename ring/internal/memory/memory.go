@@ -1,5 +1,5 @@
 // Package memory is what a process keeps of its ring from one run to the next.
-// It serves every overlay alike. docs/chord.md gives the bytes.
+// It serves every overlay alike. docs/ring.md gives the bytes.
 package memory
 
 import (
@@ -16,7 +16,7 @@ import (
 const (
 	version = 1
 
-	// Together these bound the encoding, at under 450 KiB.
+	// Together these bound the encoding, at under 500 KiB besides the position.
 	maxPeers  = 64
 	maxNodes  = 4096
 	maxRoutes = 1024
@@ -31,6 +31,8 @@ type Memory struct {
 	Nodes  []space.Node
 	Routes []space.Route
 	Places map[netip.AddrPort]net.Coordinate
+	// Position is where a member was, if its ID does not say, in its overlay's format.
+	Position []byte
 }
 
 // Marshal encodes as much of m as the bounds allow.
@@ -56,6 +58,7 @@ func (m Memory) Marshal() []byte {
 		}
 		count++
 		routes = append(append(routes, route.Range.First[:]...), route.Range.Last[:]...)
+		routes = append(routes, route.Beyond[:]...)
 		routes = binary.AppendUvarint(routes, uint64(len(route.Nodes)))
 		for _, n := range route.Nodes {
 			routes = binary.AppendUvarint(routes, enter(n))
@@ -69,6 +72,7 @@ func (m Memory) Marshal() []byte {
 	}
 	b = append(binary.AppendUvarint(b, uint64(len(index))), nodes...)
 	b = append(binary.AppendUvarint(b, uint64(count)), routes...)
+	b = wire.AppendBytes(b, m.Position)
 	return append(b, checksum(b)...)
 }
 
@@ -101,7 +105,7 @@ func Parse(data []byte) Memory {
 		m.Nodes, m.Places[n.Addr] = append(m.Nodes, n), place
 	}
 	for range r.Count(maxRoutes) {
-		route := space.Route{Range: space.Range{First: r.Hash(), Last: r.Hash()}}
+		route := space.Route{Range: space.Range{First: r.Hash(), Last: r.Hash()}, Beyond: r.Hash()}
 		for range r.Count(space.Window) {
 			i := r.Count(maxNodes)
 			if i >= len(m.Nodes) {
@@ -114,6 +118,7 @@ func Parse(data []byte) Memory {
 		}
 		m.Routes = append(m.Routes, route)
 	}
+	m.Position = append(m.Position, r.Bytes()...)
 	if r.Finish() != nil {
 		return Memory{}
 	}

@@ -26,7 +26,7 @@ var (
 func sealed(body []byte) []byte { return slices.Concat(body, checksum(body)) }
 
 func TestGolden(t *testing.T) {
-	text := "01 01 040a0000021b58 01 01. 040a0000011b58 aa" + strings.Repeat("00", 18) + "01 02. 03. 01 00"
+	text := "01 01 040a0000021b58 01 01. 040a0000011b58 aa" + strings.Repeat("00", 18) + "01 02. 03. 00. 01 00 00"
 	body, _ := hex.DecodeString(strings.NewReplacer(" ", "", ".", strings.Repeat("00", 31)).Replace(text))
 	sum := keys.Sum(body)
 	want := slices.Concat(body, sum[:4])

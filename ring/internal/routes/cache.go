@@ -103,7 +103,7 @@ func (c *cache) all() (routes []space.Route) {
 	c.mu.RUnlock()
 	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(b.batch.serial, a.batch.serial) })
 	for _, e := range entries {
-		routes = append(routes, space.Route{Range: space.Range{First: e.first, Last: e.last}, Nodes: e.route.Nodes})
+		routes = append(routes, space.Route{Range: space.Range{First: e.first, Last: e.last}, Nodes: e.route.Nodes, Beyond: e.route.Beyond})
 	}
 	return routes
 }

@@ -28,6 +28,17 @@ func (r Range) Contains(key keys.Hash) bool { return Clockwise(r.First, key, r.L
 type Route struct {
 	Range Range
 	Nodes []Node
+	// Beyond is a key whose route carries on where this one ends.
+	Beyond keys.Hash
+}
+
+// Addrs returns the addresses of nodes.
+func Addrs(nodes []Node) []netip.AddrPort {
+	addrs := make([]netip.AddrPort, len(nodes))
+	for i, n := range nodes {
+		addrs[i] = n.Addr
+	}
+	return addrs
 }
 
 // Clockwise orders a and b by how far clockwise from origin they lie,

@@ -1,0 +1,67 @@
+package zone
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
+)
+
+var errOwnID = errors.New("that node has this one's ID")
+
+// introduce makes sure that the node at addr is another, and that it knows of no
+// twin of this one, before the member's card can displace the twin's.
+func (m *Member) introduce(ctx context.Context, addr netip.AddrPort) error {
+	reply, err := m.knock(ctx, addr, probePatience)
+	if err == nil && reply.former.IsValid() && reply.former != m.Self().Addr {
+		if there, thereErr := m.knock(ctx, reply.former, leavePatience); errors.Is(thereErr, errOwnID) && there.run != m.run {
+			addr, reply, err = reply.former, there, thereErr
+		}
+	}
+	switch {
+	case !errors.Is(err, errOwnID):
+		return err
+	case reply.run == m.run:
+		return fmt.Errorf("%s: %w", addr, entry.ErrSelf)
+	}
+	return fmt.Errorf("%s: %w", addr, entry.ErrTwin)
+}
+
+func (m *Member) knock(ctx context.Context, addr netip.AddrPort, patience time.Duration) (knock, error) {
+	body, err := m.call(ctx, addr, opKnock, knock{id: m.id, run: m.run, yours: addr}.marshal(), patience)
+	if err != nil {
+		return knock{}, err
+	}
+	reply, err := codec.Parse(body, readKnock)
+	switch {
+	case err != nil:
+		return knock{}, fmt.Errorf("%s: %w", addr, err)
+	case reply.id == m.id:
+		return reply, errOwnID
+	}
+	m.locked(func() { m.learnAddress(reply.yours) })
+	return reply, nil
+}
+
+func (m *Member) handleKnock(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
+	k, err := codec.Parse(body, readKnock)
+	if err != nil {
+		return nil, err
+	} else if m.ctx.Err() != nil {
+		return nil, entry.ErrLeft
+	}
+	reply := knock{id: m.id, run: m.run, yours: from}
+	m.locked(func() {
+		if p := m.peers[k.id]; p != nil && !p.down {
+			reply.former = p.addr
+		}
+		if k.id != m.id {
+			m.learnAddress(k.yours)
+		}
+	})
+	return reply.marshal(), nil
+}

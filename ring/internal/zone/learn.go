@@ -1,0 +1,132 @@
+package zone
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+// This file is how a member's chart and cards change. The caller of each method holds mu.
+
+// learnCard takes in a card that came from via, unless it is false, and reports which.
+func (m *Member) learnCard(c card, via netip.AddrPort) bool {
+	p := m.peers[c.ID]
+	switch {
+	case c == m.card, p != nil && c == p.card:
+	case !c.genuine():
+		return false
+	case c.ID == m.id:
+		if c.issued >= m.card.issued { // in an earlier run, when the clock was ahead
+			m.reissue(m.card.Addr, c.issued)
+		}
+	case p == nil:
+		p = &peer{card: c, addr: c.Addr}
+		m.peers[c.ID] = p
+	case c.issued > p.card.issued:
+		if addr := space.Widen(c.Addr, via); addr != p.addr {
+			m.log.Info("node moved", "from", p.addr, "to", addr)
+		}
+		*p = peer{card: c, addr: c.Addr, busy: p.busy}
+		m.touch(c.ID)
+	}
+	if p != nil && space.Widen(p.addr, via) != p.addr {
+		p.addr, m.changed = space.Widen(p.addr, via), true
+	}
+	return true
+}
+
+func (m *Member) reissue(addr netip.AddrPort, above uint64) {
+	m.card = newCard(m.opts.Key, addr, max(above+1, uint64(time.Now().UnixNano())))
+	m.touch(m.id)
+}
+
+// learnAddress lets a member that listens on a wildcard adopt the address at
+// which it has been reached, if that is of wider scope than its present one.
+func (m *Member) learnAddress(reached netip.AddrPort) {
+	if addr := space.Widen(m.card.Addr, reached); space.ScopeOf(m.opts.Addr) == space.Nowhere && addr != m.card.Addr {
+		m.reissue(addr, m.card.issued)
+	}
+}
+
+// touch makes news of id's zones, and so of its card.
+func (m *Member) touch(id keys.Hash) {
+	m.changed = true
+	for i := range m.chart {
+		if z := &m.chart[i]; z.OwnedBy(id) {
+			m.serial++
+			z.serial, z.source = m.serial, nil
+		}
+	}
+}
+
+// learn takes in another's statement.
+func (m *Member) learn(z Zone, source *peer) {
+	if int(z.Reality) >= m.geometry.Realities() {
+		return
+	}
+	displaced := slices.Clone(m.chart.Over(z.Prefix))
+	for _, old := range displaced {
+		if z.Lent() && !old.Lent() && z.version.term == old.version.term && old.OwnedBy(m.id) && m.ctx.Err() == nil {
+			m.write(old) // It is not away after all.
+		}
+	}
+	if !m.install(z, source) || len(displaced) == 0 {
+		return
+	}
+	for _, id := range z.Owners {
+		if p := m.peers[id]; p != nil && p.down {
+			p.down = false // Somebody knows better. If not, it is soon found down again.
+		}
+	}
+}
+
+func (m *Member) install(z Zone, source *peer) bool {
+	z.serial, z.source = m.serial+1, source
+	if z.Depth > MaxDepth || !m.chart.paint(z) {
+		return false
+	}
+	m.serial++
+	m.changed, m.deepest = true, max(m.deepest, z.Depth)
+	if z.Lent() && z.OwnedBy(m.id) {
+		m.lastLoan = time.Now()
+	}
+	return true
+}
+
+// signed returns zones in a new term.
+func (m *Member) signed(zones []Zone) (list []Zone) {
+	for _, z := range zones {
+		list = append(list, z.sign(m.chart.nextTerm(z.Prefix), 0))
+	}
+	return list
+}
+
+// write makes the member's own statement of zones.
+func (m *Member) write(zones ...Zone) {
+	for _, z := range m.signed(zones) {
+		m.install(z, nil)
+	}
+}
+
+// lend puts z in the care of a node until its owner is back.
+func (m *Member) lend(z Zone, to keys.Hash) {
+	m.install(z.For(to).sign(z.version.term, z.version.loans+1), nil)
+}
+
+// occupy lends the member all of a region that nobody is known to own. Any other
+// statement outranks that.
+func (m *Member) occupy(region Prefix) {
+	for _, gap := range m.chart.Gaps(region) {
+		m.lend(Zone{Prefix: gap}, m.id)
+	}
+}
+
+// vacate forgets what the member occupied while it was alone. In a large ring it
+// would be slow to hear from all the true owners.
+func (m *Member) vacate() {
+	m.chart = slices.DeleteFunc(m.chart, func(z Zone) bool { return z.version.term == 0 })
+	m.changed = true
+}

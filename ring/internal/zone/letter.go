@@ -1,0 +1,209 @@
+package zone
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/ring/internal/codec"
+	"github.com/cooperative-fs/cfs/ring/internal/entry"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
+)
+
+var errForged = errors.New("a node's card does not bear the signature of its key")
+
+// send completes a letter, exchanges it with the node at addr, and returns the
+// reply once that has been taken in. The peer is nil if it is not known who is there.
+func (m *Member) send(ctx context.Context, addr netip.AddrPort, p *peer, l letter) (reply letter, err error) {
+	m.locked(func() {
+		l.wants = append(l.wants, m.wants()...)
+		l.wants, l.suspects = l.wants[:min(len(l.wants), maxWants)], m.suspects()
+		l = m.compose(l, addr, cmp.Or(p, new(peer)), nil)
+	})
+	body, err := m.call(ctx, addr, opLetter, l.marshal(), probePatience)
+	if err != nil {
+		return reply, err
+	}
+	if reply, err = codec.Parse(body, readLetter); err == nil {
+		m.locked(func() { _, err = m.absorb(reply, addr) })
+	}
+	if err != nil {
+		return reply, fmt.Errorf("%s: %w", addr, err)
+	}
+	return reply, nil
+}
+
+func (m *Member) handleLetter(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
+	l, err := codec.Parse(body, readLetter)
+	if err != nil {
+		return nil, err
+	}
+	var reply letter
+	m.locked(func() { reply, err = m.reply(l, from) })
+	if err != nil {
+		return nil, err
+	}
+	return reply.marshal(), nil
+}
+
+// reply acts on a letter. The caller holds mu, as for all that follows.
+func (m *Member) reply(l letter, from netip.AddrPort) (letter, error) {
+	if m.ctx.Err() != nil {
+		return letter{}, entry.ErrLeft
+	}
+	p, err := m.absorb(l, from)
+	if err != nil {
+		return letter{}, err
+	}
+	reply := letter{news: l.news}
+	switch l.purpose {
+	case plain:
+	case leaving:
+		m.log.Info("node left the ring", "node", p.addr)
+		m.markDown(p)
+	case offering:
+		m.consider(l.move, p)
+	case seeking, balancing, insisting:
+		if reply.next, reply.purpose, err = m.admit(p, l.wish, l.purpose); err != nil {
+			return letter{}, err
+		}
+	}
+	for _, id := range l.suspects {
+		if suspect := m.peers[id]; suspect != nil && time.Since(suspect.heard) > newsGap {
+			m.check(suspect, quietly)
+		}
+	}
+	reply = m.compose(reply, from, p, l.wants)
+	if reply.upTo > 0 {
+		p.acked = reply.upTo // If the reply is lost, its next letter says so.
+	}
+	return reply, nil
+}
+
+// compose fills in what the member has to tell p.
+func (m *Member) compose(l letter, to netip.AddrPort, p *peer, wants []Prefix) letter {
+	l.subscribe = m.contacts[p.card.ID]
+	l.yours, l.load, l.deepest, l.have = to, m.load(), m.deepest, p.got
+	for _, region := range p.owed {
+		l.zones = append(l.zones, m.chart.Over(region)...)
+	}
+	p.owed = nil
+	hushed := time.Now().Before(m.hushed)
+	if !l.news || hushed {
+		// Enough for each to correct the other about itself.
+		for _, z := range m.chart {
+			if z.OwnedBy(m.id) && !z.Lent() || z.OwnedBy(p.card.ID) {
+				l.zones = append(l.zones, z)
+			}
+		}
+	}
+	if !hushed {
+		for _, region := range wants {
+			l.zones = append(l.zones, m.chart.Over(region)...)
+		}
+	}
+	l.zones = l.zones[:min(len(l.zones), maxLetter-maxNews)]
+	if l.news && !hushed {
+		news := m.news(p)
+		l.after, l.upTo = p.acked, m.serial
+		if len(news) > maxNews {
+			// The pieces of one statement share a serial number, and may be cut off here.
+			l.upTo = max(news[maxNews].serial-1, news[0].serial)
+		}
+		l.zones = append(l.zones, news[:min(len(news), maxNews)]...)
+	}
+	return m.withCards(l)
+}
+
+func (m *Member) withCards(l letter) letter {
+	ids := owners(slices.Concat(l.zones, l.move))
+	l.cards, l.places = append(make([]card, 0, 1+len(ids)), m.card), make(codec.Places, len(ids))
+	for _, id := range ids {
+		if p := m.peers[id]; p != nil {
+			l.cards, l.places[id] = append(l.cards, p.card), m.ep.Estimate(p.addr).Coordinate
+		}
+	}
+	return l
+}
+
+// news returns the zones that p has not been told of, oldest first.
+func (m *Member) news(p *peer) (zones []Zone) {
+	if p.acked == m.serial {
+		return nil
+	}
+	for _, z := range m.chart {
+		if z.serial > p.acked && z.source != p {
+			zones = append(zones, z)
+		}
+	}
+	slices.SortStableFunc(zones, func(a, b Zone) int { return cmp.Compare(a.serial, b.serial) })
+	return zones
+}
+
+// absorb takes in a letter that came from an address, and returns its sender.
+func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
+	sender := l.cards[0].ID
+	if sender == m.id {
+		return nil, entry.ErrTwin
+	}
+	if len(m.peers) == 0 && len(l.cards) >= space.Window {
+		m.vacate()
+	}
+	for _, c := range l.cards {
+		if !m.learnCard(c, from) {
+			return nil, errForged
+		}
+		if place, ok := l.places[c.ID]; ok && c.ID != m.id {
+			m.ep.Hint(m.peers[c.ID].addr, place)
+		}
+	}
+	p := m.peers[sender]
+	m.learnAddress(l.yours)
+	m.noteAlive(p)
+	p.load = l.load
+	if l.deepest > m.deepest {
+		m.deepest, m.changed = l.deepest, true
+	}
+	if l.subscribe {
+		p.subscribed = time.Now()
+	}
+	if l.news {
+		if p.acked = l.have; l.have > m.serial {
+			p.acked = 0 // It is of an earlier run, when the clock was ahead.
+		}
+		if l.upTo > 0 && l.after <= p.got {
+			p.got = l.upTo
+		}
+	}
+	for _, z := range l.zones {
+		m.learn(z, p)
+	}
+	for _, z := range l.zones {
+		outdated := slices.ContainsFunc(m.chart.Over(z.Prefix), func(mine Zone) bool { return mine.version.compare(z.version) > 0 })
+		if outdated && (z.OwnedBy(sender) || z.OwnedBy(m.id)) {
+			p.owe(z.Prefix)
+			signal(m.wake)
+		}
+	}
+	return p, nil
+}
+
+// owe has the next letter to p say what the member knows of region.
+func (p *peer) owe(region Prefix) {
+	if len(p.owed) < maxNews && !slices.Contains(p.owed, region) {
+		p.owed = append(p.owed, region)
+	}
+}
+
+func (m *Member) load() (l Load) {
+	if m.opts.Space != nil {
+		l.Used, l.Capacity = m.opts.Space()
+	}
+	own := m.chart.Of(m.id)
+	l.Zones, l.Volume = len(own), own.Volume()
+	return l
+}

@@ -1,0 +1,57 @@
+package zone
+
+import (
+	"errors"
+	"slices"
+	"time"
+)
+
+var errDeclined = errors.New("the other node declined")
+
+// tend starts the change that the geometry asks for. The caller holds mu, as for consider.
+//
+// A move takes effect in one step, when the node that must consent puts it in its
+// chart. Before that a crash changes nothing, and after it is a crash like any other.
+func (m *Member) tend() {
+	job, own := chore{kind: "move"}, m.table.Load().own
+	if m.chores[job] || !m.placed(own) || !m.settled(own) {
+		return
+	}
+	move, ok := m.geometry.Tend(m.standing())
+	if !ok {
+		return
+	}
+	if move.With == m.id {
+		m.write(move.Zones...)
+	} else if p := m.peers[move.With]; p != nil {
+		addr, l := p.addr, letter{news: true, purpose: offering, move: m.signed(move.Zones)}
+		m.start(job, func() error {
+			if _, err := m.send(m.ctx, addr, p, l); err != nil {
+				return err
+			}
+			if now := m.table.Load().chart.Over(l.move[0].Prefix); len(now) > 0 && now[0].version.compare(l.move[0].version) < 0 {
+				return errDeclined
+			}
+			return nil
+		})
+	}
+}
+
+// settled reports whether the member may treat the zones lent to it as its own.
+func (m *Member) settled(own Chart) bool {
+	return !slices.ContainsFunc(own, Zone.Lent) || time.Since(m.lastLoan) > loanGrace && m.quorate()
+}
+
+// consider makes p's move, if that rests on no old news and the geometry consents.
+func (m *Member) consider(move []Zone, p *peer) {
+	current := true
+	for _, z := range move {
+		p.owe(z.Prefix)
+		current = current && z.version.term >= m.chart.nextTerm(z.Prefix)
+	}
+	if current && m.geometry.Accepts(m.standing(), move) {
+		for _, z := range move {
+			m.learn(z, nil)
+		}
+	}
+}
