@@ -4,6 +4,8 @@ import (
 	"errors"
 	"slices"
 	"time"
+
+	"github.com/cooperative-fs/cfs/keys"
 )
 
 var errDeclined = errors.New("the other node declined")
@@ -44,12 +46,13 @@ func (m *Member) settled(own Chart) bool {
 
 // consider makes p's move, if that rests on no old news and the geometry consents.
 func (m *Member) consider(move []Zone, p *peer) {
-	current := true
+	s := m.standing() // which may forget the cards of owners that the member does not chart
+	current := !slices.ContainsFunc(owners(move), func(id keys.Hash) bool { return id != m.id && m.peers[id] == nil })
 	for _, z := range move {
 		p.owe(z.Prefix)
 		current = current && z.version.term >= m.chart.nextTerm(z.Prefix)
 	}
-	if current && m.geometry.Accepts(m.standing(), move) {
+	if current && m.geometry.Accepts(s, move) {
 		for _, z := range move {
 			m.learn(z, nil)
 		}
