@@ -5,6 +5,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime"
 	"runtime/debug"
@@ -34,23 +35,11 @@ func main() {
 	l.cores = runtime.GOMAXPROCS(1)
 	debug.SetGCPercent(200)
 
-	// Only a test can have a virtual clock, so the program runs itself as one.
-	// What package testing has to say goes to standard error.
-	l.out, l.log = os.Stdout, os.Stderr
-	os.Args, os.Stdout = os.Args[:1], os.Stderr
-	testing.Main(func(_, _ string) (bool, error) { return true, nil }, []testing.InternalTest{{
-		Name: "experiment",
-		F: func(t *testing.T) {
-			l.t = t
-			if err := errors.Join(run(l), l.err); err != nil {
-				fmt.Fprintln(os.Stderr, "experiment:", err)
-				os.Exit(1)
-			}
-			if !t.Failed() {
-				os.Exit(0)
-			}
-		},
-	}}, nil, nil)
+	measure.Main(func(t *testing.T, out io.Writer) error {
+		l.t, l.out, l.log = t, out, os.Stderr
+		err := run(l)
+		return errors.Join(err, l.err)
+	})
 }
 
 func parseArgs(args []string) (run func(*lab) error, l *lab, err error) {
