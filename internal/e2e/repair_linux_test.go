@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"regexp"
 	"slices"
 	"testing"
 
@@ -79,6 +80,41 @@ func TestTreeOutlivesEveryNode(t *testing.T) {
 		w.grow(ring, 5, prompt...)
 	}
 	w.same(source, w.get(ring.Reader(), key))
+}
+
+func TestEveryOverlayOutlivesAThirdOfItsNodes(t *testing.T) {
+	t.Parallel()
+	for shown, flags := range map[string][]string{
+		"chord overlay": {"--overlay", "chord"},
+		"fpn overlay":   {"--overlay", "fpn"},
+		"can overlay (dimensions 4, realities 2, max-peers 2)": {"--overlay", "can", "--realities", "2", "--max-peers", "2"},
+	} {
+		t.Run(flags[1], func(t *testing.T) {
+			w := newWorld(t)
+			ring, err := w.bed.Ring(0, flags...)
+			w.must(err)
+			w.grow(ring, 6, prompt...)
+			w.mentions(w.cfs(ring.Reader(), "ring", "status"), shown)
+			source, home := w.goSource("sort"), w.publisher(ring)
+			key := w.publish(home, source)
+			w.cfs(home, "forget", w.publish(home, w.noisyTree("100K")), "--withdraw")
+
+			ring.Nodes[4].Kill()
+			ring.Nodes[5].Kill()
+			w.awaitWhole(ring, key, 1)
+			gone := regexp.MustCompile(`--gone (\w+,\w+)`).FindStringSubmatch(w.refusedCollection(home))
+			equal(w, "gc names the two that are missing", gone != nil, true)
+			if gone != nil {
+				equal(w, "gc purges the withdrawn tree", w.collect(home, "--grace", "0", "--gone", gone[1]).Purged > 0, true)
+			}
+
+			// Without the repair, the three that are left might have only six fragments of a block.
+			ring.Nodes[3].Kill()
+			mount := w.mount(ring.Reader(), key)
+			w.same(source, mount.Dir)
+			w.must(mount.Unmount())
+		})
+	}
 }
 
 func TestRingOfOneOutlivesItsFirstNode(t *testing.T) {

@@ -24,19 +24,27 @@ import (
 // [fetch.Detour], and is safe for concurrent use.
 type Path struct {
 	parts    Parts
-	start    uint64       // where on the circle the node's lookups begin
+	start    uint64       // where on the circle lookups begin, if the node has no range
 	hotUntil atomic.Int64 // in Unix nanoseconds
 	calls    chan struct{}
 	shunned  shunList
 }
 
-// NewPath returns a node's Path. A reader has no place in the ring, and takes a random one.
+// NewPath returns a node's Path.
 func NewPath(parts Parts) *Path {
-	p := &Path{parts: parts, start: rand.Uint64(), calls: make(chan struct{}, maxPathCalls)}
-	if self, member := parts.Overlay.Self(); member {
-		p.start = prefixOf(self.ID)
+	return &Path{parts: parts, start: rand.Uint64(), calls: make(chan struct{}, maxPathCalls)}
+}
+
+// distance returns how far key lies beyond the nearest end of the node's ranges.
+// A node that has none takes a random place.
+func (p *Path) distance(key keys.Hash) uint64 {
+	distance := prefixOf(key) - p.start
+	for i, r := range p.parts.Overlay.Ranges() {
+		if d := prefixOf(key) - prefixOf(r.Last); i == 0 || d < distance {
+			distance = d
+		}
 	}
-	return p
+	return distance
 }
 
 // Warn notes that a holder has called a request hot.
@@ -77,23 +85,23 @@ func (p *Path) Fetch(ctx context.Context, list []keys.Hash, urgent bool, deliver
 	calls.Wait()
 }
 
-// firstHop returns the finger that a lookup of key would go to: the successor
-// of the furthest power of two from the start that does not pass the key. There
+// firstHop returns the first holder of the furthest power of two from the node's
+// place that does not pass the key: in Chord, the finger of a lookup. There
 // is none if that member holds the block, or lies beyond it.
 func (p *Path) firstHop(ctx context.Context, key keys.Hash) (none netip.AddrPort) {
-	distance := prefixOf(key) - p.start
+	distance := p.distance(key)
 	if distance == 0 {
 		return none
 	}
 	var point keys.Hash
-	binary.BigEndian.PutUint64(point[:], p.start+1<<(bits.Len64(distance)-1))
+	binary.BigEndian.PutUint64(point[:], prefixOf(key)-distance+1<<(bits.Len64(distance)-1))
 	route, err := holder.Route(ctx, p.parts.Overlay, point)
 	if err != nil || len(route.Nodes) < ring.Window {
 		return none
 	}
 	hop := route.Nodes[0]
 	// Each hop is nearer the key than the last, so no two wait for each other.
-	if prefixOf(key)-prefixOf(hop.ID) >= distance || p.shunned.has(hop.Addr) {
+	if prefixOf(key)-prefixOf(route.Range.Last) >= distance || p.shunned.has(hop.Addr) {
 		return none
 	}
 	if holders, _ := p.parts.Overlay.Cached(key); slices.Contains(holders.Nodes, hop) {

@@ -2,6 +2,7 @@ package node
 
 import (
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -10,7 +11,8 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// The memory is saved soon after the start, then less and less often.
+// The memory is saved soon after the start, then less and less often. A member
+// also saves it when its ranges change, since it will return to them after a crash.
 const (
 	firstSave = time.Second
 	lastSave  = 2 * time.Minute
@@ -47,12 +49,23 @@ func (m Memory) keep(ep *net.Endpoint, overlay ring.Overlay, log *slog.Logger) (
 	stopping := make(chan struct{})
 	var saver sync.WaitGroup
 	saver.Go(func() {
+		var saved []ring.Range
+		var glances <-chan time.Time
+		if _, member := overlay.Self(); member {
+			glances = time.Tick(firstSave)
+		}
 		for wait, last := firstSave, false; !last && m.Disk != nil; wait = min(2*wait, lastSave) {
-			select {
-			case <-time.After(wait):
-			case <-stopping:
-				last = true
+			for timer, due := time.After(wait), false; !due; {
+				select {
+				case <-timer:
+					due = true
+				case <-glances:
+					due = !slices.Equal(overlay.Ranges(), saved)
+				case <-stopping:
+					due, last = true, true
+				}
 			}
+			saved = overlay.Ranges()
 			place := ep.Coordinate()
 			if err := disk.WriteFile(m.Disk, m.Name, append(append([]byte{memoryVersion}, place[:]...), overlay.Memory()...)); err != nil {
 				log.Debug("known routes not saved", "error", err)

@@ -115,14 +115,17 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	place, routes := opts.Memory.load()
 	ep := net.NewEndpoint(conn, net.Options{RingKey: opts.RingKey, Streams: streams, Coordinate: place})
 	n.Client.Endpoint, n.closers = ep, append(n.closers, ep.Close)
+	var space func() (used, capacity int64)
 	if n.Client.Local != nil {
+		g := startGauge(n.Store)
+		space, n.closers = g.space, append(n.closers, g.close)
 		n.Client.Local.Hot = new(nearby.Heat).Note
 		n.Client.Local.Register(ep)
 	}
 	n.Overlay, err = ring.Open(ctx, ep, ring.Options{
 		Identity: identity, Advertise: opts.Advertise, Peers: opts.Peers,
 		Settings: opts.RingKey.Settings(), Logger: opts.Logger,
-		Memory: routes, Without: opts.Without,
+		Memory: routes, Without: opts.Without, Space: space,
 	})
 	if err != nil {
 		return err

@@ -32,6 +32,7 @@ type arc struct {
 	post
 	view    ring.Overlay
 	kinds   []store.Kind // that are kept at the location
+	ledgers map[store.Kind]*ledger
 	seeded  map[store.Kind]seeding
 	spans   []store.Span
 	queries []holder.Query // each span for each kind
@@ -62,15 +63,27 @@ func spansOf(r ring.Range) []store.Span {
 	return append(spans, store.Span{First: first, Last: last})
 }
 
+// duties joins the ranges that adjoin and have the same holders.
 func (k *Keeper) duties(ctx context.Context) (duties []duty) {
 	for location, view := range k.Overlay.Locations() {
 		for _, r := range view.Ranges() {
-			if route, err := holder.Route(ctx, view, r.Last); err == nil {
-				duties = append(duties, duty{post{location, r}, view, route.Nodes})
+			route, err := holder.Route(ctx, view, r.Last)
+			if err != nil {
+				continue
+			}
+			d := duty{post{location, r}, view, route.Nodes}
+			if last := len(duties) - 1; last >= 0 && duties[last].leadsInto(d) {
+				duties[last].keys.Last = r.Last
+			} else {
+				duties = append(duties, d)
 			}
 		}
 	}
 	return duties
+}
+
+func (d duty) leadsInto(next duty) bool {
+	return d.location == next.location && store.Prefix(&d.keys.Last)+1 == store.Prefix(&next.keys.First) && slices.Equal(d.route, next.route)
 }
 
 func sameDuties(a, b []duty) bool {
@@ -132,7 +145,7 @@ func (k *Keeper) takeRoll(ctx context.Context, duties []duty) (arcs []*arc) {
 }
 
 func (k *Keeper) newArc(d duty) *arc {
-	a := &arc{post: d.post, view: d.view, spans: spansOf(d.keys), seeded: map[store.Kind]seeding{}}
+	a := &arc{post: d.post, view: d.view, spans: spansOf(d.keys), ledgers: k.inherit(d.post), seeded: map[store.Kind]seeding{}}
 	for _, kind := range store.Kinds {
 		if d.location > 0 && !holder.Everywhere(k.Overlay, kind) {
 			continue
@@ -143,6 +156,19 @@ func (k *Keeper) newArc(d duty) *arc {
 		}
 	}
 	return a
+}
+
+// inherit takes the ledgers of an arc of the last round that overlaps p, or makes
+// new ones. Arcs do not share: together they can have more holders than a ledger.
+func (k *Keeper) inherit(p post) (ledgers map[store.Kind]*ledger) {
+	ledgers = map[store.Kind]*ledger{}
+	for old, a := range k.arcs {
+		if old.location == p.location && len(a.ledgers) > 0 && (old.keys.Contains(p.keys.Last) || p.keys.Contains(old.keys.Last)) {
+			ledgers, a.ledgers = a.ledgers, ledgers
+			break
+		}
+	}
+	return ledgers
 }
 
 // owned reports whether r lies within a range of the last round.

@@ -12,6 +12,7 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -23,6 +24,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -55,7 +57,6 @@ type Keeper struct {
 	running sync.WaitGroup
 
 	// The rest belongs to the goroutine that makes the rounds.
-	ledgers    map[shelf]*ledger
 	roster     *roster
 	arcs       map[post]*arc
 	strays     map[ring.Range]*stray
@@ -69,14 +70,14 @@ func Start(parts Parts, s Settings) *Keeper {
 	parts.Client.Repairing = true
 	k := &Keeper{
 		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
-		limiter: rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
-		ledgers: map[shelf]*ledger{}, roster: loadRoster(parts.Disk, time.Now()),
+		limiter:    rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
+		roster:     loadRoster(parts.Disk, time.Now()),
 		firstFresh: rand.Uint64(), scrubbedTo: loadScrubbed(parts.Disk, s.ScrubEvery),
 	}
 	// Repair must not push what readers use out of the node's cache.
 	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
 	k.spreader = spread.New(k.Overlay, &k.Client)
-	k.meet()
+	k.meet(k.fellows())
 	var ctx context.Context
 	ctx, k.cancel = context.WithCancel(context.Background())
 	k.running.Go(func() { k.run(ctx) })
@@ -87,7 +88,7 @@ func Start(parts Parts, s Settings) *Keeper {
 func (k *Keeper) Close() error {
 	k.cancel()
 	k.running.Wait()
-	k.meet()
+	k.meet(k.fellows())
 	return k.fetcher.Close()
 }
 
@@ -96,6 +97,7 @@ func (k *Keeper) Close() error {
 func (k *Keeper) run(ctx context.Context) {
 	var (
 		seen, served []duty
+		met          []keys.Hash
 		due          time.Time
 		unfinished   bool
 	)
@@ -106,8 +108,9 @@ func (k *Keeper) run(ctx context.Context) {
 			return
 		}
 		routes := k.duties(ctx)
-		if !sameDuties(routes, seen) || !time.Now().Before(due) {
-			k.meet()
+		if fellows := k.fellows(); !slices.Equal(fellows, met) || !time.Now().Before(due) {
+			k.meet(fellows)
+			met = fellows
 		}
 		changed, steady := !sameDuties(routes, served), sameDuties(routes, seen)
 		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {

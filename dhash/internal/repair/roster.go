@@ -52,7 +52,7 @@ func (r *roster) update(present map[keys.Hash]ring.Node, displaced func(ring.Nod
 	})
 }
 
-// absence finds an outage where half of a route went within one delay. It lasts
+// absence finds an outage where half of the holders went within one delay. It lasts
 // while they trickle back, lest the first to return repair for the rest.
 func (r *roster) absence(now time.Time, delay time.Duration) absence {
 	if len(r.absent) == 0 || now.Sub(r.outageSeen) > delay {
@@ -63,7 +63,7 @@ func (r *roster) absence(now time.Time, delay time.Duration) absence {
 		for times[last].Sub(times[first]) > max(delay, maxInterval) {
 			first++
 		}
-		if gone := last - first + 1; 2*gone >= min(gone+len(r.present), ring.Window) {
+		if gone := last - first + 1; 2*gone >= min(gone+len(r.present), max(len(r.present), ring.Window)) {
 			r.outage, r.outageSeen = times[last], now
 		}
 	}

@@ -21,22 +21,15 @@ type survey struct {
 	slots  []int // of arc.nodes
 }
 
-// A shelf is the keys of one kind at one location. Each has a ledger.
-type shelf struct {
-	location int
-	kind     store.Kind
-}
-
 func (k *Keeper) newSurvey(a *arc, kind store.Kind) *survey {
 	ids := make([]keys.Hash, len(a.nodes))
 	for i, node := range a.nodes {
 		ids[i] = node.ID
 	}
-	at := shelf{a.location, kind}
-	if k.ledgers[at] == nil {
-		k.ledgers[at] = newLedger()
+	if a.ledgers[kind] == nil {
+		a.ledgers[kind] = newLedger()
 	}
-	return &survey{k, a, kind, k.ledgers[at], k.ledgers[at].admit(ids)}
+	return &survey{k, a, kind, a.ledgers[kind], a.ledgers[kind].admit(ids)}
 }
 
 // reconcile descends each holder's tree to the leaves that differ from the

@@ -19,7 +19,6 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/simnet"
-	"github.com/cooperative-fs/cfs/ring"
 )
 
 // Options configure [New].
@@ -186,27 +185,6 @@ func (w *World) Crash(hosts ...*Host) {
 	for _, h := range hosts {
 		w.Stop(h)
 	}
-}
-
-// Settle waits until every member knows the true holders of its own keys.
-func (w *World) Settle() {
-	w.t.Helper()
-	w.Until("the ring has settled", 5*time.Minute, func() bool {
-		members := w.Members()
-		slices.SortFunc(members, func(a, b *Host) int { return a.Client.Self.Compare(b.Client.Self) })
-		for i, h := range members {
-			route, _ := h.Overlay.Cached(h.Client.Self)
-			if len(route.Nodes) != min(len(members), ring.Window) {
-				return false
-			}
-			for j, n := range route.Nodes {
-				if want := members[(i+j)%len(members)]; n.ID != want.Client.Self || n.Addr != want.Addr {
-					return false
-				}
-			}
-		}
-		return true
-	})
 }
 
 // Until lets virtual time pass until a condition holds.

@@ -34,12 +34,6 @@ func (r *run) await(what string, check func() error) {
 	}
 }
 
-// at returns the ring as a host sees it from a location, if it knows of that one.
-func at(h *sim.Host, location int) ring.Overlay {
-	locations := h.Overlay.Locations()
-	return locations[min(location, len(locations)-1)]
-}
-
 // routes returns the holders at each location that keys of a kind must have.
 // It fails if any other member has the key.
 func (r *run) routes(kind store.Kind, key keys.Hash, has func(*sim.Host) bool) (routes [][]*sim.Host, _ error) {
@@ -63,47 +57,18 @@ func (r *run) routes(kind store.Kind, key keys.Hash, has func(*sim.Host) bool) (
 }
 
 // holders returns key's route at a location as its one owner knows it, if the route is sound.
-func (r *run) holders(location int, key keys.Hash) (hosts []*sim.Host, err error) {
-	members := r.Members()
-	owners := slices.DeleteFunc(slices.Clone(members), func(h *sim.Host) bool {
-		return !slices.ContainsFunc(at(h, location).Ranges(), func(own ring.Range) bool { return own.Contains(key) })
+func (r *run) holders(location int, key keys.Hash) ([]*sim.Host, error) {
+	owners := slices.DeleteFunc(r.Members(), func(h *sim.Host) bool {
+		return !slices.ContainsFunc(h.At(location).Ranges(), func(own ring.Range) bool { return own.Contains(key) })
 	})
 	if len(owners) != 1 {
 		return nil, fmt.Errorf("key %v is owned by %v", key, indexes(owners))
 	}
-	route, _ := at(owners[0], location).Cached(key)
-	for _, n := range route.Nodes {
-		i := slices.IndexFunc(members, func(h *sim.Host) bool { return h.Client.Self == n.ID && h.Addr == n.Addr })
-		if i < 0 || slices.Contains(hosts, members[i]) || !at(members[i], location).Covers(key) {
-			return nil, fmt.Errorf("host %d has %v on a route: it is gone, there twice or unaware", owners[0].Index, n)
-		}
-		hosts = append(hosts, members[i])
-	}
-	if len(hosts) != min(len(members), ring.Window) || hosts[0] != owners[0] {
-		return nil, fmt.Errorf("host %d has the route %v in a ring of %d", owners[0].Index, indexes(hosts), len(members))
-	}
-	return hosts, nil
-}
-
-func (r *run) checkRoutes() error {
-	for _, h := range r.Members() {
-		ranges := h.Overlay.Ranges()
-		if len(ranges) == 0 {
-			return fmt.Errorf("host %d owns no keys", h.Index)
-		}
-		for _, own := range ranges {
-			for _, key := range []keys.Hash{own.First, own.Last} {
-				if _, err := r.holders(0, key); err != nil {
-					return err
-				}
-			}
-		}
-	}
-	return nil
+	return r.RouteOf(owners[0], location, key)
 }
 
 func (r *run) checkRing() error {
-	err := r.checkRoutes()
+	err := r.CheckRoutes()
 	for i, b := range r.blocks {
 		if err == nil && r.owes(b.promise) {
 			err = r.checkBlock(i, b.Key())

@@ -86,7 +86,7 @@ func Run(t *testing.T, seed uint64, settings keys.RingSettings, tally *Tally) {
 	for range nodes {
 		r.join()
 	}
-	r.await("the ring has not formed", r.checkRoutes)
+	r.await("the ring has not formed", r.CheckRoutes)
 	r.publish()
 	r.calm()
 	for range count {

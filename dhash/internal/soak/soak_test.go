@@ -17,8 +17,25 @@ var (
 	placement = flag.String("placement", "", "the ring's placement")
 )
 
+// settingsFor gives the seeds of a CAN each number of realities and peers in turn.
+func settingsFor(overlay string, seed uint64) keys.RingSettings {
+	settings := keys.RingSettings{Overlay: overlay, Placement: *placement}
+	if overlay == "can" {
+		settings.Realities, settings.MaxPeers = int(1+seed%2), int(1+seed%3)
+	}
+	return settings
+}
+
+func TestZonesWeatherAStorm(t *testing.T) {
+	const seed = 5
+	for _, overlay := range []string{"can", "fpn"} {
+		t.Run(overlay, func(t *testing.T) {
+			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(overlay, seed), new(soak.Tally)) })
+		})
+	}
+}
+
 func TestSoak(t *testing.T) {
-	settings := keys.RingSettings{Overlay: *overlay, Placement: *placement}
 	var tally soak.Tally
 	passed := 0
 	for seed := *first; seed < *first+*seeds; seed++ {
@@ -30,7 +47,7 @@ func TestSoak(t *testing.T) {
 				}
 				t.Logf("seed %d failed. To repeat it: make soak SEED=%d OVERLAY=%s PLACEMENT=%s COUNT=20", seed, seed, *overlay, *placement)
 			}()
-			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settings, &tally) })
+			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(*overlay, seed), &tally) })
 		})
 	}
 	t.Logf("%d of %d seeds passed: %+v", passed, *seeds, tally)

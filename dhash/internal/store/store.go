@@ -74,6 +74,9 @@ type Usage struct {
 	Capacity int64 // the lesser of the configured one and what the disk allows
 }
 
+// ForNew returns the part of the capacity that new blocks may fill. The rest is for repair.
+func (u Usage) ForNew() int64 { return u.Capacity - min(u.Capacity/repairShare, maxRepairReserve) }
+
 // Open opens or makes the store on opts.Disk, and recovers it after a crash. It
 // fails with [disk.ErrLocked] if the store is open already.
 func Open(opts Options) (_ *Store, err error) {

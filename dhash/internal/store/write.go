@@ -40,7 +40,7 @@ func (s *Store) Put(records []Record) error {
 // HasRoom reports whether so many bytes of new blocks leave repair its reserve.
 func (s *Store) HasRoom(bytes int) bool {
 	usage := s.Usage()
-	return usage.Bytes+int64(bytes) <= usage.Capacity-min(usage.Capacity/repairShare, maxRepairReserve)
+	return usage.Bytes+int64(bytes) <= usage.ForNew()
 }
 
 // PutSigned stores a signed block in place of any under key. It may exceed the
