@@ -15,6 +15,11 @@ type Status struct {
 	Overlay   string `json:"overlay"`
 	Placement string `json:"placement"`
 
+	// The shape of a CAN. They are zero for other overlays.
+	Dimensions int `json:"dimensions,omitzero"`
+	Realities  int `json:"realities,omitzero"`
+	MaxPeers   int `json:"max_peers,omitzero"`
+
 	// Survives is how many node losses a block put now would survive.
 	Survives int `json:"survives"`
 
@@ -45,7 +50,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		return Status{}, fmt.Errorf("the ring is %w: %w", ErrUnavailable, err)
 	}
 	settings := n.parts.Overlay.Settings()
-	status := Status{Overlay: settings.Overlay, Placement: settings.Placement, Nodes: make([]NodeStatus, len(members))}
+	status := Status{
+		Overlay: settings.Overlay, Placement: settings.Placement, Nodes: make([]NodeStatus, len(members)),
+		Dimensions: settings.Dimensions, Realities: settings.Realities, MaxPeers: settings.MaxPeers,
+	}
 	var calls errgroup.Group
 	calls.SetLimit(64)
 	for i, member := range members {

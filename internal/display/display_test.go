@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/fstest"
 	"time"
+
+	"github.com/cooperative-fs/cfs/dhash"
 )
 
 func TestEscape(t *testing.T) {
@@ -18,6 +20,16 @@ func TestEscape(t *testing.T) {
 	} {
 		if got := Escape(text); got != want {
 			t.Errorf("Escape(%q) = %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestRingAdvisesMoreNodesFromFourFifths(t *testing.T) {
+	for bytes, advised := range map[int64]bool{299: false, 300: true} {
+		nodes := []dhash.NodeStatus{{Reachable: true, Bytes: 100, Capacity: 100}, {Reachable: true, Bytes: bytes, Capacity: 400}, {}}
+		var out strings.Builder
+		if err := Ring(&out, dhash.Status{Nodes: nodes}); err != nil || strings.Contains(out.String(), "80% full: add nodes") != advised {
+			t.Errorf("with %d of 500 bytes used: error %v, and\n%s", 100+bytes, err, &out)
 		}
 	}
 }

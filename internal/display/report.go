@@ -36,18 +36,30 @@ func survives(losses int) string {
 	return "survives the loss of any " + units.Count(losses, "node")
 }
 
+// crowded is the share of a ring's capacity from which writes may be refused.
+const crowded = 0.8
+
 // Ring writes a table of a ring's nodes.
 func Ring(w io.Writer, status dhash.Status) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NODE\tADDRESS\tSTATE\tBLOCKS\tUSED\tCAPACITY")
+	var used, capacity float64
 	for _, n := range status.Nodes {
+		used, capacity = used+float64(n.Bytes), capacity+float64(n.Capacity)
 		state := "unreachable\t-\t-\t-"
 		if n.Reachable {
 			state = fmt.Sprintf("up\t%d\t%s\t%s", n.Blocks, units.Size(n.Bytes), units.Size(n.Capacity))
 		}
 		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
 	}
-	fmt.Fprintf(table, "\n%s, %s overlay, %s placement. New data %s.\n",
-		units.Count(len(status.Nodes), "node"), Escape(status.Overlay), Escape(status.Placement), survives(status.Survives))
+	overlay := Escape(status.Overlay) + " overlay"
+	if status.Dimensions > 0 {
+		overlay += fmt.Sprintf(" (dimensions %d, realities %d, max-peers %d)", status.Dimensions, status.Realities, status.MaxPeers)
+	}
+	fmt.Fprintf(table, "\n%s, %s, %s placement. New data %s.\n",
+		units.Count(len(status.Nodes), "node"), overlay, Escape(status.Placement), survives(status.Survives))
+	if capacity > 0 && used/capacity >= crowded {
+		fmt.Fprintf(table, "The ring is %.0f%% full: add nodes, or free space with cfs forget and cfs gc.\n", 100*used/capacity)
+	}
 	return table.Flush()
 }
