@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -24,7 +25,7 @@ func gcCommand() *cli.Command {
 		Flags: command.Flags(
 			&cli.BoolFlag{Name: "dry-run", Usage: "count, and change nothing"},
 			&cli.StringFlag{Name: "grace", Value: "24h", Usage: "free only what an earlier run found unreached this `TIME` ago; 0 frees at once"},
-			&cli.StringSliceFlag{Name: "gone", Usage: "go on without the node with this `ID`, which will never return"},
+			&cli.StringSliceFlag{Name: "gone", Usage: "go on without the node with this `ID`, which will never return; commas separate several"},
 			jsonFlag(),
 		),
 		Action: runGC,
@@ -40,7 +41,10 @@ func runGC(c *cli.Context) error {
 		return err
 	}
 	grace, err := units.ParseDuration(c.String("grace"))
-	opts := dhash.CollectOptions{Grace: grace, DryRun: c.Bool("dry-run"), Gone: c.StringSlice("gone")}
+	opts := dhash.CollectOptions{Grace: grace, DryRun: c.Bool("dry-run")}
+	for _, ids := range c.StringSlice("gone") {
+		opts.Gone = append(opts.Gone, strings.Split(ids, ",")...)
+	}
 	switch {
 	case err != nil:
 		return command.Usage(fmt.Errorf("--grace: %w", err))
