@@ -3,14 +3,11 @@ package repair
 import (
 	"context"
 	"math"
-	"math/bits"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
-	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -31,6 +28,7 @@ type duty struct {
 type arc struct {
 	post
 	view    ring.Overlay
+	route   []ring.Node  // in the last round
 	kinds   []store.Kind // that are kept at the location
 	ledgers map[store.Kind]*ledger
 	seeded  map[store.Kind]seeding
@@ -90,60 +88,6 @@ func sameDuties(a, b []duty) bool {
 	return slices.EqualFunc(a, b, func(a, b duty) bool { return a.post == b.post && slices.Equal(a.route, b.route) })
 }
 
-// takeRoll asks every holder for its digests, in one call for all locations. Where
-// they agree with the ledger, that is all the traffic of a round.
-func (k *Keeper) takeRoll(ctx context.Context, duties []duty) (arcs []*arc) {
-	present, listed, kept := map[keys.Hash]ring.Node{}, map[keys.Hash]bool{}, map[post]*arc{}
-	for _, d := range duties {
-		if kept[d.post] = k.arcs[d.post]; kept[d.post] == nil {
-			kept[d.post] = k.newArc(d)
-			// What the last owner of these keys held is not known here.
-			if k.arcs != nil && d.location == 0 && !k.owned(d.keys) {
-				k.roster.grewAt = time.Now()
-			}
-		}
-	}
-	for rest := slices.Clone(duties); len(rest) > 0; {
-		route := rest[0].route
-		var alike []*arc
-		rest = slices.DeleteFunc(rest, func(d duty) bool {
-			same := slices.Equal(d.route, route)
-			if same {
-				alike = append(alike, kept[d.post])
-			}
-			return same
-		})
-		k.call(ctx, alike, route)
-		for _, node := range route {
-			listed[node.ID] = true
-		}
-		for _, node := range alike[0].nodes {
-			present[node.ID] = node
-		}
-		if len(alike[0].nodes) > 0 {
-			arcs = append(arcs, alike...)
-		}
-	}
-	k.arcs = kept
-
-	var left []ring.Node
-	for id, node := range k.roster.present {
-		if !listed[id] {
-			left = append(left, node)
-		}
-	}
-	alive := askEach(left, func(node ring.Node) bool {
-		status, err := k.Client.Status(ctx, node)
-		return err == nil && status.ID == node.ID
-	})
-	displaced := func(node ring.Node) bool { i := slices.Index(left, node); return i >= 0 && alive[i] }
-	k.roster.update(present, displaced, time.Now(), max(k.settings.Delay, maxInterval))
-	if err := k.roster.save(k.Disk); err != nil {
-		k.Logger.Debug("holders not saved", "error", err)
-	}
-	return arcs
-}
-
 func (k *Keeper) newArc(d duty) *arc {
 	a := &arc{post: d.post, view: d.view, spans: spansOf(d.keys), ledgers: k.inherit(d.post), seeded: map[store.Kind]seeding{}}
 	for _, kind := range store.Kinds {
@@ -179,53 +123,6 @@ func (k *Keeper) owned(r ring.Range) bool {
 		}
 	}
 	return false
-}
-
-// call takes the roll of arcs that have the same holders.
-func (k *Keeper) call(ctx context.Context, arcs []*arc, nodes []ring.Node) {
-	var queries []holder.Query
-	for _, a := range arcs {
-		queries = append(queries, a.queries...)
-	}
-	type answer struct {
-		sums []uint64
-		room bool
-		err  error
-	}
-	answers := askEach(nodes, func(node ring.Node) (r answer) {
-		r.sums, r.room, r.err = k.Client.Digest(ctx, node, queries)
-		return r
-	})
-	wasFull, from := arcs[0].full(), 0
-	for _, a := range arcs {
-		a.nodes, a.sums, a.usable = nil, nil, 0
-		for i, r := range answers {
-			if r.err != nil {
-				continue
-			}
-			if r.room {
-				a.usable |= 1 << len(a.nodes)
-			}
-			a.nodes, a.sums = append(a.nodes, nodes[i]), append(a.sums, r.sums[from:][:len(a.queries)])
-		}
-		from += len(a.queries)
-	}
-	if full := arcs[0].full(); full > wasFull {
-		k.Logger.Warn("holders are full, which limits repair; free space or add nodes", "full", full, "of", len(arcs[0].nodes))
-	}
-}
-
-func (a *arc) full() int { return len(a.nodes) - bits.OnesCount32(a.usable) }
-
-// askEach asks all nodes at once.
-func askEach[T any](nodes []ring.Node, ask func(ring.Node) T) []T {
-	answers := make([]T, len(nodes))
-	var calls sync.WaitGroup
-	for i, node := range nodes {
-		calls.Go(func() { answers[i] = ask(node) })
-	}
-	calls.Wait()
-	return answers
 }
 
 // busy reports whether the arc has been written to since the last round. Listing

@@ -83,6 +83,9 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 	for _, s := range strays {
 		if err == nil && len(s.cursors) == 0 && !start.Before(s.retryAt) {
 			s.retryAt = start.Add(max(retryRounds*k.interval, start.Sub(s.since)/4))
+			if free := s.since.Add(k.settings.Delay); free.After(start) && free.Before(s.retryAt) {
+				s.retryAt = free
+			}
 		}
 	}
 	k.strays = strays
@@ -98,8 +101,11 @@ func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, no
 	case store.Signed:
 		return k.passCopies(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
 	}
+	if len(list) > 0 {
+		nodes = k.fullestLast(ctx, nodes)
+	}
 	for len(list) > 0 {
-		records, used, err := k.readSome(list)
+		records, used, err := k.readSome(list, batchBytes)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -119,13 +125,13 @@ func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, no
 	return safe, refused, nil
 }
 
-// readSome returns the records of the first so many keys, as many as fit a batch.
-func (k *Keeper) readSome(list []keys.Hash) (records []store.Record, used int, err error) {
+// readSome returns the records of the first so many keys, until they make up bytes.
+func (k *Keeper) readSome(list []keys.Hash, bytes int) (records []store.Record, used int, err error) {
 	infos, err := k.Store.Stat(list)
 	if err != nil {
 		return nil, 0, err
 	}
-	for size := 0; used < len(list) && size < batchBytes; used++ {
+	for size := 0; used < len(list) && size < bytes; used++ {
 		size += holder.Bytes(infos[used].Size, infos[used].Mask)
 	}
 	var unread []keys.Hash

@@ -54,8 +54,17 @@ const (
 	yieldFor    = time.Second
 	yieldFactor = 4
 
-	// garbageShare of a segment makes it worth copying the rest.
-	garbageShare = 0.25
+	// A node that has filled relieveFrom of its capacity moves fragments until it is
+	// no fuller than its fellows, or than relieveTo. It does not bother for less than
+	// reliefShare, since to free any space it must copy its segments.
+	relieveFrom = 0.75
+	relieveTo   = 0.7
+	reliefShare = 1.0 / 32
+
+	// garbageShare of a segment makes it worth copying the rest, and on a nearly
+	// full node a far smaller one.
+	garbageShare       = 0.25
+	scarceGarbageShare = reliefShare / 2
 )
 
 // Sizes.

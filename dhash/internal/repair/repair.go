@@ -4,7 +4,8 @@
 // Each node looks after the keys whose first holder it is. It compares digests
 // with the other holders, makes new fragments of blocks that have too few within
 // reach, and brings signed blocks up to date. Each node also hands on what it
-// holds for keys whose route it has left, and tidies its store.
+// holds for keys whose route it has left, makes room when it is nearly full, and
+// tidies its store.
 package repair
 
 import (
@@ -62,6 +63,9 @@ type Keeper struct {
 	strays     map[ring.Range]*stray
 	firstFresh uint64 // where this node's new fragment indexes start
 	scrubbedTo time.Time
+	full       int     // holders, in the last round
+	tolerated  float64 // the share of garbage at the last compaction
+	relieveAt  time.Time
 }
 
 // Start begins maintenance, which runs until [Keeper.Close].
@@ -145,10 +149,9 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 	}
 	left, err := k.handOn(ctx)
 	report("hand fragments on", err)
+	report("compact the store", k.tidy(ctx))
+	report("make room", k.relieve(ctx))
 	report("scrub", k.scrub(ctx, arcs))
-	if k.Store.Untidy() {
-		report("compact the store", k.Store.Compact(ctx, garbageShare))
-	}
 	return unfinished || left
 }
 

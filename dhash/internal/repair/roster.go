@@ -16,11 +16,11 @@ const rosterName = "holders"
 
 // A roster follows who has lately held this node's keys.
 type roster struct {
-	present  map[keys.Hash]ring.Node
-	absent   map[keys.Hash]time.Time // since when
-	grewAt   time.Time               // when the node last took over another's keys
-	saved    []byte
-	bootedAt time.Time
+	present   map[keys.Hash]ring.Node
+	absent    map[keys.Hash]time.Time // since when
+	shiftedAt time.Time               // when the node last took over keys, or a full route changed
+	saved     []byte
+	bootedAt  time.Time
 
 	outage     time.Time // when the latest outage began
 	outageSeen time.Time // when half were last found away
@@ -68,7 +68,7 @@ func (r *roster) absence(now time.Time, delay time.Duration) absence {
 		}
 	}
 	booting := len(times) > 0 && times[0].Equal(r.bootedAt) && now.Sub(r.bootedAt) < min(delay, bootTime)
-	return absence{slices.MaxFunc(append(times, r.grewAt), time.Time.Compare), r.outage, booting}
+	return absence{slices.MaxFunc(append(times, r.shiftedAt), time.Time.Compare), r.outage, booting}
 }
 
 func (r *roster) save(d disk.Disk) error {

@@ -25,13 +25,16 @@ type batch struct {
 	*Spreader
 	entries      []entry
 	targets      map[ring.Node]*target
-	held         func(context.Context, ring.Node, []keys.Hash) ([]uint64, error)
+	held         inquiry
 	mending      *Mending     // nil unless the blocks are being repaired
 	first, fresh *place.Order // for blocks that are new, and those that are not
 
 	mu        sync.Mutex // guards entries and targets while calls are under way
 	sentBytes int
 }
+
+// An inquiry returns the fragments that a node has of each block.
+type inquiry func(context.Context, ring.Node, []keys.Hash) ([]uint64, error)
 
 // An entry is one block.
 type entry struct {

@@ -54,6 +54,11 @@ func (b *batch) trim(ctx context.Context) error {
 			}
 		}
 	}
+	return b.drop(ctx, drops)
+}
+
+// drop has holders give up fragments.
+func (b *batch) drop(ctx context.Context, drops map[*target][]store.Item) error {
 	for t, items := range drops {
 		for some := range slices.Chunk(items, holder.MaxKeys) {
 			if err := b.attempt(ctx, t, func() error { return b.client.Trim(ctx, t.node, some) }); err != nil {

@@ -22,23 +22,12 @@ type Passed struct {
 // Pass gives a node's own fragments, as they are, to the poorest of nodes, unless
 // the block is safe there without them. It also returns the bytes that it sent.
 func (s *Spreader) Pass(ctx context.Context, records []store.Record, nodes []ring.Node) ([]Passed, int, error) {
-	list := make([]keys.Hash, len(records))
-	for i := range records {
-		list[i] = records[i].Key
-	}
-	b, err := s.newBatch(ctx, list, func(context.Context, ring.Overlay, keys.Hash) (ring.Route, error) {
-		return ring.Route{Nodes: nodes}, nil
-	})
+	b, err := s.surveyAll(ctx, records, nodes, s.client.Readable) // the caller may delete its own
 	if err != nil {
 		return nil, 0, err
 	}
-	b.mending, b.held = new(Mending), s.client.Readable // the caller may delete its own
-	if err := b.survey(ctx); err != nil {
-		return nil, 0, err
-	}
-	held := func(body []byte, t task) []byte { return holder.AppendHeld(body, records[t.entry].Select(t.mask)) }
 	for b.offer(records) {
-		if err := b.deliverAll(ctx, cargo{func(i int) int { return records[i].Size }, held}); err != nil {
+		if err := b.deliverAll(ctx, cargoOf(records)); err != nil {
 			return nil, b.sentBytes, err
 		}
 	}
@@ -49,6 +38,29 @@ func (s *Spreader) Pass(ctx context.Context, records []store.Record, nodes []rin
 		passed[i] = Passed{distinct, records[i].Mask&^place.Union(layout) == 0 || distinct >= min(len(nodes)*erasure.Needed, erasure.Kept)}
 	}
 	return passed, b.sentBytes, nil
+}
+
+// surveyAll asks each of nodes what it has of the blocks of records.
+func (s *Spreader) surveyAll(ctx context.Context, records []store.Record, nodes []ring.Node, held inquiry) (*batch, error) {
+	list := make([]keys.Hash, len(records))
+	for i := range records {
+		list[i] = records[i].Key
+	}
+	b, err := s.newBatch(ctx, list, func(context.Context, ring.Overlay, keys.Hash) (ring.Route, error) {
+		return ring.Route{Nodes: nodes}, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	b.mending, b.held = new(Mending), held
+	return b, b.survey(ctx)
+}
+
+func cargoOf(records []store.Record) cargo {
+	return cargo{
+		size: func(entry int) int { return records[entry].Size },
+		load: func(body []byte, t task) []byte { return holder.AppendHeld(body, records[t.entry].Select(t.mask)) },
+	}
 }
 
 // offer queues the fragments that are still wanted, and reports whether there are any.

@@ -32,8 +32,9 @@ const (
 	flushCount = 32 << 10
 	maxBacklog = 4 * flushCount
 
-	// A store is worth compacting when this share of it has become garbage.
-	untidyShare = 16
+	// A store is worth compacting when its new garbage is this much of what makes
+	// a segment worth it.
+	untidyShare = 0.25
 	// moveBytes is how much a compaction copies at a time.
 	moveBytes = 4 << 20
 

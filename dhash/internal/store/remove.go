@@ -48,11 +48,11 @@ func (s *Store) rewrite(k Kind, list []keys.Hash, edit func(i int, old Record) R
 }
 
 // Untidy reports whether enough may have been replaced or deleted to be worth a
-// [Store.Compact].
-func (s *Store) Untidy() bool {
+// [Store.Compact] with that share.
+func (s *Store) Untidy(share float64) bool {
 	s.index.mu.Lock()
 	defer s.index.mu.Unlock()
-	return !s.index.measured || s.index.garbage > s.segments.bytes()/untidyShare
+	return !s.index.measured || float64(s.index.garbage) > untidyShare*share*float64(s.segments.bytes())
 }
 
 // Compact copies what is still wanted out of the segments of which more than a

@@ -1,0 +1,174 @@
+package repair
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
+	"github.com/cooperative-fs/cfs/dhash/internal/spread"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
+)
+
+// A new block needs 14 nodes with room on its route. So a node that is nearly full
+// moves fragments to emptier nodes of their routes, where they count just the same.
+
+var errRelieved = errors.New("enough has been moved")
+
+func nearlyFull(u store.Usage) bool { return float64(u.Bytes) >= relieveFrom*float64(u.Capacity) }
+
+// tidy compacts the store, and far more thoroughly if that is nearly full.
+func (k *Keeper) tidy(ctx context.Context) error {
+	share := garbageShare
+	if nearlyFull(k.Store.Usage()) {
+		share = scarceGarbageShare
+	}
+	if share >= k.tolerated && !k.Store.Untidy(share) {
+		return nil
+	}
+	k.tolerated = share
+	return k.Store.Compact(ctx, share)
+}
+
+// relieve brings a nearly full node down to the level of its fellow holders.
+func (k *Keeper) relieve(ctx context.Context) error {
+	usage := k.Store.Usage()
+	if !nearlyFull(usage) || time.Now().Before(k.relieveAt) {
+		return nil
+	}
+	var (
+		stretches []stretch
+		fellows   []ring.Node
+	)
+	err := k.eachStretch(ctx, store.Content, false, func(s stretch) error {
+		if takers := k.takers(s); len(takers) >= erasure.Kept {
+			stretches = append(stretches, s)
+			fellows = append(fellows, slices.DeleteFunc(takers, func(n ring.Node) bool { return slices.Contains(fellows, n) })...)
+		}
+		return nil
+	})
+	if err != nil || len(stretches) == 0 {
+		return err
+	}
+	level, room := k.sound(ctx, fellows)
+	excess := usage.Bytes - int64(level*float64(usage.Capacity))
+	if excess < int64(reliefShare*float64(usage.Capacity)) {
+		return nil
+	}
+	moved, err := k.shed(ctx, stretches, excess, room)
+	if moved == 0 {
+		k.relieveAt = time.Now().Add(retryRounds * k.interval)
+		return err
+	}
+	k.Logger.Info("nearly full; moved fragments to other nodes", "bytes", moved)
+	return cmp.Or(err, k.Store.Compact(ctx, scarceGarbageShare))
+}
+
+// takers returns the nodes that could stand in for this one on every route of s that it is on.
+func (k *Keeper) takers(s stretch) (takers []ring.Node) {
+	first := true
+	for _, nodes := range s.routes {
+		if !slices.ContainsFunc(nodes, k.Client.IsLocal) {
+			continue
+		}
+		if first {
+			takers, first = slices.Clone(nodes), false
+		}
+		takers = slices.DeleteFunc(takers, func(n ring.Node) bool { return k.Client.IsLocal(n) || !slices.Contains(nodes, n) })
+	}
+	return takers
+}
+
+// usages gives zero for a node that does not answer.
+func (k *Keeper) usages(ctx context.Context, nodes []ring.Node) []store.Usage {
+	return askEach(nodes, func(node ring.Node) store.Usage {
+		if status, err := k.Client.Status(ctx, node); err == nil && status.ID == node.ID {
+			return status.Usage
+		}
+		return store.Usage{}
+	})
+}
+
+// fullestLast moves the nodes that would soon have to shed what they are given to the end of a route.
+func (k *Keeper) fullestLast(ctx context.Context, route []ring.Node) []ring.Node {
+	fill := map[ring.Node]float64{}
+	for i, u := range k.usages(ctx, route) {
+		fill[route[i]] = max(float64(u.Bytes)/float64(max(u.Capacity, 1)), relieveTo)
+	}
+	return slices.SortedStableFunc(slices.Values(route), func(a, b ring.Node) int { return cmp.Compare(fill[a], fill[b]) })
+}
+
+// sound returns the share of their capacity that nodes should fill, and their room below that.
+func (k *Keeper) sound(ctx context.Context, nodes []ring.Node) (level float64, room spread.Room) {
+	usages := k.usages(ctx, nodes)
+	var bytes, capacity float64
+	for _, u := range usages {
+		bytes, capacity = bytes+float64(u.Bytes), capacity+float64(u.Capacity)
+	}
+	level, room = max(bytes/max(capacity, 1), relieveTo), spread.Room{}
+	for i, u := range usages {
+		if free := int64(level*float64(u.Capacity)) - u.Bytes; free > 0 {
+			room[nodes[i]] = free
+		}
+	}
+	return level, room
+}
+
+// shed moves about so many bytes of stretches, for at most a round's time. It starts
+// at random, so as not to dwell on what cannot move.
+func (k *Keeper) shed(ctx context.Context, stretches []stretch, bytes int64, room spread.Room) (moved int64, err error) {
+	start := time.Now()
+	rand.Shuffle(len(stretches), func(i, j int) { stretches[i], stretches[j] = stretches[j], stretches[i] })
+	for _, s := range stretches {
+		takers := slices.DeleteFunc(k.takers(s), func(n ring.Node) bool { return room[n] <= 0 })
+		if len(takers) == 0 {
+			continue
+		}
+		move := func(list []keys.Hash) error {
+			list, err := k.uncondemned(store.Content, list)
+			for len(list) > 0 && err == nil {
+				if moved >= bytes || time.Since(start) > roundTime {
+					return errRelieved
+				}
+				var (
+					size int64
+					used int
+				)
+				size, used, err = k.shedSome(ctx, list, bytes-moved, takers, room)
+				moved, list = moved+size, list[used:]
+			}
+			return err
+		}
+		cut := s.span.First + rand.Uint64N(max(s.span.Last-s.span.First, 1))
+		for _, span := range []store.Span{{First: cut, Last: s.span.Last}, {First: s.span.First, Last: cut}} {
+			if err := k.eachBatch(store.Content, span, move); errors.Is(err, errRelieved) {
+				return moved, nil
+			} else if err != nil {
+				return moved, err
+			}
+		}
+	}
+	return moved, nil
+}
+
+// shedSome tries to move the first so many keys of list, which make up at most about bytes.
+func (k *Keeper) shedSome(ctx context.Context, list []keys.Hash, bytes int64, takers []ring.Node, room spread.Room) (moved int64, used int, err error) {
+	records, used, err := k.readSome(list, int(min(bytes, batchBytes)))
+	if err != nil {
+		return 0, used, err
+	}
+	records, sent, err := k.spreader.Shed(ctx, records, takers, room)
+	gone := make([]keys.Hash, len(records))
+	for i, r := range records {
+		gone[i], moved = r.Key, moved+int64(len(r.Data))
+	}
+	if len(gone) > 0 {
+		err = cmp.Or(err, k.Store.Delete(store.Content, gone))
+	}
+	return moved, used, cmp.Or(err, k.spend(ctx, sent, false))
+}
