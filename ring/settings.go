@@ -41,7 +41,7 @@ func choose(s keys.RingSettings) (protocol, error) {
 	case "chord":
 		p = chordProtocol{}
 	case "fpn":
-		p = zoneProtocol{geometry: fpn.Network{}, factor: fpn.Branching, weighs: true}
+		p = zoneProtocol{geometry: fpn.Network{Striped: true}, factor: fpn.Branching, weighs: true}
 	default:
 		return nil, fmt.Errorf("the ring's overlay %q is unknown here", s.Overlay)
 	}

@@ -24,7 +24,11 @@ const (
 )
 
 // A Network is a [zone.Geometry].
-type Network struct{}
+type Network struct {
+	// Striped says that a key's data lies along its route. In the paper it is all
+	// with the owner of its zone.
+	Striped bool
+}
 
 // Realities returns 1.
 func (Network) Realities() int { return 1 }

@@ -27,22 +27,27 @@ type Budget struct {
 	// Density is the bytes that the whole key space holds. Keys are hashes, so a
 	// zone's size is that times its volume.
 	Density float64
+	// MeanZone is the bytes that a node holds for each of its zones, on average.
+	MeanZone float64
+	// MeanVolume is the share of the key space that a node owns, on average.
+	MeanVolume float64
 	// Utilisation is the share of the capacity that is in use.
 	Utilisation float64
 }
 
 // BudgetOf returns the budget for loads, or false if they give no capacities.
 func BudgetOf(loads map[keys.Hash]zone.Load) (b Budget, ok bool) {
-	var used, capacity, volume, nodes float64
+	var used, capacity, volume, zones, nodes float64
 	for _, l := range loads {
 		if l.Capacity > 0 {
-			used, capacity, volume, nodes = used+float64(l.Used), capacity+float64(l.Capacity), volume+l.Volume, nodes+1
+			used, capacity = used+float64(l.Used), capacity+float64(l.Capacity)
+			volume, zones, nodes = volume+l.Volume, zones+float64(l.Zones), nodes+1
 		}
 	}
 	if volume == 0 {
 		return b, false
 	}
-	return Budget{math.Exp2(math.Floor(math.Log2(capacity / nodes / meanSlots))), used / volume, used / capacity}, true
+	return Budget{math.Exp2(math.Floor(math.Log2(capacity / nodes / meanSlots))), used / volume, used / max(zones, 1), volume / nodes, used / capacity}, true
 }
 
 // Slots returns how many zones a node may have: with oversubscription (section
@@ -54,26 +59,34 @@ func (b Budget) Slots(l zone.Load) int {
 // Free returns the bytes that a node's zones leave of its capacity.
 func (b Budget) Free(l zone.Load) float64 { return float64(l.Capacity) - b.Density*l.Volume }
 
+func (b Budget) hasSlot(l zone.Load) bool { return l.Capacity > 0 && l.Zones < b.Slots(l) }
+
 // fits reports whether a node has a slot and the room for z.
 func (b Budget) fits(l zone.Load, z zone.Prefix) bool {
-	return l.Zones < b.Slots(l) && b.Free(l) >= b.Density*z.Volume()
+	return b.hasSlot(l) && b.Free(l) >= b.Density*z.Volume()
 }
 
 // Tend splits a zone that has outgrown its slot (lazy splitting, section 5.1), and
 // evicts one if the node is full or has too many (section 3).
-func (Network) Tend(s zone.Standing) (zone.Move, bool) {
+func (n Network) Tend(s zone.Standing) (zone.Move, bool) {
 	b, ok := BudgetOf(s.Loads)
 	self := s.Loads[s.Self]
 	if !ok || self.Capacity == 0 {
 		return zone.Move{}, false
 	}
 	full, crowded := b.Free(self) < 0, len(s.Own) > b.Slots(self)
-	if len(s.Own) > 1 && (full || crowded) {
-		if move, ok := b.evict(s, crowded); ok {
+	if len(s.Own) > 1 && (full || crowded || n.Striped) {
+		transfer := b.evict
+		if n.Striped {
+			transfer = b.steer
+		}
+		if move, ok := transfer(s, crowded); ok {
 			return move, true
 		}
 	}
-	if z := largest(s.Own, 0); !crowded && b.Density*z.Volume() > b.Slot && z.Depth < zone.MaxDepth {
+	z := largest(s.Own, 0)
+	fine := z.Depth == zone.MaxDepth || n.Striped && z.Volume()*steeringZones <= b.MeanVolume
+	if !crowded && !fine && b.Density*z.Volume() > b.Slot {
 		halves := z.Halves()
 		return zone.Move{With: s.Self, Zones: []zone.Zone{{Prefix: halves[0], Owners: z.Owners}, {Prefix: halves[1], Owners: z.Owners}}}, true
 	}
@@ -104,9 +117,15 @@ func (b Budget) evict(s zone.Standing, crowded bool) (zone.Move, bool) {
 }
 
 // Accepts checks a transfer against the target's own figures, which are the freshest.
-func (Network) Accepts(s zone.Standing, zones []zone.Zone) bool {
+func (n Network) Accepts(s zone.Standing, zones []zone.Zone) bool {
 	b, ok := BudgetOf(s.Loads)
-	return ok && len(zones) == 1 && b.fits(s.Loads[s.Self], zones[0].Prefix)
+	if !ok || len(zones) != 1 {
+		return false
+	}
+	if n.Striped {
+		return b.welcomes(s, zones[0])
+	}
+	return b.fits(s.Loads[s.Self], zones[0].Prefix)
 }
 
 // largest returns the largest of zones, and of equals the nearest to point.
