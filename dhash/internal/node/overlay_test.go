@@ -77,18 +77,20 @@ func (f *filling) catchTransfer() (source, target *sim.Host) {
 }
 
 func TestZoneTransferOutlivesEitherSide(t *testing.T) {
-	unequal(t, keys.RingSettings{Overlay: "fpn"}, ring.Window+2, func(t *testing.T, f *filling) {
-		for side := range 2 {
-			source, target := f.catchTransfer()
-			victim := []*sim.Host{source, target}[side]
-			f.Crash(victim)
-			mustRead(t, f.Reader(), f.blocks)
-			f.Settle()
-			f.waitWhole()
-			f.Must(f.Start(victim))
-			f.Settle()
-		}
-		f.waitWhole()
-		mustRead(t, f.Reader(), f.blocks)
-	})
+	for side, name := range []string{"source", "target"} {
+		t.Run(name, func(t *testing.T) {
+			unequal(t, keys.RingSettings{Overlay: "fpn"}, ring.Window+2, func(t *testing.T, f *filling) {
+				source, target := f.catchTransfer()
+				victim := []*sim.Host{source, target}[side]
+				f.Crash(victim)
+				mustRead(t, f.Reader(), f.blocks)
+				f.Settle()
+				f.waitWhole()
+				f.Must(f.Start(victim))
+				f.Settle()
+				f.waitWhole()
+				mustRead(t, f.Reader(), f.blocks)
+			})
+		})
+	}
 }

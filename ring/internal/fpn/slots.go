@@ -27,8 +27,6 @@ type Budget struct {
 	// Density is the bytes that the whole key space holds. Keys are hashes, so a
 	// zone's size is that times its volume.
 	Density float64
-	// MeanZone is the bytes that a node holds for each of its zones, on average.
-	MeanZone float64
 	// MeanVolume is the share of the key space that a node owns, on average.
 	MeanVolume float64
 	// Utilisation is the share of the capacity that is in use.
@@ -37,17 +35,17 @@ type Budget struct {
 
 // BudgetOf returns the budget for loads, or false if they give no capacities.
 func BudgetOf(loads map[keys.Hash]zone.Load) (b Budget, ok bool) {
-	var used, capacity, volume, zones, nodes float64
+	var used, capacity, volume, nodes float64
 	for _, l := range loads {
 		if l.Capacity > 0 {
 			used, capacity = used+float64(l.Used), capacity+float64(l.Capacity)
-			volume, zones, nodes = volume+l.Volume, zones+float64(l.Zones), nodes+1
+			volume, nodes = volume+l.Volume, nodes+1
 		}
 	}
 	if volume == 0 {
 		return b, false
 	}
-	return Budget{math.Exp2(math.Floor(math.Log2(capacity / nodes / meanSlots))), used / volume, used / max(zones, 1), volume / nodes, used / capacity}, true
+	return Budget{math.Exp2(math.Floor(math.Log2(capacity / nodes / meanSlots))), used / volume, volume / nodes, used / capacity}, true
 }
 
 // Slots returns how many zones a node may have: with oversubscription (section
@@ -85,8 +83,11 @@ func (n Network) Tend(s zone.Standing) (zone.Move, bool) {
 		}
 	}
 	z := largest(s.Own, 0)
-	fine := z.Depth == zone.MaxDepth || n.Striped && z.Volume()*steeringZones <= b.MeanVolume
-	if !crowded && !fine && b.Density*z.Volume() > b.Slot {
+	outgrown := b.Density*z.Volume() > b.Slot
+	if n.Striped {
+		outgrown = b.tooCoarse(z.Prefix)
+	}
+	if outgrown && !crowded && z.Depth < zone.MaxDepth {
 		halves := z.Halves()
 		return zone.Move{With: s.Self, Zones: []zone.Zone{{Prefix: halves[0], Owners: z.Owners}, {Prefix: halves[1], Owners: z.Owners}}}, true
 	}

@@ -10,34 +10,45 @@ import (
 )
 
 // This file is zone transfer where data is striped along routes. A zone then brings
-// its owner a share of the dozen zones before it, which comes to the mean zone's
-// bytes whatever its own volume, and two zones that adjoin bring no more than one.
-// A transfer moves little of what is stored, and mostly steers what is to come. So
-// it cannot wait until a node is full.
+// its owner a share of the dozen zones before it, whatever its own volume, and two
+// zones that adjoin bring no more than one. So zones are shared out by number, in
+// proportion to capacity. That happens early, because a transfer pushes holders off
+// routes; and it ignores what nodes hold, because that swings with each transfer.
 
-// steeringZones for each node are enough to steer by. More would only add state.
-const steeringZones = 3
+const (
+	// steeringZones for each node are enough to steer by. More would only add state.
+	steeringZones = 3
+	// A ring gets them once its zones have filled this share of a slot.
+	earlyShare = 1.0 / 16
+	// taken is what a zone counts for at its new owner. The excess keeps a zone from
+	// going back and forth between two nodes whose capacities waver.
+	taken = 1.25
+)
 
-// pressure returns how full a node would be if the ring's data tripled, with so many
-// more zones and their data. Looking less far ahead would send too many zones to new nodes.
-func (b Budget) pressure(l zone.Load, more int) float64 {
-	return (float64(l.Used) + float64(2*l.Zones+3*more)*b.MeanZone) / float64(l.Capacity)
+// pressure returns the zones for each byte of capacity, if a node had so many more.
+func pressure(l zone.Load, more float64) float64 {
+	return (float64(l.Zones) + more) / float64(l.Capacity)
+}
+
+// tooCoarse reports whether z should be split, to have more to steer by.
+func (b Budget) tooCoarse(z zone.Prefix) bool {
+	return z.Volume()*steeringZones > b.MeanVolume && b.Density*z.Volume() > earlyShare*b.Slot
 }
 
 // steer offers a zone to the node under the least pressure that has a slot. The
 // member gives one if it has too many or two that adjoin. It also does if the other
-// would stay under less pressure even with the zone's data, which rules out thrashing.
+// would still be under less pressure.
 func (b Budget) steer(s zone.Standing, crowded bool) (zone.Move, bool) {
 	targets := slices.DeleteFunc(slices.Collect(maps.Keys(s.Loads)), func(id keys.Hash) bool {
 		return id == s.Self || !b.hasSlot(s.Loads[id])
 	})
-	after := func(id keys.Hash) float64 { return b.pressure(s.Loads[id], 1) }
+	after := func(id keys.Hash) float64 { return pressure(s.Loads[id], taken) }
 	slices.SortFunc(targets, func(x, y keys.Hash) int { return cmp.Or(cmp.Compare(after(x), after(y)), x.Compare(y)) })
 
 	spare := slices.DeleteFunc(slices.Clone(s.Own), func(z zone.Zone) bool { return !borders(s, z, s.Self) })
 	for _, target := range targets {
 		zones := spare
-		if crowded || after(target) < b.pressure(s.Loads[s.Self], 0) {
+		if crowded || after(target) < pressure(s.Loads[s.Self], 0) {
 			zones = slices.Concat(spare, s.Own)
 		}
 		for _, z := range zones {
@@ -58,7 +69,7 @@ func (b Budget) welcomes(s zone.Standing, z zone.Zone) bool {
 	}
 	owner := known[0].Owners[0]
 	source := s.Loads[owner]
-	return source.Capacity == 0 || source.Zones > b.Slots(source) || borders(s, z, owner) || b.pressure(self, 1) < b.pressure(source, 0)
+	return source.Capacity == 0 || source.Zones > b.Slots(source) || borders(s, z, owner) || pressure(self, taken) < pressure(source, 0)
 }
 
 // borders reports whether id owns the zone just before z or just after it.

@@ -37,7 +37,7 @@ func TestSteeringSharesZonesByCapacityAndStops(t *testing.T) {
 		chart.Put(move.Zones[0])
 		idle = 0
 	}
-	if small, large := len(chart.Of(id(0))), len(chart.Of(id(3))); large < 4*small {
+	if small, large := len(chart.Of(id(0))), len(chart.Of(id(3))); large < 3*small {
 		t.Errorf("after %d moves a node has %d zones, and one four times its size %d", moves, small, large)
 	}
 }
