@@ -63,8 +63,8 @@ func TestUnequalNodesFillToFourFifths(t *testing.T) {
 	unequal(t, keys.RingSettings{Overlay: *fillOverlay}, *fillNodes*4/5, func(t *testing.T, f *filling) {
 		for thin, reached := false, false; ; time.Sleep(prompt.Delay / 2) {
 			step := 0.02
-			if f.share(len(f.list)) < 0.55 {
-				step = 0.1
+			if share := f.share(len(f.list)); share < 0.55 {
+				step = min(max(share, 0.01), 0.1)
 			}
 			taken, safe := f.write(step)
 			if !taken {

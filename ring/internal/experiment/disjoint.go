@@ -71,7 +71,7 @@ func disjointRoutes(l *lab) error {
 }
 
 func reportAttacks[K any](l *lab, keyPrefix string, build func(*rand.Rand) model[K]) {
-	random, successes := rand.New(rand.NewPCG(l.Seed, 0)), make([]int, len(attacks))
+	random, successes := l.random(), make([]int, len(attacks))
 	for range l.rings {
 		m := build(random)
 		for i, a := range attacks {

@@ -6,8 +6,6 @@ import (
 	"math/big"
 	"math/rand/v2"
 	"slices"
-	"strconv"
-	"strings"
 	"testing"
 
 	"github.com/cooperative-fs/cfs/ring"
@@ -27,15 +25,7 @@ func TestStaticChordEndsWhereTheRouteIsKnown(t *testing.T) {
 }
 
 func TestDiversityPays(t *testing.T) {
-	var out strings.Builder
-	if err := (&lab{rings: 1, trials: 300, out: &out}).run([]string{"-seed", "2", "disjoint"}); err != nil {
-		t.Fatal(err)
-	}
-	got := map[string]float64{}
-	for line := range strings.Lines(out.String()) {
-		key, value, _ := strings.Cut(strings.TrimSpace(line), " ")
-		got[key], _ = strconv.ParseFloat(value, 64)
-	}
+	got := figures(t, lab{rings: 1, trials: 300}, "disjoint", false)
 	for _, model := range []string{"", "chord_", "chord8_"} {
 		for worse, better := range map[string]string{"successor": "disjoint", "disjoint_half": "neighbor_set_half"} {
 			if low, high := got[model+"success_"+worse], got[model+"success_"+better]; low <= 0 || high <= low {
