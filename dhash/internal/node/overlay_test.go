@@ -94,3 +94,27 @@ func TestZoneTransferOutlivesEitherSide(t *testing.T) {
 		})
 	}
 }
+
+// Nobody remembers a borrowed zone. After a power cut it is a gap, which cuts routes short.
+func TestShortRoutesDrawNoFragments(t *testing.T) {
+	for seed := range uint64(3) {
+		simulate(t, sim.Options{Seed: seed, Settings: keys.RingSettings{Overlay: "can"}}, func(t *testing.T, w *sim.World) {
+			k, hosts := &kept{World: w, t: t}, w.Grow(14)
+			k.blocks, k.list = w.Blocks(50, 700)
+			put(t, hosts[0], k.blocks)
+			time.Sleep(3 * time.Second) // for the first round
+			w.Crash(hosts[10:]...)
+			w.Settle()
+			time.Sleep(3 * time.Second) // in which the nodes save their zones
+			w.Crash(hosts[:10]...)
+			w.Must(w.StartTogether(hosts[:10]...))
+			time.Sleep(10 * time.Second)
+			w.Settle()
+			for i, layout := range k.layouts() {
+				if slices.ContainsFunc(layout, func(mask uint64) bool { return bits.OnesCount64(mask) != 1 }) {
+					t.Fatalf("seed %d: block %d lies as %x", seed, i, layout)
+				}
+			}
+		})
+	}
+}

@@ -19,8 +19,8 @@ type stretch struct {
 }
 
 // eachStretch calls do for each stretch in which the node has keys of a kind. With
-// strays set it leaves out those that it is on a route of, and so asks the ring
-// only about the rest.
+// strays set it takes only those whose routes it has been pushed off, and asks the
+// ring only about those that it may have been.
 func (k *Keeper) eachStretch(ctx context.Context, kind store.Kind, strays bool, do func(stretch) error) error {
 	for rest := store.Everything; ; {
 		items, err := k.Store.List(nil, kind, rest, 1)
@@ -43,7 +43,7 @@ func (k *Keeper) eachStretch(ctx context.Context, kind store.Kind, strays bool, 
 			if last := store.Prefix(&route.Range.Last); key.Compare(route.Range.Last) <= 0 && last < s.span.Last {
 				s.span.Last, s.name.Last = last, route.Range.Last
 			}
-			wanted = wanted && (!strays || !slices.ContainsFunc(route.Nodes, k.Client.IsLocal))
+			wanted = wanted && (!strays || k.pushedOff(route.Nodes))
 		}
 		if wanted {
 			err = do(s)
@@ -53,6 +53,12 @@ func (k *Keeper) eachStretch(ctx context.Context, kind store.Kind, strays bool, 
 		}
 		rest.First = s.span.Last + 1
 	}
+}
+
+// pushedOff reports whether a route has no place for this node. One that is not full
+// and yet lacks it comes from an overlay that has still to settle.
+func (k *Keeper) pushedOff(route []ring.Node) bool {
+	return len(route) == ring.Window && !slices.ContainsFunc(route, k.Client.IsLocal)
 }
 
 // passAll is [Keeper.pass] for every route of a stretch. A key is safe if it is at each.

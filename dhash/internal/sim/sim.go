@@ -12,6 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
@@ -144,6 +146,20 @@ func (w *World) Members() []*Host {
 func (w *World) Start(h *Host) (err error) {
 	h.Node, err = node.Open(context.Background(), w.options(h, w.Members()))
 	return err
+}
+
+// StartTogether boots hosts at one instant.
+func (w *World) StartTogether(hosts ...*Host) error {
+	var booting errgroup.Group
+	members := w.Members()
+	for _, h := range hosts {
+		opts := w.options(h, members)
+		booting.Go(func() (err error) {
+			h.Node, err = node.Open(context.Background(), opts)
+			return err
+		})
+	}
+	return booting.Wait()
 }
 
 func (w *World) options(h *Host, members []*Host) node.Options {
