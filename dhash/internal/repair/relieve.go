@@ -22,30 +22,32 @@ var errRelieved = errors.New("enough has been moved")
 
 func nearlyFull(u store.Usage) bool { return float64(u.Bytes) >= relieveFrom*float64(u.Capacity) }
 
-// tidy compacts the store, and far more thoroughly if that is nearly full.
-func (k *Keeper) tidy(ctx context.Context) error {
+// tidy compacts the store, and far more thoroughly if that is nearly full. That may
+// mean copying all of it, so it stops after a round's time to let repair go on.
+func (k *Keeper) tidy(ctx context.Context) (unfinished bool, err error) {
 	share := garbageShare
 	if nearlyFull(k.Store.Usage()) {
 		share = scarceGarbageShare
 	}
 	if share >= k.tolerated && !k.Store.Untidy(share) {
-		return nil
+		return false, nil
 	}
 	k.tolerated = share
-	return k.Store.Compact(ctx, share)
+	return k.Store.Compact(ctx, share, time.Now().Add(roundTime))
 }
 
-// relieve brings a nearly full node down to the level of its fellow holders.
-func (k *Keeper) relieve(ctx context.Context) error {
+// relieve brings a nearly full node down to the level of its fellow holders. The
+// store must be tidy, since garbage counts as used.
+func (k *Keeper) relieve(ctx context.Context) (unfinished bool, err error) {
 	usage := k.Store.Usage()
 	if !nearlyFull(usage) || time.Now().Before(k.relieveAt) {
-		return nil
+		return false, nil
 	}
 	var (
 		stretches []stretch
 		fellows   []ring.Node
 	)
-	err := k.eachStretch(ctx, store.Content, false, func(s stretch) error {
+	err = k.eachStretch(ctx, store.Content, false, func(s stretch) error {
 		if takers := k.takers(s); len(takers) >= erasure.Kept {
 			stretches = append(stretches, s)
 			fellows = append(fellows, slices.DeleteFunc(takers, func(n ring.Node) bool { return slices.Contains(fellows, n) })...)
@@ -53,20 +55,21 @@ func (k *Keeper) relieve(ctx context.Context) error {
 		return nil
 	})
 	if err != nil || len(stretches) == 0 {
-		return err
+		return false, err
 	}
 	level, room := k.sound(ctx, fellows)
 	excess := usage.Bytes - int64(level*float64(usage.Capacity))
 	if excess < int64(reliefShare*float64(usage.Capacity)) {
-		return nil
+		return false, nil
 	}
 	moved, err := k.shed(ctx, stretches, excess, room)
 	if moved == 0 {
 		k.relieveAt = time.Now().Add(retryRounds * k.interval)
-		return err
+		return false, err
 	}
 	k.Logger.Info("nearly full; moved fragments to other nodes", "bytes", moved)
-	return cmp.Or(err, k.Store.Compact(ctx, scarceGarbageShare))
+	unfinished, compactErr := k.Store.Compact(ctx, scarceGarbageShare, time.Now().Add(roundTime))
+	return unfinished, cmp.Or(err, compactErr)
 }
 
 // takers returns the nodes that could stand in for this one on every route of s that it is on.

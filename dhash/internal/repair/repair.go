@@ -149,10 +149,14 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 	}
 	left, err := k.handOn(ctx)
 	report("hand fragments on", err)
-	report("compact the store", k.tidy(ctx))
-	report("make room", k.relieve(ctx))
+	untidy, err := k.tidy(ctx)
+	report("compact the store", err)
+	if !untidy {
+		untidy, err = k.relieve(ctx)
+		report("make room", err)
+	}
 	report("scrub", k.scrub(ctx, arcs))
-	return unfinished || left
+	return unfinished || left || untidy
 }
 
 // spend waits until so many bytes fit the rate. While the node is serving

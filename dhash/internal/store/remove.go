@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
@@ -56,8 +57,9 @@ func (s *Store) Untidy(share float64) bool {
 }
 
 // Compact copies what is still wanted out of the segments of which more than a
-// share is garbage, and removes them.
-func (s *Store) Compact(ctx context.Context, share float64) error {
+// share is garbage, and removes them. Past the deadline it stops between two
+// segments, and the store stays [Store.Untidy].
+func (s *Store) Compact(ctx context.Context, share float64, deadline time.Time) (unfinished bool, err error) {
 	s.compacting.Lock()
 	defer s.compacting.Unlock()
 	s.index.mu.Lock()
@@ -66,9 +68,15 @@ func (s *Store) Compact(ctx context.Context, share float64) error {
 
 	numbers, err := s.wasteful(share)
 	for i := 0; i < len(numbers) && err == nil; i++ {
+		if i > 0 && time.Now().After(deadline) {
+			s.index.mu.Lock()
+			defer s.index.mu.Unlock()
+			s.index.measured = false
+			return true, nil
+		}
 		err = s.evacuate(ctx, numbers[i])
 	}
-	return err
+	return false, err
 }
 
 // CompactBelow is one step of a [Store.Compact]. It takes the last such segment

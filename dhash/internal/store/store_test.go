@@ -12,6 +12,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
@@ -127,13 +128,32 @@ func TestPowerLossKeepsWhatWasAcknowledged(t *testing.T) {
 				for m.put(s, random) == nil && s.PutSigned(keys.Hash{}, 1, make([]byte, root+1)) == nil {
 					if root++; random.IntN(5) == 0 {
 						s.index.flushBehind()
-					} else if random.IntN(8) == 0 && s.Compact(t.Context(), 0.05) != nil {
-						break
+					} else if random.IntN(8) == 0 {
+						if _, err := s.Compact(t.Context(), 0.05, time.Now().Add(time.Hour)); err != nil {
+							break
+						}
 					}
 				}
 			}
 		})
 	}
+}
+
+func TestCompactionCarriesOnAfterItsDeadline(t *testing.T) {
+	d := disk.NewMemory()
+	m, s := filled(t, d), open(t, d)
+	steps, before := 0, s.Usage().Bytes
+	for unfinished := true; unfinished; steps++ {
+		var err error
+		unfinished, err = s.Compact(t.Context(), 0.05, time.Time{})
+		if must(t, err); unfinished && !s.Untidy(0.05) {
+			t.Fatal("the store has forgotten that there is more to do")
+		}
+	}
+	if after := s.Usage().Bytes; steps < 2 || after >= before {
+		t.Errorf("%d steps made %d bytes of %d", steps, after, before)
+	}
+	m.check(t, s)
 }
 
 func TestConcurrentPutsMerge(t *testing.T) {
