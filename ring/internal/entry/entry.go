@@ -124,5 +124,5 @@ func (f failures) Error() string {
 	for i, err := range f {
 		texts[i] = err.Error()
 	}
-	return strings.Join(texts, ", ")
+	return strings.Join(slices.Compact(texts), ", ")
 }
