@@ -58,6 +58,15 @@ func TestRingOfOneIsServedLater(t *testing.T) {
 	}
 }
 
+func TestFullNodeAddsNoSafety(t *testing.T) {
+	ringKey := keys.NewRing(keys.RingSettings{})
+	first := open(t, dhash.Options{StoreDir: t.TempDir(), Listen: "127.0.0.1:0", RingKey: ringKey})
+	full := open(t, dhash.Options{StoreDir: t.TempDir(), Listen: "127.0.0.1:0", RingKey: ringKey, Peers: []string{first.Addr().String()}, Capacity: 1})
+	if status, err := full.Status(t.Context()); err != nil || len(status.Nodes) != 2 || status.Survives != 0 {
+		t.Errorf("got %+v, %v", status, err)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	n := open(t, dhash.Options{StoreDir: t.TempDir()})
 	forged := dhash.Sign(keys.NewPrivate(), 1, nil)

@@ -3,6 +3,7 @@ package dhash
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -20,7 +21,8 @@ type Status struct {
 	Realities  int `json:"realities,omitzero"`
 	MaxPeers   int `json:"max_peers,omitzero"`
 
-	// Survives is how many node losses a block put now would survive.
+	// Survives is how many node losses a block put now would survive. Nodes that
+	// are full or unreachable do not count.
 	Survives int `json:"survives"`
 
 	Nodes []NodeStatus `json:"nodes"`
@@ -54,7 +56,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		Overlay: settings.Overlay, Placement: settings.Placement, Nodes: make([]NodeStatus, len(members)),
 		Dimensions: settings.Dimensions, Realities: settings.Realities, MaxPeers: settings.MaxPeers,
 	}
-	var calls errgroup.Group
+	var (
+		calls  errgroup.Group
+		takers atomic.Int64
+	)
 	calls.SetLimit(64)
 	for i, member := range members {
 		calls.Go(func() error {
@@ -62,6 +67,9 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 			status.Nodes[i] = NodeStatus{
 				ID: member.ID, Reachable: err == nil, Blocks: usage.Blocks, Bytes: usage.Bytes, Capacity: usage.Capacity,
 				Repaired: usage.Repaired, RepairBytes: usage.RepairBytes,
+			}
+			if err == nil && usage.TakesNew() {
+				takers.Add(1)
 			}
 			if member.Addr.IsValid() {
 				status.Nodes[i].Address = member.Addr.String()
@@ -72,12 +80,6 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	if err := calls.Wait(); err != nil {
 		return Status{}, err
 	}
-	reachable := 0
-	for _, node := range status.Nodes {
-		if node.Reachable {
-			reachable++
-		}
-	}
-	status.Survives = max(place.Best(reachable), 0)
+	status.Survives = max(place.Best(int(takers.Load())), 0)
 	return status, nil
 }

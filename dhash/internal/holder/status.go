@@ -18,6 +18,9 @@ type Status struct {
 	Repaired, RepairBytes int64 // since it started
 }
 
+// TakesNew reports whether the holder has room for new blocks.
+func (s *Status) TakesNew() bool { return s.ForNew()-s.Bytes >= minRoom }
+
 // numbers lists the fields in the order of the reply. Later ones go at the end.
 func (s *Status) numbers() []*int64 {
 	return []*int64{&s.Blocks, &s.Bytes, &s.Capacity, &s.Repaired, &s.RepairBytes}
