@@ -40,7 +40,7 @@ experiment:
 	done; exit $$failed
 
 soak:
-	@go test ./dhash/internal/soak -run TestSoak -v -timeout 0 -count $(or $(COUNT),1) -seed $(or $(SEED),1) \
+	@go test ./dhash/internal/soak -run TestSoak -v -timeout 0 -count $(or $(COUNT),1) -args -seed $(or $(SEED),1) \
 		-seeds $(or $(SEEDS),$(if $(SEED),1,500)) -overlay "$(OVERLAY)" -placement "$(PLACEMENT)"
 
 fuzz:
