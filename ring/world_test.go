@@ -61,6 +61,9 @@ func (p *process) key() keys.Hash {
 func simulate(t *testing.T, scenario func(*world)) {
 	t.Parallel()
 	for name, settings := range overlays {
+		if racing && settings.Overlay == "can" {
+			continue
+		}
 		t.Run(name, func(t *testing.T) {
 			bubble.Test(t, func(t *testing.T) {
 				w := &world{

@@ -99,7 +99,7 @@ func (k *Keeper) call(ctx context.Context, duties []duty, arcs map[post]*arc) ma
 		}
 	}
 	if full > k.full {
-		k.Logger.Warn("holders are full, which limits repair; free space or add nodes", "full", full, "of", len(answers))
+		k.Logger.Warn("some holders take no more, which limits repair; unless they are draining, free space or add nodes", "full", full, "of", len(answers))
 	}
 	k.full = full
 	return answers

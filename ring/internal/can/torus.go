@@ -13,11 +13,11 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 
-const (
-	// Branching is the number of parts into which a zone is cut.
-	Branching = 2
+// Branching is the number of parts into which a zone is cut.
+const Branching = 2
 
-	// The most that a ring may be set to.
+// The most that a ring may be set to.
+const (
 	MaxDimensions = 10
 	MaxRealities  = 4
 )

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -21,13 +22,14 @@ import (
 // A crowd is real members on a simulated network, one on each host of a matrix.
 // They store nothing, and cache no routes.
 type crowd struct {
-	t       *testing.T
-	net     *simnet.Network
-	key     keys.Ring
-	space   func() (used, capacity int64)
-	random  *rand.Rand
-	hosts   int // that have been used
-	members []process
+	t         *testing.T
+	net       *simnet.Network
+	key       keys.Ring
+	contender contender
+	used      atomic.Int64 // what every member says that it stores
+	random    *rand.Rand
+	hosts     int // that have been used
+	members   []process
 }
 
 type process struct {
@@ -48,7 +50,7 @@ func address(host int) netip.AddrPort {
 func hostAt(addr netip.Addr) int { return int(binary.BigEndian.Uint16(addr.AsSlice()[2:])) }
 
 func newCrowd(t *testing.T, m *measure.Matrix, c contender, random *rand.Rand) *crowd {
-	w := &crowd{t: t, key: keys.RingFromSeed([32]byte{1}, c.settings), space: c.space, random: random}
+	w := &crowd{t: t, key: keys.RingFromSeed([32]byte{1}, c.settings), contender: c, random: random}
 	w.net = simnet.New(simnet.Options{Delay: func(from, to netip.Addr) time.Duration { return m.RTT(hostAt(from), hostAt(to)) / 2 }})
 	t.Cleanup(func() {
 		w.net.Close()
@@ -58,6 +60,8 @@ func newCrowd(t *testing.T, m *measure.Matrix, c contender, random *rand.Rand) *
 	})
 	return w
 }
+
+func (w *crowd) space() (used, capacity int64) { return w.used.Load(), leastCapacity }
 
 func (w *crowd) randomKey() keys.Hash {
 	return keys.Sum(binary.BigEndian.AppendUint64(nil, w.random.Uint64()))

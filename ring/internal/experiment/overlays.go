@@ -21,20 +21,23 @@ import (
 type contender struct {
 	name     string
 	settings keys.RingSettings
-	space    func() (used, capacity int64)
+	used     int64 // of leastCapacity, as its nodes report once most have joined
 }
 
 var contenders = []contender{
-	{"chord", keys.RingSettings{Overlay: "chord"}, nil},
-	{"can", keys.RingSettings{Overlay: "can"}, nil},
-	{"fpn", keys.RingSettings{Overlay: "fpn"}, nil},
+	{"chord", keys.RingSettings{Overlay: "chord"}, 0},
+	{"can", keys.RingSettings{Overlay: "can"}, 0},
+	{"fpn", keys.RingSettings{Overlay: "fpn"}, 0},
 	// An FPN has more zones, and so more state, as it fills.
-	{"fpn_half_full", keys.RingSettings{Overlay: "fpn"}, func() (int64, int64) { return leastCapacity / 2, leastCapacity }},
+	{"fpn_half_full", keys.RingSettings{Overlay: "fpn"}, leastCapacity / 2},
 }
 
 const (
 	joinGap     = 2 * time.Second
 	settleLimit = 2 * time.Minute
+	// Every member hears of each split and transfer from all its contacts, which
+	// makes a larger ring that fills too slow to simulate.
+	filledMembers = 48
 )
 
 // compareOverlays gives every overlay the same hosts, identities, keys and crashes.
@@ -86,12 +89,17 @@ func (l *lab) measureCrowd(w *crowd, name string) error {
 // assemble starts the members one by one. It returns the bytes that each of the last
 // eighth cost the ring beyond its idle traffic, and that traffic in the end.
 func (l *lab) assemble(w *crowd) (perJoin, idle float64, err error) {
-	late := l.members / 8
-	for range l.members - late {
+	size := l.members
+	if w.contender.used > 0 {
+		size = min(size, filledMembers)
+	}
+	late := size / 8
+	for range size - late {
 		if err := w.join(); err != nil {
 			return 0, 0, err
 		}
 	}
+	w.used.Store(w.contender.used)
 	time.Sleep(l.rest)
 	before := w.idle(l.rest / 6)
 	sent, began := w.sent(), time.Now()

@@ -13,7 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 
-// A Ring's nodes are numbered from 0, in the order in which they joined.
+// A Ring numbers its nodes from 0, in the order in which they joined.
 type Ring struct {
 	Geometry zone.Geometry
 	// Chart is the truth. Change it with [Ring.Put].
