@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/ring/disjoint"
+	"github.com/cooperative-fs/cfs/ring/internal/disjoint"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 

@@ -34,7 +34,8 @@ type Settings struct {
 	Share       bool          // of mounts alone
 	Listen      string
 	Advertise   string
-	Capacity    int64 // zero: the disk's
+	HTTP        string // of a node alone: where it shows its status
+	Capacity    int64  // zero: the disk's
 
 	// Zero means the default of package dhash.
 	RepairDelay time.Duration
@@ -106,6 +107,13 @@ var setters = map[string]func(s *Settings, value string) error{
 			return notAddress(value)
 		}
 		s.Listen = value
+		return nil
+	},
+	"http": func(s *Settings, value string) error {
+		if _, _, ok := splitAddress(value); !ok {
+			return notAddress(value)
+		}
+		s.HTTP = value
 		return nil
 	},
 	"advertise": func(s *Settings, value string) error {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cooperative-fs/cfs/net/measure"
+	"github.com/cooperative-fs/cfs/internal/measure"
 )
 
 // A Shape is how a network treats packets.

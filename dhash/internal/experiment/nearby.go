@@ -9,8 +9,8 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/internal/measure"
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/net/measure"
 )
 
 const (

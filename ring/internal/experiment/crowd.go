@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/measure"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/measure"
 	"github.com/cooperative-fs/cfs/net/simnet"
 	"github.com/cooperative-fs/cfs/ring"
 	"github.com/cooperative-fs/cfs/ring/internal/space"

@@ -10,8 +10,8 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
-	"github.com/cooperative-fs/cfs/ring/disjoint"
 	"github.com/cooperative-fs/cfs/ring/internal/chord"
+	"github.com/cooperative-fs/cfs/ring/internal/disjoint"
 	"github.com/cooperative-fs/cfs/ring/internal/experiment/prefix"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )

@@ -11,8 +11,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/measure"
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/net/measure"
 	"github.com/cooperative-fs/cfs/ring"
 	"github.com/cooperative-fs/cfs/ring/internal/memory"
 )
