@@ -32,8 +32,8 @@ func Run(ctx context.Context, s home.Settings, opts Options) error {
 		return err
 	}
 	defer tree.Close()
-	f := newFollower(tree, opts.Logger)
-	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Name.Key.String(), Refresh: f.refreshNow})
+	f := client.NewFollower(tree, opts.Logger)
+	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Name.Key.String(), Refresh: f.Refresh})
 	if err != nil {
 		return err
 	}
@@ -41,8 +41,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) error {
 	defer following.Wait()
 	life, stop := context.WithCancel(ctx)
 	defer stop()
-	following.Go(func() { f.follow(life, mounted, s.Refresh) })
-	following.Go(func() { f.keepPins(life) })
+	following.Go(func() { f.Follow(life, s.Refresh, mounted.Update) })
 	opts.Logger.Info("mounted", "dir", opts.Dir, "key", opts.Name.Key, "version", tree.Root.Version)
 	opts.Ready()
 

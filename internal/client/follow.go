@@ -1,19 +1,19 @@
-package mount
+package client
 
 import (
 	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"time"
 
-	"github.com/cooperative-fs/cfs/fs"
-	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// A follower keeps a mount at the version that its name selects.
-type follower struct {
-	publication *client.Publication
+// A Follower keeps a mount or a gateway at the version that its name selects.
+type Follower struct {
+	publication *Publication
 	log         *slog.Logger
 	shown       uint64 // the version
 	trouble     string // the last error logged
@@ -23,15 +23,17 @@ type follower struct {
 	stopped  chan struct{}
 }
 
-func newFollower(tree *client.Tree, log *slog.Logger) *follower {
-	return &follower{
+// NewFollower returns a follower that starts from tree, whose publication is then
+// for it alone to use.
+func NewFollower(tree *Tree, log *slog.Logger) *Follower {
+	return &Follower{
 		publication: tree.Publication, log: log, shown: tree.Root.Version,
 		requests: make(chan chan error), repins: make(chan func(context.Context) error, 1), stopped: make(chan struct{}),
 	}
 }
 
-// refreshNow returns once the mount shows what the ring had when it was called.
-func (f *follower) refreshNow(ctx context.Context) error {
+// Refresh returns once what the ring had when it was called is shown.
+func (f *Follower) Refresh(ctx context.Context) error {
 	outcome := make(chan error, 1)
 	select {
 	case f.requests <- outcome:
@@ -43,8 +45,12 @@ func (f *follower) refreshNow(ctx context.Context) error {
 	}
 }
 
-// follow refreshes on request, and at intervals unless every is zero.
-func (f *follower) follow(ctx context.Context, mounted *fs.Mounted, every time.Duration) {
+// Follow calls show with each new version, and keeps pins up to date, until ctx
+// ends. It looks on request, and at intervals unless every is zero.
+func (f *Follower) Follow(ctx context.Context, every time.Duration, show func(merkle.Root) error) {
+	var pinning sync.WaitGroup
+	defer pinning.Wait()
+	pinning.Go(func() { f.keepPins(ctx) })
 	defer close(f.stopped)
 	if !f.publication.Offline {
 		f.repins <- f.publication.Repin()
@@ -52,16 +58,16 @@ func (f *follower) follow(ctx context.Context, mounted *fs.Mounted, every time.D
 	for ticks := time.Tick(every); ; {
 		select {
 		case <-ticks:
-			f.report(ctx, f.refresh(ctx, mounted))
+			f.report(ctx, f.refresh(ctx, show))
 		case outcome := <-f.requests:
-			outcome <- f.refresh(ctx, mounted)
+			outcome <- f.refresh(ctx, show)
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-func (f *follower) refresh(ctx context.Context, mounted *fs.Mounted) error {
+func (f *Follower) refresh(ctx context.Context, show func(merkle.Root) error) error {
 	p := f.publication
 	wasOffline := p.Offline
 	if err := p.Refresh(ctx); err != nil {
@@ -74,7 +80,7 @@ func (f *follower) refresh(ctx context.Context, mounted *fs.Mounted) error {
 		return cmp.Or(p.Expiry(), err)
 	}
 	if root.Version != f.shown {
-		if err := mounted.Update(root); err != nil {
+		if err := show(root); err != nil {
 			return err
 		}
 		f.shown = root.Version
@@ -89,7 +95,7 @@ func (f *follower) refresh(ctx context.Context, mounted *fs.Mounted) error {
 }
 
 // report logs a trouble once, however long it lasts.
-func (f *follower) report(ctx context.Context, err error) {
+func (f *Follower) report(ctx context.Context, err error) {
 	if err == nil {
 		f.trouble = ""
 	} else if ctx.Err() == nil && err.Error() != f.trouble {
@@ -98,8 +104,8 @@ func (f *follower) report(ctx context.Context, err error) {
 	}
 }
 
-// keepPins runs beside follow, since a large pin takes long to bring up to date.
-func (f *follower) keepPins(ctx context.Context) {
+// keepPins runs beside the refreshes, since a large pin takes long to bring up to date.
+func (f *Follower) keepPins(ctx context.Context) {
 	for failing := false; ; {
 		select {
 		case repin := <-f.repins:
