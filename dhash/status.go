@@ -7,8 +7,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 // Status describes a ring.
@@ -38,11 +40,40 @@ type NodeStatus struct {
 	Blocks   int64 `json:"blocks"`
 	Bytes    int64 `json:"bytes"`
 	Capacity int64 `json:"capacity"`
+	Full     bool  `json:"full"` // it takes no new blocks, and keeps what is left for repair
+
+	// The blocks whose first holder it is, as its last round of maintenance found
+	// them: all, those that await repair, and those with too few fragments within
+	// reach. Weakest is how many node losses the least safe readable one survives.
+	Tended     int64 `json:"tended"`
+	Short      int64 `json:"short"`
+	Unreadable int64 `json:"unreadable"`
+	Weakest    int   `json:"weakest"`
 
 	// What its maintenance has done since it started: blocks mended, and bytes
 	// listed, fetched and sent.
 	Repaired    int64 `json:"repaired"`
 	RepairBytes int64 `json:"repair_bytes"`
+
+	// All its traffic since it started.
+	SentBytes     int64 `json:"sent_bytes"`
+	ReceivedBytes int64 `json:"received_bytes"`
+}
+
+func statusOf(member ring.Node, s holder.Status) NodeStatus {
+	return NodeStatus{
+		ID: member.ID, Address: addressOf(member), Reachable: true,
+		Blocks: s.Blocks, Bytes: s.Bytes, Capacity: s.Capacity, Full: !s.TakesNew(),
+		Tended: s.Tended, Short: s.Short, Unreadable: s.Unreadable, Weakest: int(s.Survives),
+		Repaired: s.Repaired, RepairBytes: s.RepairBytes, SentBytes: s.SentBytes, ReceivedBytes: s.ReceivedBytes,
+	}
+}
+
+func addressOf(member ring.Node) string {
+	if !member.Addr.IsValid() {
+		return ""
+	}
+	return member.Addr.String()
 }
 
 // Status asks every member of the ring how it is.
@@ -63,16 +94,11 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	calls.SetLimit(64)
 	for i, member := range members {
 		calls.Go(func() error {
-			usage, err := n.parts.Client.Status(ctx, member)
-			status.Nodes[i] = NodeStatus{
-				ID: member.ID, Reachable: err == nil, Blocks: usage.Blocks, Bytes: usage.Bytes, Capacity: usage.Capacity,
-				Repaired: usage.Repaired, RepairBytes: usage.RepairBytes,
-			}
-			if err == nil && usage.TakesNew() {
-				takers.Add(1)
-			}
-			if member.Addr.IsValid() {
-				status.Nodes[i].Address = member.Addr.String()
+			status.Nodes[i] = NodeStatus{ID: member.ID, Address: addressOf(member)}
+			if answer, err := n.parts.Client.Status(ctx, member); err == nil {
+				if status.Nodes[i] = statusOf(member, answer); answer.TakesNew() {
+					takers.Add(1)
+				}
 			}
 			return ctx.Err()
 		})

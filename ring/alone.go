@@ -22,6 +22,7 @@ func (a *alone) Lookup(context.Context, keys.Hash) (Route, error)      { return 
 func (a *alone) Ranges() []Range                                       { return []Range{a.route.Range} }
 func (a *alone) Covers(keys.Hash) bool                                 { return true }
 func (a *alone) Members(context.Context) ([]Node, error)               { return []Node{a.route.Nodes[0]}, nil }
+func (a *alone) Links() []Link                                         { return nil }
 func (a *alone) Memory() []byte                                        { return nil }
 func (a *alone) Locations() []Overlay                                  { return []Overlay{a} }
 func (a *alone) Detour(context.Context, keys.Hash, int) (Route, error) { return a.route, nil }

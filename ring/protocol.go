@@ -9,6 +9,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/chord"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
+	"github.com/cooperative-fs/cfs/ring/internal/space"
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 
@@ -40,6 +41,8 @@ type member interface {
 	Position() []byte
 	// Neighbours returns the nodes around this one, at which detours start.
 	Neighbours() []Node
+	// Contacts returns its routing table, for people to look at.
+	Contacts() space.Contacts
 	// Small reports whether every route has all the nodes of the ring.
 	Small() bool
 	Close()

@@ -68,6 +68,10 @@ type Overlay interface {
 	// Members returns every node of the ring, in order of ID.
 	Members(ctx context.Context) ([]Node, error)
 
+	// Links returns a member's routing table, in which a node may have several
+	// roles, or the holders that a reader has learned of. It makes no call.
+	Links() []Link
+
 	// Memory returns the known nodes, routes and coordinates, for the [Options]
 	// of the next run. Its size is bounded. It may be called after Close.
 	Memory() []byte

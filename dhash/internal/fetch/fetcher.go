@@ -7,6 +7,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
@@ -26,6 +27,8 @@ type Fetcher struct {
 	Strategy Strategy
 	// Detours, set before first use, are tried in order before the holders.
 	Detours []Detour
+	// Hits counts the blocks that Get found in the cache, and Misses the others.
+	Hits, Misses atomic.Int64
 
 	overlay ring.Overlay
 	client  *holder.Client
@@ -80,10 +83,15 @@ type waiter struct {
 // Get returns the blocks with the given keys, ahead of any prefetch.
 func (f *Fetcher) Get(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
 	r := &request{blocks: make([]keys.Block, len(list))}
+	hits := 0
 	err := f.await(ctx, r, list, func(i int) (ok bool) {
-		r.blocks[i], ok = f.cache.Get(list[i])
+		if r.blocks[i], ok = f.cache.Get(list[i]); ok {
+			hits++
+		}
 		return ok
 	})
+	f.Hits.Add(int64(hits))
+	f.Misses.Add(int64(len(list) - hits))
 	if err != nil {
 		return nil, err
 	}

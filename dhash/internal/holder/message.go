@@ -29,6 +29,7 @@ const (
 	opHeal
 	opTrim
 	opPutForRepair
+	opInspect
 )
 
 // Limits.

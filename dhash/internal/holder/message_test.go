@@ -89,6 +89,7 @@ func FuzzParseReplies(f *testing.F) {
 		}
 		_, _ = parseFolds(body)
 		_, _ = parseStatus(body)
+		_, _ = parseInspection(body)
 		answers, err := parseAnswers(body)
 		for _, a := range answers {
 			if err == nil && len(a.Data) != Bytes(a.Size, a.Sent) {

@@ -15,12 +15,15 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 // A Server answers for the contents of a store. It is safe for concurrent use.
 type Server struct {
 	// What the node's repair has done: blocks mended, and bytes fetched and sent.
 	Repaired, RepairBytes atomic.Int64
+	// Census is what it last found of the blocks that it looks after.
+	Census atomic.Pointer[Census]
 
 	// Hot, if set before Register, is told the keys of each Get, and says whether they are hot.
 	Hot func([]keys.Hash) bool
@@ -35,6 +38,10 @@ type Server struct {
 
 	readAt   atomic.Int64 // when a reader last asked for fragments, in Unix nanoseconds
 	draining atomic.Bool
+
+	// For the status. Both are nil until the node has them.
+	endpoint *net.Endpoint
+	overlay  atomic.Pointer[ring.Overlay]
 }
 
 // NewServer returns the server of the node with that ID.
@@ -55,6 +62,7 @@ var operations = map[net.Op]operation{
 	opPutSigned: {net.Writers, (*Server).putSigned},
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
+	opInspect:   {net.Anyone, (*Server).inspect},
 
 	opGetForRepair: {net.Anyone, (*Server).get},
 	opPutForRepair: {net.Members, (*Server).put},
@@ -75,7 +83,7 @@ var operations = map[net.Op]operation{
 
 // Register makes ep answer from s.
 func (s *Server) Register(ep *net.Endpoint) {
-	s.shared = true
+	s.shared, s.endpoint = true, ep
 	for op, o := range operations {
 		ep.Handle(op, o.access, func(ctx context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
 			if err := checkGrant(net.GrantOf(ctx), op, body); err != nil {

@@ -15,7 +15,29 @@ import (
 type Status struct {
 	ID keys.Hash
 	store.Usage
-	Repaired, RepairBytes int64 // since it started
+	Census
+
+	// Since it started.
+	Repaired, RepairBytes    int64
+	SentBytes, ReceivedBytes int64
+}
+
+// A Census counts content blocks by how safe they are on the holders within reach.
+type Census struct {
+	Tended     int64 // all of them
+	Short      int64 // readable, and in want of repair
+	Unreadable int64
+	Survives   int64 // node losses, for the weakest that is readable
+}
+
+// Add makes c count other's blocks too.
+func (c *Census) Add(other Census) {
+	if other.Tended > other.Unreadable && (c.Tended == c.Unreadable || other.Survives < c.Survives) {
+		c.Survives = other.Survives
+	}
+	c.Tended += other.Tended
+	c.Short += other.Short
+	c.Unreadable += other.Unreadable
 }
 
 // TakesNew reports whether the holder has room for new blocks.
@@ -23,16 +45,32 @@ func (s *Status) TakesNew() bool { return s.ForNew()-s.Bytes >= minRoom }
 
 // numbers lists the fields in the order of the reply. Later ones go at the end.
 func (s *Status) numbers() []*int64 {
-	return []*int64{&s.Blocks, &s.Bytes, &s.Capacity, &s.Repaired, &s.RepairBytes}
+	return []*int64{
+		&s.Blocks, &s.Bytes, &s.Capacity, &s.Repaired, &s.RepairBytes,
+		&s.SentBytes, &s.ReceivedBytes, &s.Tended, &s.Short, &s.Unreadable, &s.Survives,
+	}
 }
 
-func (s *Server) status([]byte) ([]byte, error) {
-	status := Status{s.id, s.store.Usage(), s.Repaired.Load(), s.RepairBytes.Load()}
-	reply := status.ID[:]
-	for _, n := range status.numbers() {
-		reply = binary.AppendUvarint(reply, uint64(*n))
+func (s *Server) ownStatus() Status {
+	status := Status{ID: s.id, Usage: s.store.Usage(), Repaired: s.Repaired.Load(), RepairBytes: s.RepairBytes.Load()}
+	if census := s.Census.Load(); census != nil {
+		status.Census = *census
 	}
-	return reply, nil
+	if s.endpoint != nil {
+		traffic := s.endpoint.Stats()
+		status.SentBytes, status.ReceivedBytes = traffic.SentBytes, traffic.ReceivedBytes
+	}
+	return status
+}
+
+func (s *Server) status([]byte) ([]byte, error) { return new(s.ownStatus()).marshal(), nil }
+
+func (s *Status) marshal() []byte {
+	b := append([]byte(nil), s.ID[:]...)
+	for _, n := range s.numbers() {
+		b = binary.AppendUvarint(b, uint64(*n))
+	}
+	return b
 }
 
 func parseStatus(body []byte) (Status, error) {

@@ -72,6 +72,9 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 		n.Close()
 		return nil, err
 	}
+	if n.Client.Local != nil {
+		n.Client.Local.SetOverlay(n.Overlay)
+	}
 	opts.Cache.Logger = opts.Logger
 	blocks := cache.Open(opts.Cache)
 	n.Fetcher = fetch.New(n.Overlay, &n.Client, blocks)

@@ -42,7 +42,8 @@ type arc struct {
 
 	total      uint64 // of all sums in the last round
 	deferrals  int
-	shortSince time.Time // when blocks were found short, if they still are
+	shortSince time.Time     // when blocks were found short, if they still are
+	census     holder.Census // when it was last tended
 }
 
 // spansOf returns the prefixes that stand for a range. One that two ranges share
@@ -152,6 +153,7 @@ func (k *Keeper) tend(ctx context.Context, a *arc, pressing bool) (unfinished bo
 			return false, err
 		}
 		if kind == store.Content {
+			s.takeCensus()
 			unfinished, err = s.repairBlocks(ctx)
 		} else {
 			err = s.repairCopies(ctx)

@@ -27,6 +27,7 @@ type leaf struct {
 	first   uint64   // the prefix of its first key; it ends before the next leaf
 	sums    []uint64 // by slot; short or zero where the holder has nothing
 	layouts []unique.Handle[layout]
+	counts  []int32 // of the keys that have each layout
 	retryAt time.Time
 }
 
@@ -128,8 +129,11 @@ func (l *ledger) record(span store.Span, slots []int, held []holding) {
 				states[slots[position]] = state
 			}
 		}
-		if handle := unique.Make(states); !slices.Contains(f.layouts, handle) {
-			f.layouts = append(f.layouts, handle)
+		handle := unique.Make(states)
+		if alike := slices.Index(f.layouts, handle); alike >= 0 {
+			f.counts[alike]++
+		} else {
+			f.layouts, f.counts = append(f.layouts, handle), append(f.counts, 1)
 		}
 	}
 	r := l.cover(span)

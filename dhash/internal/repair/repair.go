@@ -133,6 +133,7 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 		}
 	}
 	arcs := k.takeRoll(ctx, routes)
+	defer k.reportCensus()
 	for _, a := range arcs {
 		left, err := k.tend(ctx, a, pressing)
 		unfinished = unfinished || left

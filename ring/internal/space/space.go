@@ -32,6 +32,9 @@ type Route struct {
 	Beyond keys.Hash
 }
 
+// Contacts are the other nodes in a member's tables, by what they are there for.
+type Contacts struct{ Successors, Predecessors, Fingers, Neighbours []Node }
+
 // Addrs returns the addresses of nodes.
 func Addrs(nodes []Node) []netip.AddrPort {
 	addrs := make([]netip.AddrPort, len(nodes))
