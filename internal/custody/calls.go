@@ -22,6 +22,11 @@ func ask[T any](ctx context.Context, s *Share, call func(owner relay.Service) (T
 	return result, err
 }
 
+// PutHash implements [relay.Service].
+func (s *Share) PutHash(ctx context.Context, data []byte) (keys.Hash, error) {
+	return ask(ctx, s, func(owner relay.Service) (keys.Hash, error) { return owner.PutHash(ctx, data) })
+}
+
 // PutBlocks implements [relay.Service].
 func (s *Share) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Receipt, error) { return owner.PutBlocks(ctx, blocks) })

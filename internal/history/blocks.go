@@ -131,11 +131,14 @@ func load(ctx context.Context, source merkle.Source, head keys.Hash) (History, [
 	return h, append(pages, head), err
 }
 
+// MayBeRoot reports whether a signed value starts like a root, and so may be one
+// of this format or a later one.
+func MayBeRoot(value []byte) bool { return bytes.HasPrefix(value, []byte("CFS")) }
+
 // Blocks gives survey.Found every block that a signed root keeps alive: those of
 // its history, and of all kept trees. One survey may serve many roots.
 func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, survey *merkle.Survey) error {
-	// Whatever starts like a root may be one of a later format.
-	if !bytes.HasPrefix(signed.Value, []byte("CFS")) {
+	if !MayBeRoot(signed.Value) {
 		return ErrNotRoot
 	}
 	current, err := merkle.ParseRoot(signed.Value)

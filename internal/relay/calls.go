@@ -10,6 +10,12 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
+// PutHash implements [Service].
+func (c *Client) PutHash(ctx context.Context, data []byte) (keys.Hash, error) {
+	_, err := c.call(ctx, codePutHash, data)
+	return keys.Sum(data), err
+}
+
 // PutBlocks implements [Service].
 func (c *Client) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
 	var total dhash.Receipt

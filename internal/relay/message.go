@@ -37,6 +37,7 @@ const (
 	codeDrain
 	codeEpoch   // -> the epoch in JSON
 	codeCollect // the options in JSON -> the outcome in JSON
+	codePutHash // the block
 )
 
 type greeting struct {

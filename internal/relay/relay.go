@@ -18,6 +18,7 @@ import (
 // form, whose node documents the calls; [Client] is its remote form. Every call may be
 // repeated, and made concurrently with any other.
 type Service interface {
+	PutHash(ctx context.Context, data []byte) (keys.Hash, error)
 	PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error)
 	HasBlocks(ctx context.Context, hashes []keys.Hash) ([]bool, dhash.Receipt, error)
 	GetBlocks(ctx context.Context, hashes []keys.Hash) ([]keys.Block, error)

@@ -147,6 +147,12 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 			return nil, err
 		}
 		return oneField(json.Marshal(receipt))
+	case codePutHash:
+		if len(request.fields) != 1 {
+			return nil, errMalformed
+		}
+		_, err := s.service.PutHash(ctx, request.fields[0])
+		return nil, err
 	case codeHas:
 		return s.has(ctx, request.fields)
 	case codeGet:
