@@ -18,6 +18,11 @@ type MountOptions struct {
 	// Name is shown as the source in the mount table and by df. The default is
 	// "cfs".
 	Name string
+	// AllowOther lets every user in, as far as the published modes do. Unless
+	// the caller is root, it needs user_allow_other in /etc/fuse.conf.
+	AllowOther bool
+	// NoExec keeps the mount's programs from being run.
+	NoExec bool
 	// Refresh is called, perhaps concurrently, for each [Refresh] of the mount.
 	// It may call [Mounted.Update]. Its context ends if the asking process is
 	// killed. If it is nil, a refresh fails.
@@ -40,7 +45,8 @@ type Mounted struct {
 // What cannot be fetched within [Options.Timeout] gives EIO. The serving process
 // must not execute or map files of its own mount, which can deadlock it.
 func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
-	mount, err := kernel.Serve(fsys.tree, dir, cmp.Or(opts.Name, "cfs"), opts.nameBudget, opts.Refresh, fsys.logger)
+	point := mountpoint.Options{Source: cmp.Or(opts.Name, "cfs"), AllowOther: opts.AllowOther, NoExec: opts.NoExec}
+	mount, err := kernel.Serve(fsys.tree, dir, point, opts.nameBudget, opts.Refresh, fsys.logger)
 	if err != nil {
 		return nil, pathError("mount on", dir, err)
 	}

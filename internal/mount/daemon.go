@@ -24,7 +24,7 @@ const (
 )
 
 // Daemonize starts a daemon, and returns once it is ready or has failed. The
-// daemon has its own session, and writes to the home's log.
+// daemon then has its own session, and writes to the home's log.
 func Daemonize(ctx context.Context, h home.Home, name client.Name) error {
 	program, err := os.Executable()
 	if err != nil {
@@ -40,7 +40,6 @@ func Daemonize(ctx context.Context, h home.Home, name client.Name) error {
 	daemon.Args = os.Args
 	daemon.Env = append(os.Environ(), daemonVariable+"="+name.Reveal())
 	daemon.ExtraFiles = []*os.File{toParent}
-	daemon.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	// A reader works from a home that cannot be written, and then has no log.
 	where := "run it without --daemon to see why"
 	if log, err := h.OpenLog(); err == nil {
@@ -90,6 +89,9 @@ func FindParent(h home.Home) (Parent, bool) {
 // Ready lets the parent return, and leaves its working directory free to be
 // unmounted. A parent that has gone needs no word.
 func (p Parent) Ready() {
+	// Until now the daemon had to stay in its parent's process group: while an
+	// automounter waits for a mount, only its own group may touch the directory.
+	_, _ = syscall.Setsid()
 	_ = os.Chdir("/")
 	_, _ = p.pipe.WriteString(readyWord)
 	p.pipe.Close()

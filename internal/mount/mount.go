@@ -3,6 +3,7 @@
 package mount
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"sync"
@@ -17,6 +18,9 @@ type Options struct {
 	Name         client.Name
 	Dir          string
 	AllowExpired bool
+	Source       string // for the mount table, if not the public key
+	AllowOther   bool
+	NoExec       bool
 	Logger       *slog.Logger
 	// Ready is called once the mount works.
 	Ready func()
@@ -33,7 +37,9 @@ func Run(ctx context.Context, s home.Settings, opts Options) error {
 	}
 	defer tree.Close()
 	f := client.NewFollower(tree, opts.Logger)
-	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{Name: opts.Name.Key.String(), Refresh: f.Refresh})
+	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{
+		Name: cmp.Or(opts.Source, opts.Name.Key.String()), AllowOther: opts.AllowOther, NoExec: opts.NoExec, Refresh: f.Refresh,
+	})
 	if err != nil {
 		return err
 	}

@@ -34,11 +34,11 @@ type Mount struct {
 // Serve mounts t on dir and answers for it until the kernel ends the
 // connection. The mount works when Serve returns. The budget is for its names, in
 // bytes; zero means the default.
-func Serve(t *tree.Tree, dir, source string, budget int64, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
+func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
 	if err := t.Totals.Allowance().Whole(); err != nil {
 		return nil, err
 	}
-	point, err := mountpoint.Attach(dir, source)
+	point, err := mountpoint.Attach(dir, opts)
 	if err != nil {
 		return nil, err
 	}

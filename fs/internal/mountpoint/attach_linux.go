@@ -17,9 +17,8 @@ const (
 	busyPause = 25 * time.Millisecond
 )
 
-// Attach mounts a new connection on dir, read-only, nosuid and nodev. The
-// mount table shows source as its origin.
-func Attach(dir, source string) (*Point, error) {
+// Attach mounts a new connection on dir, read-only, nosuid and nodev.
+func Attach(dir string, opts Options) (*Point, error) {
 	path, err := prepare(dir)
 	if err != nil {
 		return nil, err
@@ -28,7 +27,7 @@ func Attach(dir, source string) (*Point, error) {
 	if privileged() {
 		mount = mountDirectly
 	}
-	fd, err := mount(path, source)
+	fd, err := mount(path, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -39,14 +38,21 @@ func Attach(dir, source string) (*Point, error) {
 	return &Point{Path: path, FD: fd, device: m.device}, nil
 }
 
-func mountDirectly(path, source string) (int, error) {
+func mountDirectly(path string, opts Options) (int, error) {
 	fd, err := unix.Open(devicePath, unix.O_RDWR|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return 0, fmt.Errorf("open %s: %w", devicePath, err)
 	}
 	options := fmt.Sprintf("fd=%d,rootmode=%o,user_id=%d,group_id=%d,default_permissions",
 		fd, unix.S_IFDIR, os.Geteuid(), os.Getegid())
-	err = unix.Mount(source, path, fsType, unix.MS_RDONLY|unix.MS_NOSUID|unix.MS_NODEV, options)
+	if opts.AllowOther {
+		options += ",allow_other"
+	}
+	flags := uintptr(unix.MS_RDONLY | unix.MS_NOSUID | unix.MS_NODEV)
+	if opts.NoExec {
+		flags |= unix.MS_NOEXEC
+	}
+	err = unix.Mount(opts.Source, path, fsType, flags, options)
 	if err == nil {
 		return fd, nil
 	}

@@ -17,7 +17,7 @@ func mountDir(t *testing.T) string {
 	if err := os.Mkdir(dir, 0o755); err != nil {
 		t.Fatal(err)
 	}
-	p, err := Attach(dir, "probe")
+	p, err := Attach(dir, Options{Source: "probe"})
 	if err != nil && os.Getenv("CI") != "true" {
 		t.Skipf("FUSE is unavailable: %v", err)
 	}
@@ -62,12 +62,12 @@ func TestDetachRefusesOtherFileSystems(t *testing.T) {
 
 func TestDeadMountIsReplaced(t *testing.T) {
 	dir := mountDir(t)
-	dead, err := Attach(dir, "dead")
+	dead, err := Attach(dir, Options{Source: "dead"})
 	if err != nil {
 		t.Fatal(err)
 	}
 	unix.Close(dead.FD)
-	p, err := Attach(dir, "new")
+	p, err := Attach(dir, Options{Source: "new"})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -88,7 +88,7 @@ func TestHelperMountsAndUnmounts(t *testing.T) {
 	if _, err := findHelper(); err != nil && os.Getenv("CI") != "true" {
 		t.Skip(err)
 	}
-	fd, err := mountByHelper(dir, "a,b")
+	fd, err := mountByHelper(dir, Options{Source: "a,b"})
 	if err != nil {
 		t.Fatal(err)
 	}

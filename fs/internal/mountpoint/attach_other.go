@@ -13,7 +13,7 @@ var errUnsupported = fmt.Errorf("%w: mounts need Linux; use cfs get", errors.Err
 func Check(string) error { return errUnsupported }
 
 // Attach always fails on this system.
-func Attach(string, string) (*Point, error) { return nil, errUnsupported }
+func Attach(string, Options) (*Point, error) { return nil, errUnsupported }
 
 // Detach always fails on this system.
 func Detach(string, Manner) error { return errUnsupported }

@@ -89,7 +89,7 @@ func clearDead(path string) error {
 	for {
 		m, found, err := mountedAt(path)
 		switch {
-		case !found:
+		case !found, m.fsType == "autofs": // an automounter's trigger is there to be covered
 			return err
 		case m.fsType != fsType:
 			return fmt.Errorf("a %s file system is already mounted there; name another directory", m.fsType)

@@ -52,7 +52,7 @@ func runHelper(socket *os.File, args ...string) error {
 }
 
 // mountByHelper has the helper mount path and hand back the connection.
-func mountByHelper(path, source string) (int, error) {
+func mountByHelper(path string, opts Options) (int, error) {
 	pair, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return 0, fmt.Errorf("make a socket for fusermount3: %w", err)
@@ -61,8 +61,14 @@ func mountByHelper(path, source string) (int, error) {
 	theirs := os.NewFile(uintptr(pair[1]), "fusermount3")
 	defer theirs.Close()
 
-	source = strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace(source)
+	source := strings.NewReplacer(`\`, `\\`, `,`, `\,`).Replace(opts.Source)
 	options := "ro,nosuid,nodev,default_permissions,subtype=" + subtype + ",fsname=" + source
+	if opts.AllowOther {
+		options += ",allow_other"
+	}
+	if opts.NoExec {
+		options += ",noexec"
+	}
 	if err := runHelper(theirs, "-o", options, "--", path); err != nil {
 		return 0, err
 	}

@@ -16,6 +16,13 @@ const (
 // ErrBusy is the reason why a mount that some process uses cannot be unmounted.
 var ErrBusy = errors.New("the mount is busy")
 
+// Options say how to attach.
+type Options struct {
+	Source     string // shown as the origin in the mount table
+	AllowOther bool
+	NoExec     bool
+}
+
 // A Point is a directory with a FUSE connection attached.
 type Point struct {
 	// Path is absolute and free of symbolic links.
