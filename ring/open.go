@@ -86,6 +86,7 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	past, doors := recall(ep, opts, opts.Advertise)
 	m := p.member(ep, opts, doors, past.Position)
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
+	ep.Handle(opEcho, net.Anyone, echo)
 	ep.Serve()
 	if err := m.Join(ctx); err != nil {
 		m.Close()
