@@ -3,7 +3,6 @@ package merkle
 import (
 	"cmp"
 	"context"
-	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -35,16 +34,6 @@ func (r *Reader) PrefetchDirs(ctx context.Context, dirs ...Entry) error {
 		}
 	}
 	return r.Prefetch(ctx, spans...)
-}
-
-// PrefetchIndex is like [Reader.Prefetch] but stops above the leaves, after
-// which any read within the spans takes one round trip.
-func (r *Reader) PrefetchIndex(ctx context.Context, spans ...Span) (err error) {
-	for branches := topBranches(spans); len(branches) > 0; {
-		branches = slices.DeleteFunc(branches, func(b branch) bool { return b.height == 0 })
-		branches, err = r.descend(ctx, r.getInBackground, branches[:min(len(branches), maxReadBlocks)], maxPrefetch)
-	}
-	return err
 }
 
 func topBranches(spans []Span) (branches []branch) {

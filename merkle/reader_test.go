@@ -157,10 +157,8 @@ func TestPrefetchCoversJustWhatIsRead(t *testing.T) {
 	small, large := memoryFile(m, "small", text(9000)), memoryFile(m, "large", random(1, (maxByteTop+1)*BlockSize))
 	dir, r := memoryDir(m, numbered(900, 100)...), NewReader(m, Root{})
 
-	check(t, r.PrefetchIndex(t.Context(), Span{small, 0, 1 << 62}, Span{large, 0, 1}))
-	equal(t, "index blocks", len(m.prefetched), 1)
 	check(t, r.Prefetch(t.Context(), Span{small, 0, 1<<63 - 1}, Span{large, BlockSize + 1, BlockSize}, Span{large, 1 << 40, 1}))
-	equal(t, "with data blocks", len(m.prefetched), 5)
+	equal(t, "index and data blocks", len(m.prefetched), 5)
 	check(t, r.PrefetchDirs(t.Context(), dir, small))
 
 	contents(t, r, small)
