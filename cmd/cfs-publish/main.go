@@ -38,6 +38,7 @@ func main() {
 			&cli.StringFlag{Name: "expires", Usage: "have readers refuse this root after `DURATION`, so that they notice a frozen one"},
 			&cli.StringFlag{Name: "chunker", Value: "fixed", Usage: "`HOW` to cut files: fixed, or cdc for large ones whose contents shift"},
 			&cli.StringSliceFlag{Name: "exclude", KeepSpace: true, Usage: "leave out what matches `PATTERN`, as in .gitignore; repeatable"},
+			&cli.StringSliceFlag{Name: "exclude-from", KeepSpace: true, Usage: "read such patterns from `FILE`, one to a line; repeatable"},
 		),
 		Action: run,
 	}))
@@ -80,7 +81,7 @@ func run(c *cli.Context) error {
 }
 
 func options(c *cli.Context) (opts publish.Options, err error) {
-	opts = publish.Options{Dir: c.Args().First(), Key: c.String("key"), Tags: c.StringSlice("tag"), Exclude: c.StringSlice("exclude")}
+	opts = publish.Options{Dir: c.Args().First(), Key: c.String("key"), Tags: c.StringSlice("tag")}
 	switch {
 	case c.IsSet("key") && opts.Key == "":
 		return opts, errors.New("--key needs a value")
@@ -105,6 +106,14 @@ func options(c *cli.Context) (opts publish.Options, err error) {
 			return opts, err
 		}
 	}
+	for _, file := range c.StringSlice("exclude-from") {
+		patterns, err := publish.ReadExcludes(file)
+		if err != nil {
+			return opts, err
+		}
+		opts.Exclude = append(opts.Exclude, patterns...)
+	}
+	opts.Exclude = append(opts.Exclude, c.StringSlice("exclude")...) // last, so that they prevail
 	return opts, merkle.CheckExclude(opts.Exclude)
 }
 

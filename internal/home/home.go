@@ -28,7 +28,7 @@ func XDG() (Home, error) {
 		cache:  xdgDir("XDG_CACHE_HOME", ".cache"),
 	}
 	if !filepath.IsAbs(h.config) || !filepath.IsAbs(h.data) || !filepath.IsAbs(h.cache) {
-		return Home{}, errors.New("there is no place for keys and data, as $HOME is not set: give --home DIR or set CFS_HOME")
+		return Home{}, errors.New("there is no place for keys and data, as $HOME names no folder: give --home DIR or set CFS_HOME")
 	}
 	return h, nil
 }
@@ -36,7 +36,7 @@ func XDG() (Home, error) {
 func xdgDir(variable, usual string) string {
 	dir := os.Getenv(variable)
 	if !filepath.IsAbs(dir) {
-		dir = filepath.Join(os.Getenv("HOME"), usual)
+		dir = filepath.Join(userDir(), usual)
 	}
 	return filepath.Join(dir, "cfs")
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"os"
+	osuser "os/user"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -111,8 +112,12 @@ func TestXDG(t *testing.T) {
 	}
 
 	t.Setenv("HOME", "")
-	if _, err := Load(); err == nil || !strings.Contains(err.Error(), "--home") {
-		t.Errorf("without $HOME: got %v", err)
+	want := nowhere
+	if account, err := osuser.Current(); err == nil && exists(account.HomeDir) {
+		want = account.HomeDir
+	}
+	if h, err := XDG(); err != nil || h.StoreDir() != filepath.Join(want, ".local/share/cfs/store") {
+		t.Errorf("without $HOME: got %+v, %v", h, err)
 	}
 }
 
