@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/cooperative-fs/cfs/internal/home"
 )
 
 // An impatient user's second signal kills the process. One within signalGrace
@@ -25,6 +27,14 @@ const signalGrace = time.Second
 // returns the exit code. The context of an action ends on SIGINT, SIGTERM and
 // SIGHUP.
 func Run(app *cli.App) int {
+	switch {
+	case os.Getenv(completeVariable) != "":
+		_, err := fmt.Print(completions(app, os.Args[1:]))
+		return report(os.Stderr, app.Name, err)
+	case os.Getenv(manualVariable) != "":
+		return report(os.Stderr, app.Name, writeManual(os.Stdout, app))
+	}
+
 	BoundMemory(ClientMemory)
 	stopProfiling, err := startProfiling(app.Name)
 	if err != nil {
@@ -48,12 +58,13 @@ func Run(app *cli.App) int {
 	if err != nil && ctx.Err() != nil {
 		err = interruption(err)
 	}
-	return report(os.Stderr, app.Name, err)
+	return report(os.Stderr, app.Name, home.Explain(err))
 }
 
 // prepare takes the reporting of errors away from package cli.
 func prepare(app *cli.App) {
 	app.HelpName = app.Name
+	app.Version, cli.VersionFlag = version(), versionFlag
 	app.DisableSliceFlagSeparator = true
 	app.ExitErrHandler = func(*cli.Context, error) {}
 	app.OnUsageError = badFlag

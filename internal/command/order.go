@@ -27,6 +27,8 @@ func flagsFirst(app *cli.App, line []string) ([]string, error) {
 			args = append(args, word)
 		case slices.Contains(cli.HelpFlag.Names(), name):
 			help = true
+		case name == versionFlag.Name && len(line) > 2:
+			return nil, Usage(fmt.Errorf("%s prints the program's version, and takes nothing else", word))
 		case !takesValue[name]:
 			flags = append(flags, word)
 		case len(rest) == 1:
