@@ -27,6 +27,9 @@ type MountOptions struct {
 	// It may call [Mounted.Update]. Its context ends if the asking process is
 	// killed. If it is nil, a refresh fails.
 	Refresh func(context.Context) error
+	// Status is likewise called for each [Status] of the mount, which any of its
+	// users may ask for. It may return up to 60 KiB.
+	Status func(context.Context) ([]byte, error)
 
 	nameBudget int64 // tests lower it
 }
@@ -46,7 +49,7 @@ type Mounted struct {
 // must not execute or map files of its own mount, which can deadlock it.
 func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
 	point := mountpoint.Options{Source: cmp.Or(opts.Name, "cfs"), AllowOther: opts.AllowOther, NoExec: opts.NoExec}
-	mount, err := kernel.Serve(fsys.tree, dir, point, opts.nameBudget, opts.Refresh, fsys.logger)
+	mount, err := kernel.Serve(fsys.tree, dir, point, opts.nameBudget, kernel.Controls{Refresh: opts.Refresh, Status: opts.Status}, fsys.logger)
 	if err != nil {
 		return nil, pathError("mount on", dir, err)
 	}
@@ -71,6 +74,12 @@ func (m *Mounted) Update(root merkle.Root) error {
 // Refresh runs [MountOptions.Refresh] in the process that serves the mount that
 // holds dir, and returns the text of its error.
 func Refresh(dir string) error { return pathError("refresh", dir, kernel.Refresh(dir)) }
+
+// Status is like [Refresh], for [MountOptions.Status].
+func Status(dir string) ([]byte, error) {
+	status, err := kernel.Status(dir)
+	return status, pathError("get the status of", dir, err)
+}
 
 // Wait returns when the mount has been unmounted, by anybody, or detached with
 // [Mounted.Detach].

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -11,6 +12,9 @@ import (
 	"github.com/cooperative-fs/cfs/internal/command"
 	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/monitor"
+	"github.com/cooperative-fs/cfs/internal/status"
 )
 
 func nodeCommand() *cli.Command {
@@ -21,6 +25,7 @@ func nodeCommand() *cli.Command {
 		Flags: command.Flags(
 			command.Setting("listen", "serve on `HOST:PORT`, by UDP and TCP; port 0 takes any"),
 			command.Setting("advertise", "the `HOST:PORT` at which others reach this node, if not --listen"),
+			command.Setting("http", "serve a status page, /metrics and /healthz on `HOST:PORT`; port 0 takes any"),
 			command.Setting("capacity", "store at most `SIZE` (default: what the disk has)"),
 			command.Setting("repair-delay", "wait `DURATION` for an absent node before replacing its fragments (default: 10m)"),
 			command.Setting("repair-rate", "spend at most `SIZE` a second on repair (default: 16MiB)"),
@@ -28,12 +33,55 @@ func nodeCommand() *cli.Command {
 		),
 		Action: runNode,
 		Subcommands: []*cli.Command{{
+			Name:      "status",
+			Usage:     "show the figures and routing table of the home's running node, or of the one at an address",
+			ArgsUsage: "[HOST:PORT]",
+			Flags:     command.Flags(jsonFlag()),
+			Action:    runNodeStatus,
+		}, {
 			Name:   "drain",
 			Usage:  "have the home's running node hand all its data to the ring, and leave",
 			Flags:  command.Flags(),
 			Action: runDrain,
 		}},
 	}
+}
+
+func runNodeStatus(c *cli.Context) error {
+	args, err := command.Args(c, 0, 1)
+	if err != nil {
+		return err
+	}
+	s, err := command.Settings(c)
+	if err != nil {
+		return err
+	}
+	var node dhash.Inspection
+	switch {
+	case len(args) > 0:
+		node, err = inspect(c.Context, args[0])
+	case c.IsSet("peer") && !c.IsSet("home"):
+		return command.Usage(errors.New("--peer names a ring, not a node; usage: cfs node status [HOST:PORT]"))
+	default:
+		node, err = custody.Inspect(c.Context, s.Home)
+	}
+	if err != nil {
+		return err
+	}
+	return show(c, display.Node, status.OfNode(node))
+}
+
+// inspect asks as a reader, and so needs no ring key.
+func inspect(ctx context.Context, address string) (dhash.Inspection, error) {
+	if err := (home.Entry{Name: "peer", Value: address, Origin: "the node's address"}).Check(); err != nil {
+		return dhash.Inspection{}, command.Usage(err)
+	}
+	reader, err := dhash.Open(ctx, dhash.Options{Peers: []string{address}})
+	if err != nil {
+		return dhash.Inspection{}, err
+	}
+	defer reader.Close()
+	return reader.Inspect(ctx, address)
 }
 
 func runDrain(c *cli.Context) error {
@@ -71,6 +119,13 @@ func runNode(c *cli.Context) error {
 
 	command.BoundMemory(command.NodeMemory)
 	log := command.Log()
+	var web *monitor.Server
+	if s.HTTP != "" {
+		if web, err = monitor.Listen(c.Context, s.HTTP, log); err != nil {
+			return err
+		}
+		defer web.Close()
+	}
 	node, err := custody.Claim(c.Context, s.Home, dhash.Options{
 		Capacity: s.Capacity, Listen: s.Listen, Advertise: s.Advertise, Peers: s.Peers, RingKey: ringKey, Logger: log,
 		RepairDelay: s.RepairDelay, RepairRate: s.RepairRate, ScrubEvery: s.ScrubEvery,
@@ -83,11 +138,17 @@ func runNode(c *cli.Context) error {
 	case err != nil:
 		return err
 	}
+	if web != nil {
+		web.ShowNode(node.Node, s)
+	}
 	log.Info("node is serving", "address", node.Addr())
 	select {
 	case <-c.Done():
 	case <-node.Drained():
 	}
 	log.Info("node is stopping")
+	if web != nil {
+		web.Close()
+	}
 	return node.Close()
 }

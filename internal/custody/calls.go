@@ -82,6 +82,11 @@ func (s *Share) Status(ctx context.Context) (dhash.Status, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Status, error) { return owner.Status(ctx) })
 }
 
+// Stats implements [relay.Service].
+func (s *Share) Stats(ctx context.Context) (dhash.Stats, error) {
+	return ask(ctx, s, func(owner relay.Service) (dhash.Stats, error) { return owner.Stats(ctx) })
+}
+
 // Epoch implements [relay.Service].
 func (s *Share) Epoch(ctx context.Context) (uint64, error) {
 	return ask(ctx, s, func(owner relay.Service) (uint64, error) { return owner.Epoch(ctx) })

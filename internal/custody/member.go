@@ -48,11 +48,15 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 	}
 	m := &Member{Node: node, lock: lock, drained: make(chan struct{})}
 	leave := sync.OnceFunc(func() { close(m.drained) })
-	m.server, err = relay.Serve(socketFile(h), relay.Local{Node: node}, relay.ServerOptions{Member: true, Collect: gc.Collector{Node: node}.Collect, Drain: m.handOver, Yield: func() {
-		if m.handedOver.Load() {
-			leave()
-		}
-	}})
+	m.server, err = relay.Serve(socketFile(h), relay.Local{Node: node}, relay.ServerOptions{
+		Member: true, Collect: gc.Collector{Node: node}.Collect, Drain: m.handOver,
+		Inspect: func(ctx context.Context) (dhash.Inspection, error) { return node.Inspect(ctx, "") },
+		Yield: func() {
+			if m.handedOver.Load() {
+				leave()
+			}
+		},
+	})
 	if err != nil {
 		node.Close()
 		lock.Release()
@@ -73,15 +77,11 @@ func (m *Member) Drained() <-chan struct{} { return m.drained }
 // Drain has the member of h hand its data to the ring, and waits for it to stop.
 // After a failure it carries on as before.
 func Drain(ctx context.Context, h home.Home) error {
-	member, err := relay.Dial(ctx, socketFile(h))
-	if err == nil {
-		defer member.Close()
-	}
-	if errors.Is(err, relay.ErrGone) || err == nil && !member.Member() {
-		return fmt.Errorf("no cfs node is running on the store %s; give the --home of the node to drain", h.StoreDir())
-	} else if err != nil {
+	member, err := dialMember(ctx, h, "give the --home of the node to drain")
+	if err != nil {
 		return err
 	}
+	defer member.Close()
 	if err := member.Drain(ctx); err != nil {
 		return fmt.Errorf("the node is not drained: %w", err)
 	}
@@ -92,6 +92,30 @@ func Drain(ctx context.Context, h home.Home) error {
 		}
 	}
 	return nil
+}
+
+// Inspect describes the member of h.
+func Inspect(ctx context.Context, h home.Home) (dhash.Inspection, error) {
+	member, err := dialMember(ctx, h, "give a node's --home, or its HOST:PORT")
+	if err != nil {
+		return dhash.Inspection{}, err
+	}
+	defer member.Close()
+	return member.Inspect(ctx)
+}
+
+// dialMember fails with advice if h has no member.
+func dialMember(ctx context.Context, h home.Home, advice string) (*relay.Client, error) {
+	owner, err := relay.Dial(ctx, socketFile(h))
+	switch {
+	case err == nil && owner.Member():
+		return owner, nil
+	case err == nil:
+		owner.Close()
+	case !errors.Is(err, relay.ErrGone):
+		return nil, err
+	}
+	return nil, fmt.Errorf("no cfs node is running on the store %s; %s", h.StoreDir(), advice)
 }
 
 // displace asks again each time, because a guest that looked for a member just

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"text/tabwriter"
 	"time"
 
@@ -48,7 +49,7 @@ func Ring(w io.Writer, status dhash.Status) error {
 		used, capacity = used+float64(n.Bytes), capacity+float64(n.Capacity)
 		state := "unreachable\t-\t-\t-"
 		if n.Reachable {
-			state = fmt.Sprintf("up\t%d\t%s\t%s", n.Blocks, units.Size(n.Bytes), units.Size(n.Capacity))
+			state = fmt.Sprintf("%s\t%d\t%s\t%s", stateOf(n), n.Blocks, units.Size(n.Bytes), units.Size(n.Capacity))
 		}
 		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
 	}
@@ -58,6 +59,9 @@ func Ring(w io.Writer, status dhash.Status) error {
 	}
 	fmt.Fprintf(table, "\n%s, %s, %s placement. New data %s.\n",
 		units.Count(len(status.Nodes), "node"), overlay, Escape(status.Placement), survives(status.Survives))
+	if slices.ContainsFunc(status.Nodes, func(n dhash.NodeStatus) bool { return n.Tended > 0 }) {
+		fmt.Fprintf(table, "At the last count: %s.\n", safety(status.Nodes...))
+	}
 	if capacity > 0 && used/capacity >= crowded {
 		fmt.Fprintf(table, "The ring is %.0f%% full: add nodes, or free space with cfs forget and cfs gc.\n", 100*used/capacity)
 	}

@@ -11,6 +11,8 @@ import (
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/monitor"
+	"github.com/cooperative-fs/cfs/merkle"
 )
 
 // Options say what to mount where.
@@ -21,33 +23,50 @@ type Options struct {
 	Source       string // for the mount table, if not the public key
 	AllowOther   bool
 	NoExec       bool
+	HTTP         string // where to serve health and metrics, if anywhere
 	Logger       *slog.Logger
 	// Ready is called once the mount works.
 	Ready func()
 }
 
 // Run mounts a tree and serves it until it is unmounted or ctx ends.
-func Run(ctx context.Context, s home.Settings, opts Options) error {
+func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 	if err := fs.CheckMount(opts.Dir); err != nil {
 		return err
+	}
+	var web *monitor.Server
+	if opts.HTTP != "" {
+		if web, err = monitor.Listen(ctx, opts.HTTP, opts.Logger); err != nil {
+			return err
+		}
+		defer web.Close()
 	}
 	tree, err := client.OpenTree(ctx, s, opts.Name, client.Options{Logger: opts.Logger, Lasting: true, AllowExpired: opts.AllowExpired})
 	if err != nil {
 		return err
 	}
 	defer tree.Close()
-	f := client.NewFollower(tree, opts.Logger)
-	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{
-		Name: cmp.Or(opts.Source, opts.Name.Key.String()), AllowOther: opts.AllowOther, NoExec: opts.NoExec, Refresh: f.Refresh,
-	})
-	if err != nil {
-		return err
-	}
 	var following sync.WaitGroup
 	defer following.Wait()
 	life, stop := context.WithCancel(ctx)
 	defer stop()
-	following.Go(func() { f.Follow(life, s.Refresh, mounted.Update) })
+	f, w := client.NewFollower(tree, opts.Logger), newWatch(life, tree, s.CacheSize)
+	if web != nil {
+		w.fixed.HTTP = web.Addr()
+	}
+	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{
+		Name: cmp.Or(opts.Source, opts.Name.Key.String()), AllowOther: opts.AllowOther, NoExec: opts.NoExec,
+		Refresh: f.Refresh, Status: w.report,
+	})
+	if err != nil {
+		return err
+	}
+	following.Go(func() {
+		f.Follow(life, s.Refresh, func(root merkle.Root) error { return w.update(mounted, root) })
+	})
+	if web != nil {
+		web.ShowMount(w)
+	}
 	opts.Logger.Info("mounted", "dir", opts.Dir, "key", opts.Name.Key, "version", tree.Root.Version)
 	opts.Ready()
 

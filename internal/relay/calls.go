@@ -138,20 +138,31 @@ func (c *Client) GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, 
 
 // Status implements [Service].
 func (c *Client) Status(ctx context.Context) (dhash.Status, error) {
-	fields, err := c.call(ctx, codeStatus)
-	if err != nil {
-		return dhash.Status{}, err
-	}
-	return unpackJSON[dhash.Status](fields)
+	return query[dhash.Status](ctx, c, codeStatus)
+}
+
+// Stats implements [Service].
+func (c *Client) Stats(ctx context.Context) (dhash.Stats, error) {
+	return query[dhash.Stats](ctx, c, codeStats)
+}
+
+// Inspect describes the server's node, which must be a member.
+func (c *Client) Inspect(ctx context.Context) (dhash.Inspection, error) {
+	return query[dhash.Inspection](ctx, c, codeInspect)
 }
 
 // Epoch implements [Service].
 func (c *Client) Epoch(ctx context.Context) (uint64, error) {
-	fields, err := c.call(ctx, codeEpoch)
+	return query[uint64](ctx, c, codeEpoch)
+}
+
+// query makes a call that has no fields, and is answered in JSON.
+func query[T inJSON](ctx context.Context, c *Client, op code) (value T, err error) {
+	fields, err := c.call(ctx, op)
 	if err != nil {
-		return 0, err
+		return value, err
 	}
-	return unpackJSON[uint64](fields)
+	return unpackJSON[T](fields)
 }
 
 // Collect has the server's process collect garbage.

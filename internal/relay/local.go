@@ -17,3 +17,6 @@ func (l Local) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receip
 
 // Epoch implements [Service].
 func (l Local) Epoch(ctx context.Context) (uint64, error) { return l.CollectEpoch(ctx) }
+
+// Stats implements [Service].
+func (l Local) Stats(context.Context) (dhash.Stats, error) { return l.Node.Stats(), nil }

@@ -38,6 +38,8 @@ const (
 	codeEpoch   // -> the epoch in JSON
 	codeCollect // the options in JSON -> the outcome in JSON
 	codePutHash // the block
+	codeStats   // -> the stats in JSON
+	codeInspect // -> the inspection in JSON
 )
 
 type greeting struct {
@@ -145,7 +147,13 @@ func unpackSigned(fields [][]byte) (dhash.Signed, error) {
 	return dhash.ParseSigned(fields[0])
 }
 
-func unpackJSON[T greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | dhash.Collection](fields [][]byte) (value T, err error) {
+// inJSON are the types that are sent as JSON.
+type inJSON interface {
+	greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | dhash.Collection |
+		dhash.Stats | dhash.Inspection
+}
+
+func unpackJSON[T inJSON](fields [][]byte) (value T, err error) {
 	if len(fields) != 1 || json.Unmarshal(fields[0], &value) != nil {
 		return value, errMalformed
 	}

@@ -28,6 +28,8 @@ type Service interface {
 	StoreSigned(ctx context.Context, signed dhash.Signed) error
 	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
 	Status(ctx context.Context) (dhash.Status, error)
+	// Stats are those of the process that has the node.
+	Stats(ctx context.Context) (dhash.Stats, error)
 	// Epoch rises when garbage is collected. A publisher reads it before it builds
 	// and after it has stored its root; if it has changed, it checks every block again.
 	Epoch(ctx context.Context) (uint64, error)

@@ -26,9 +26,13 @@ type ServerOptions struct {
 	Yield func()
 	// Drain is called for [Client.Drain]. A member must have it.
 	Drain func(context.Context) error
+	// Inspect is called for [Client.Inspect]. A member must have it.
+	Inspect func(context.Context) (dhash.Inspection, error)
 	// Collect is called for [Client.Collect].
 	Collect func(context.Context, dhash.CollectOptions) (dhash.Collection, error)
 }
+
+var errNoMember = errors.New("the store's owner is not a member of a ring")
 
 // A Server answers the clients of one socket.
 type Server struct {
@@ -184,26 +188,25 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 		}
 		return oneField(signed.MarshalBinary())
 	case codeStatus:
-		status, err := s.service.Status(ctx)
-		if err != nil {
-			return nil, err
+		return packJSON(s.service.Status(ctx))
+	case codeStats:
+		return packJSON(s.service.Stats(ctx))
+	case codeInspect:
+		if s.opts.Inspect == nil {
+			return nil, errNoMember
 		}
-		return oneField(json.Marshal(status))
+		return packJSON(s.opts.Inspect(ctx))
 	case codeCheck:
 		return examine(ctx, s.service.CheckBlocks, request.fields)
 	case codeRepair:
 		return examine(ctx, s.service.RepairBlocks, request.fields)
 	case codeEpoch:
-		epoch, err := s.service.Epoch(ctx)
-		if err != nil {
-			return nil, err
-		}
-		return oneField(json.Marshal(epoch))
+		return packJSON(s.service.Epoch(ctx))
 	case codeCollect:
 		return s.collect(ctx, request.fields)
 	case codeDrain:
 		if s.opts.Drain == nil {
-			return nil, errors.New("the store's owner is not a member of a ring")
+			return nil, errNoMember
 		}
 		return nil, s.opts.Drain(ctx)
 	case codeYield:
@@ -239,11 +242,7 @@ func (s *Server) collect(ctx context.Context, fields [][]byte) ([][]byte, error)
 	if err != nil || s.opts.Collect == nil {
 		return nil, errMalformed
 	}
-	outcome, err := s.opts.Collect(ctx, opts)
-	if err != nil {
-		return nil, err
-	}
-	return oneField(json.Marshal(outcome))
+	return packJSON(s.opts.Collect(ctx, opts))
 }
 
 func examine(ctx context.Context, how func(context.Context, []keys.Hash) ([]dhash.Health, error), fields [][]byte) ([][]byte, error) {
@@ -251,11 +250,14 @@ func examine(ctx context.Context, how func(context.Context, []keys.Hash) ([]dhas
 	if err != nil {
 		return nil, err
 	}
-	healths, err := how(ctx, hashes)
+	return packJSON(how(ctx, hashes))
+}
+
+func packJSON[T inJSON](value T, err error) ([][]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return oneField(json.Marshal(healths))
+	return oneField(json.Marshal(value))
 }
 
 func oneField(field []byte, err error) ([][]byte, error) { return [][]byte{field}, err }

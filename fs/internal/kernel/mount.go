@@ -6,7 +6,6 @@ package kernel
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -34,7 +33,7 @@ type Mount struct {
 // Serve mounts t on dir and answers for it until the kernel ends the
 // connection. The mount works when Serve returns. The budget is for its names, in
 // bytes; zero means the default.
-func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, refresh func(context.Context) error, logger *slog.Logger) (*Mount, error) {
+func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, controls Controls, logger *slog.Logger) (*Mount, error) {
 	if err := t.Totals.Allowance().Whole(); err != nil {
 		return nil, err
 	}
@@ -43,7 +42,7 @@ func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, refr
 		return nil, err
 	}
 	t.PrefetchRoot()
-	server := newServer(t, cmp.Or(budget, defaultBudget), point, refresh, logger)
+	server := newServer(t, cmp.Or(budget, defaultBudget), point, controls, logger)
 	conn, err := fuse.NewServer(server, fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
 		MaxWrite:                 maxRead,
 		MaxBackground:            maxBackground,

@@ -24,12 +24,12 @@ import (
 type server struct {
 	fuse.RawFileSystem
 
-	current atomic.Pointer[tree.Tree]
-	refresh func(context.Context) error
-	nodes   *table
-	point   *mountpoint.Point
-	owner   fuse.Owner
-	kernel  fuse.InitIn
+	current  atomic.Pointer[tree.Tree]
+	controls Controls
+	nodes    *table
+	point    *mountpoint.Point
+	owner    fuse.Owner
+	kernel   fuse.InitIn
 
 	chunk    atomic.Pointer[chunk]
 	timeouts timeouts
@@ -38,10 +38,10 @@ type server struct {
 	complain rate.Sometimes
 }
 
-func newServer(t *tree.Tree, budget int64, point *mountpoint.Point, refresh func(context.Context) error, logger *slog.Logger) *server {
+func newServer(t *tree.Tree, budget int64, point *mountpoint.Point, controls Controls, logger *slog.Logger) *server {
 	s := &server{
 		RawFileSystem: fuse.NewDefaultRawFileSystem(),
-		refresh:       refresh,
+		controls:      controls,
 		nodes:         newTable(t, budget),
 		point:         point,
 		owner:         fuse.Owner{Uid: uint32(os.Geteuid()), Gid: uint32(os.Getegid())},

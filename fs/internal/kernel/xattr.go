@@ -8,8 +8,8 @@ import (
 )
 
 func (s *server) GetXAttr(interrupted <-chan struct{}, in *fuse.InHeader, name string, dest []byte) (uint32, fuse.Status) {
-	if name == refreshAttribute {
-		return s.answerRefresh(interrupted, in, dest)
+	if name == refreshAttribute || name == statusAttribute {
+		return s.answerControl(interrupted, in, name, dest)
 	}
 	if !strings.HasPrefix(name, "user.") {
 		return 0, fuse.ENOATTR // ls -l asks every file for its labels and ACLs

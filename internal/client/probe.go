@@ -1,0 +1,38 @@
+package client
+
+import (
+	"context"
+
+	"github.com/cooperative-fs/cfs/dhash"
+)
+
+// Probe asks the ring for the newest root, and says why a reader could not use
+// it. It changes nothing, and may run beside the publication's other methods.
+func (p *Publication) Probe(ctx context.Context) error {
+	trial := Publication{Name: p.Name, opts: p.opts, source: p.source}
+	signed, err := trial.ask(ctx)
+	if err != nil {
+		return err
+	}
+	if err := trial.adopt(signed); err != nil {
+		return err
+	}
+	_, err = trial.readable(ctx, p.source, "")
+	return err
+}
+
+// Stats returns those of the node that the publication is read through. It may
+// run beside the other methods.
+func (p *Publication) Stats(ctx context.Context) (stats dhash.Stats, err error) {
+	if ring := p.source.ring.Load(); ring != nil {
+		stats, err = (*ring).Stats(ctx)
+	}
+	if p.source.cache != nil {
+		offline := p.source.cache.Stats()
+		stats.CacheHits += offline.CacheHits
+		if stats.CacheBytes = offline.CacheBytes; p.source.ring.Load() == nil {
+			stats.CacheMisses = offline.CacheMisses
+		}
+	}
+	return stats, err
+}

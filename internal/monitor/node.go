@@ -1,0 +1,90 @@
+package monitor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/monitor/page"
+	"github.com/cooperative-fs/cfs/internal/status"
+)
+
+// glanceEvery is how often a node that is alone looks whether it still is.
+const glanceEvery = time.Second
+
+// A member judges and measures a node from what it knows, with no call to another.
+type member struct {
+	node     *dhash.Node
+	storeDir string
+	// accompanied says that the node is meant to have others. One that has lost
+	// them all looks just like the first of a new ring.
+	accompanied atomic.Bool
+}
+
+// ShowNode serves the status page, health and metrics of a member with those settings.
+func (s *Server) ShowNode(node *dhash.Node, settings home.Settings) {
+	m := &member{node: node, storeDir: settings.Home.StoreDir()}
+	m.accompanied.Store(len(settings.Peers) > 0)
+	s.running.Go(func() { m.awaitCompany(s.life) })
+	mux := http.NewServeMux()
+	page.Register(s.life, mux, node, m.health)
+	s.serve(mux, m.health, m.measure)
+}
+
+func (m *member) awaitCompany(ctx context.Context) {
+	for ticks := time.Tick(glanceEvery); len(m.node.Stats().Links) == 0; {
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+			return
+		}
+	}
+	m.accompanied.Store(true)
+}
+
+func (m *member) health(ctx context.Context) error {
+	self, err := m.node.Inspect(ctx, "")
+	if err != nil {
+		return err
+	}
+	var problems []error
+	if err := unix.Access(m.storeDir, unix.W_OK); err != nil {
+		problems = append(problems, fmt.Errorf("the store cannot be written: %w", err))
+	} else if self.Full {
+		problems = append(problems, errors.New("the store is full"))
+	}
+	if answering, _ := status.Answering(self.Links); answering > 0 {
+		m.accompanied.Store(true)
+	} else if m.accompanied.Load() {
+		problems = append(problems, errors.New("no other node of the ring answers"))
+	}
+	return errors.Join(problems...)
+}
+
+func (m *member) measure(ctx context.Context, out samples) {
+	stats := m.node.Stats()
+	out.network(stats)
+	out.counter("node_denied_requests_total", "Requests refused for want of the ring key.", stats.Network.Denied)
+	self, err := m.node.Inspect(ctx, "")
+	if err != nil {
+		return // cfs_healthy says so
+	}
+	out.gauge("node_blocks", "Blocks of which the store has fragments or a copy.", self.Blocks)
+	out.gauge("node_store_bytes", "Bytes in the store.", self.Bytes)
+	out.gauge("node_capacity_bytes", "Bytes that the store may hold.", self.Capacity)
+	out.gauge("node_tended_blocks", "Content blocks whose first holder this node is.", self.Tended)
+	out.gauge("node_short_blocks", "Tended blocks that await repair.", self.Short)
+	out.gauge("node_unreadable_blocks", "Tended blocks with too few fragments within reach.", self.Unreadable)
+	if self.Tended > self.Unreadable {
+		out.gauge("node_weakest_survives", "Node losses that the least safe readable tended block survives.", int64(self.Weakest))
+	}
+	out.counter("node_repaired_blocks_total", "Blocks mended.", self.Repaired)
+	out.counter("node_repair_bytes_total", "Bytes listed, fetched and sent by repair.", self.RepairBytes)
+}
