@@ -84,10 +84,8 @@ var setters = map[string]func(s *Settings, value string) error{
 		return err
 	},
 	"share": func(s *Settings, value string) (err error) {
-		if s.Share, err = strconv.ParseBool(value); err != nil {
-			return fmt.Errorf("%q is neither true nor false", value)
-		}
-		return nil
+		s.Share, err = parseSwitch(value)
+		return err
 	},
 	"repair-delay": func(s *Settings, value string) (err error) {
 		s.RepairDelay, err = units.ParseDuration(value)
@@ -137,6 +135,16 @@ func positive[T ~int64](what string, parse func(string) (T, error), text string)
 		err = fmt.Errorf("the %s must be above zero", what)
 	}
 	return value, err
+}
+
+func parseSwitch(text string) (bool, error) {
+	switch strings.ToLower(text) {
+	case "true", "t", "yes", "on", "1":
+		return true, nil
+	case "false", "f", "no", "off", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false", text)
 }
 
 func splitAddress(address string) (host string, port uint64, ok bool) {

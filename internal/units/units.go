@@ -68,8 +68,10 @@ func durationUnit(unit string) (int64, bool) {
 		d = time.Hour
 	case "d", "day", "days":
 		d = 24 * time.Hour
-	case "w", "week", "weeks":
+	case "w", "wk", "week", "weeks":
 		d = 7 * 24 * time.Hour
+	case "y", "yr", "yrs", "year", "years":
+		d = 365.25 * 24 * time.Hour
 	}
 	return int64(d), d != 0
 }

@@ -25,6 +25,7 @@ func TestParseDuration(t *testing.T) {
 	for text, want := range map[string]time.Duration{
 		"30": 30 * time.Second, " 0.5 ": 500 * time.Millisecond, "250ms": 250 * time.Millisecond, "30S": 30 * time.Second,
 		"1h30m": 90 * time.Minute, "1 hour 5 min": 65 * time.Minute, "1.5d": 36 * time.Hour, "2w": 336 * time.Hour,
+		"1y": 8766 * time.Hour,
 	} {
 		if got, err := ParseDuration(text); got != want || err != nil {
 			t.Errorf("ParseDuration(%q) = %v, %v; want %v", text, got, err, want)
