@@ -17,7 +17,7 @@ const manualVariable = "_CFS_MANUAL"
 var manualTemplate string
 
 // An option is a flag as people read of it.
-type option struct{ Name, Value, Usage string }
+type option struct{ Name, Short, Value, Usage string }
 
 func describeFlags(flags []cli.Flag) (options []option) {
 	for _, flag := range flags {
@@ -26,6 +26,9 @@ func describeFlags(flags []cli.Flag) (options []option) {
 			continue
 		}
 		o := option{Name: "--" + flag.Names()[0], Usage: strings.ReplaceAll(described.GetUsage(), "`", "")}
+		if names := flag.Names(); len(names) > 1 && len(names[1]) == 1 {
+			o.Short = "-" + names[1]
+		}
 		if described.TakesValue() {
 			o.Value = "VALUE"
 			if parts := strings.Split(described.GetUsage(), "`"); len(parts) > 2 {
