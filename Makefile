@@ -3,14 +3,29 @@
 # The fault simulation: make soak [SEEDS=500] [SEED=n] [COUNT=1] [OVERLAY=name] [PLACEMENT=name]
 # SEED alone runs that one seed; with SEEDS it is the first. COUNT repeats the run.
 # Every fuzz target in turn: make fuzz [FUZZTIME=2m]. A failing input is left in testdata/fuzz.
+# docs/install.md explains: make install [PREFIX=/usr/local] [DESTDIR=dir], uninstall, dist, check-install
 
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build test lint fuzz hostile bench bench-scale bench-wan experiment soak
+.PHONY: build install uninstall dist check-install test lint fuzz hostile bench bench-scale bench-wan experiment soak
 
 build:
-	go build -o bin/ ./cmd/...
+	CGO_ENABLED=0 go build -buildvcs=auto -trimpath -o bin/ ./cmd/...
+
+# After make, sudo make install needs no Go, and writes nothing here.
+bin/cfs: go.mod go.sum $(shell find . -type f ! -name '*_test.go' ! -name '*.md' -path './[a-z]*/*' ! -path './bin/*' ! -path './dist/*' ! -path '*/testdata/*')
+	$(MAKE) build
+
+install: bin/cfs
+install uninstall:
+	PREFIX="$(call path,$(PREFIX))" DESTDIR="$(call path,$(DESTDIR))" packaging/install.sh $@
+
+dist:
+	@packaging/dist.sh
+
+check-install:
+	@packaging/check.sh
 
 test:
 	go test -race ./...
