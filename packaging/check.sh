@@ -147,7 +147,7 @@ way_home() {
 }
 
 way_archive() {
-	tar -C /usr/local --strip-components=1 -xf "$clone"/dist/*.tar.gz
+	tar -C /usr/local --strip-components=1 --no-overwrite-dir -xf "$clone"/dist/*.tar.gz
 	main_job root
 	main_job "$user"
 }

@@ -32,6 +32,7 @@ for platform in ${PLATFORMS:-linux/amd64 linux/arm64 darwin/amd64 darwin/arm64};
 
 	PREFIX=/usr DESTDIR=$BUILT/root ZSH_FUNCTIONS=vendor-completions packaging/install.sh install
 	gzip -9nr "$BUILT/root/usr/share/man"
+	find "$BUILT/root" -exec touch -h -d "@$SOURCE_DATE_EPOCH" {} +
 	VERSION=$version "$work/nfpm" package --config packaging/deb/nfpm.yaml --target "$work/dist/$name.deb" >/dev/null
 ); done
 

@@ -33,11 +33,11 @@ func userDir() string {
 	return nowhere
 }
 
-// Explain adds advice to an error that comes of writing to a home that the
+// Explain gives the cause of an error that comes of writing to a home that the
 // account does not have.
 func Explain(err error) error {
 	if failure, ok := errors.AsType[*fs.PathError](err); ok && strings.HasPrefix(failure.Path+"/", nowhere+"/") && userDir() == nowhere {
-		return fmt.Errorf("%w; this account has no home, so give --home DIR or set CFS_HOME", err)
+		return fmt.Errorf("the account has no folder, and $CFS_HOME names none: %w", err)
 	}
 	return err
 }
