@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // A Request describes a call.
@@ -23,6 +24,10 @@ type Request struct {
 	// Expect is roughly how many bytes the reply will have. They are charged to
 	// the window, since it is asking for them that loads the link.
 	Expect int
+
+	// Room, if set, lends the memory for the reply, which then lasts only until
+	// the caller releases it.
+	Room *wire.Buffer
 
 	// Bulk asks for a stream, if the destination is known to take one. It suits
 	// calls that each send many packets to one host (thesis 5.2.4).
@@ -87,10 +92,9 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 	if seal != nil {
 		env.challenge, env.nonce = seal.Challenge(), auth.NewNonce()
 	}
-	buf := buffers.Get().(*[]byte)
-	defer buffers.Put(buf)
-	*buf = env.marshal(*buf, seal)
-	message, err := x.run(ctx, token, *buf)
+	var room wire.Buffer
+	defer room.Release()
+	message, err := x.run(ctx, token, env.marshal(&room, seal))
 	if err != nil {
 		return nil, err
 	}

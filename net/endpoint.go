@@ -157,8 +157,6 @@ func (e *Endpoint) deliver(on *link, from netip.AddrPort, datagram []byte) {
 	}
 }
 
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
-
 // send sends a packet that carries no message.
 func (e *Endpoint) send(on *link, to netip.AddrPort, p packet.Packet) {
 	e.transmit(on, to, p.Append(make([]byte, 0, 64)))
@@ -166,14 +164,14 @@ func (e *Endpoint) send(on *link, to netip.AddrPort, p packet.Packet) {
 
 // sendTrain sends the pieces of message that are not in have.
 func (e *Endpoint) sendTrain(on *link, to netip.AddrPort, header packet.Packet, message []byte, have packet.Set) {
-	train := buffers.Get().(*[]byte)
-	defer buffers.Put(train)
-	*train = packet.AppendTrain((*train)[:0], header, message, have)
-	if on.reliable || len(*train) <= packet.Size || e.offload.allows(header.Flags&packet.Resent != 0, have.Len() == 0) {
-		e.transmit(on, to, *train)
+	var room wire.Buffer
+	defer room.Release()
+	train := packet.AppendTrain(room.Reserve(header.Kind.Pieces(len(message)) * packet.Size)[:0], header, message, have)
+	if on.reliable || len(train) <= packet.Size || e.offload.allows(header.Flags&packet.Resent != 0, have.Len() == 0) {
+		e.transmit(on, to, train)
 		return
 	}
-	for one := range slices.Chunk(*train, packet.Size) {
+	for one := range slices.Chunk(train, packet.Size) {
 		e.transmit(on, to, one)
 	}
 }

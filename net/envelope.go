@@ -2,7 +2,6 @@ package net
 
 import (
 	"encoding/binary"
-	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
@@ -25,9 +24,9 @@ type requestEnvelope struct {
 	body []byte
 }
 
-// marshal overwrites buf. It signs with seal unless the access is Anyone.
-func (env *requestEnvelope) marshal(buf []byte, seal *auth.Seal) []byte {
-	b := append(slices.Grow(buf[:0], len(env.body)+maxEnvelope), byte(env.op), byte(env.access))
+// marshal signs with seal unless the access is Anyone.
+func (env *requestEnvelope) marshal(room *wire.Buffer, seal *auth.Seal) []byte {
+	b := append(room.Reserve(len(env.body) + maxEnvelope)[:0], byte(env.op), byte(env.access))
 	if env.access == Anyone {
 		return append(b, env.body...)
 	}
@@ -99,8 +98,8 @@ type replyEnvelope struct {
 }
 
 // marshal signs with seal unless that is nil.
-func (env *replyEnvelope) marshal(seal *auth.Seal, request auth.Nonce) []byte {
-	b := append(make([]byte, 0, len(env.body)+maxEnvelope), byte(env.outcome))
+func (env *replyEnvelope) marshal(room *wire.Buffer, seal *auth.Seal, request auth.Nonce) []byte {
+	b := append(room.Reserve(len(env.body) + maxEnvelope)[:0], byte(env.outcome))
 	b = append(append(binary.BigEndian.AppendUint64(b, env.challenge), env.place[:]...), env.body...)
 	if seal == nil {
 		return b

@@ -10,7 +10,7 @@ import (
 
 func TestSignedReplyCannotBeAltered(t *testing.T) {
 	seal, nonce := auth.NewSeal([32]byte{1}, 7), auth.NewNonce()
-	message := (&replyEnvelope{body: []byte("stored")}).marshal(seal, nonce)
+	message := (&replyEnvelope{body: []byte("stored")}).marshal(nil, seal, nonce)
 	if env, err := parseReply(message, seal, nonce); err != nil || string(env.body) != "stored" {
 		t.Fatalf("got %q, %v", env.body, err)
 	}

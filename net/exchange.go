@@ -82,7 +82,7 @@ func (x *exchange) settle(c *charge, pieces, lost int) {
 
 // run sends message and returns the reply.
 func (x *exchange) run(ctx context.Context, token uint64, message []byte) ([]byte, error) {
-	in := x.e.calls.open()
+	in := x.e.calls.open(x.req.Room)
 	defer x.e.calls.close(in)
 	x.id, x.token, x.message = in.id, token, message
 	x.pieces = packet.Request.Pieces(len(message))

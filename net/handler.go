@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // A Handler answers one kind of request, on a goroutine of its own. It must
@@ -18,13 +19,24 @@ import (
 // acts on belong in the reply.
 type Handler func(ctx context.Context, from netip.AddrPort, body []byte) ([]byte, error)
 
+// A BulkHandler is a [Handler] that may build its reply in room, which is
+// released once the reply has been copied.
+type BulkHandler func(ctx context.Context, from netip.AddrPort, body []byte, room *wire.Buffer) ([]byte, error)
+
 type route struct {
 	access  Access
-	handler Handler
+	handler BulkHandler
 }
 
 // Handle sets the handler for op, and who may call it.
 func (e *Endpoint) Handle(op Op, access Access, h Handler) {
+	e.HandleBulk(op, access, func(ctx context.Context, from netip.AddrPort, body []byte, _ *wire.Buffer) ([]byte, error) {
+		return h(ctx, from, body)
+	})
+}
+
+// HandleBulk is like [Endpoint.Handle], for an op with many long replies.
+func (e *Endpoint) HandleBulk(op Op, access Access, h BulkHandler) {
 	s := &e.server
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -38,8 +50,8 @@ func (e *Endpoint) Handle(op Op, access Access, h Handler) {
 // dropped, so that no caller takes a handler not yet set for one unknown.
 func (e *Endpoint) Serve() { e.server.serving.Store(true) }
 
-// dispatch turns a request message into its reply message.
-func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) []byte {
+// dispatch turns a request message into its reply message, made in room.
+func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte, room *wire.Buffer) []byte {
 	req, handler, seal, refusal := e.authorize(token, message)
 	reply := replyEnvelope{outcome: refusal}
 	if handler != nil {
@@ -47,7 +59,9 @@ func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) [
 		if req.access == Writers {
 			ctx = context.WithValue(ctx, grantKey{}, req.grant)
 		}
-		body, err := handler(ctx, from, req.body)
+		var draft wire.Buffer
+		defer draft.Release()
+		body, err := handler(ctx, from, req.body, &draft)
 		if err == nil && len(body) > MaxMessage {
 			err = fmt.Errorf("reply of %d bytes is over the limit of %d", len(body), MaxMessage)
 		}
@@ -67,12 +81,12 @@ func (e *Endpoint) dispatch(from netip.AddrPort, token uint64, message []byte) [
 		e.count.denied.Add(1)
 	}
 	reply.challenge, reply.place = e.server.guard.Challenge(time.Now()), e.Coordinate()
-	return reply.marshal(seal, req.nonce)
+	return reply.marshal(room, seal, req.nonce)
 }
 
 // authorize returns the handler that a request may use and the seal for its
 // reply, or the reason why there is none.
-func (e *Endpoint) authorize(token uint64, message []byte) (requestEnvelope, Handler, *auth.Seal, outcome) {
+func (e *Endpoint) authorize(token uint64, message []byte) (requestEnvelope, BulkHandler, *auth.Seal, outcome) {
 	s := &e.server
 	req, err := parseRequest(message)
 	s.mu.Lock()

@@ -6,6 +6,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // calls hands packets from servers to the calls that wait for them. It matches
@@ -24,6 +25,7 @@ type inbox struct {
 
 	// Guarded by calls.mu.
 	reply packet.Assembly
+	room  *wire.Buffer // for reply; may be nil
 	news  news
 }
 
@@ -47,8 +49,8 @@ type news struct {
 	message        []byte // once it is complete
 }
 
-func (cs *calls) open() *inbox {
-	in := &inbox{id: auth.Random(), wake: make(chan struct{}, 1)}
+func (cs *calls) open(room *wire.Buffer) *inbox {
+	in := &inbox{id: auth.Random(), wake: make(chan struct{}, 1), room: room}
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
 	if cs.byID == nil {
@@ -77,6 +79,7 @@ func (cs *calls) deliver(p *packet.Packet) {
 		if in.reply.Count() == 0 {
 			n.first, n.firstAt = *p, n.heard
 			n.first.Payload = nil
+			in.reply.Lend(in.room.Reserve(p.Footprint()))
 		}
 		if !in.reply.Add(p) || p.Flags&packet.Last == 0 && !in.reply.Complete() {
 			return

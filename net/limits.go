@@ -28,6 +28,7 @@ const (
 
 	// Requests being received or worked on. A source may hold shareWeight times
 	// what is free, so 4,096 and 24 MiB when alone. Past that it is told to come back.
+	// Their buffers may be a quarter larger.
 	maxOpenRequests = 5120
 	maxOpenBytes    = 30 << 20
 	shareWeight     = 4

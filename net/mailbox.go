@@ -16,7 +16,7 @@ type Mailbox struct {
 }
 
 // OpenMailbox returns an empty mailbox, which the caller must close.
-func (e *Endpoint) OpenMailbox() *Mailbox { return &Mailbox{e, e.calls.open()} }
+func (e *Endpoint) OpenMailbox() *Mailbox { return &Mailbox{e, e.calls.open(nil)} }
 
 // ID returns the unguessable name of the mailbox.
 func (m *Mailbox) ID() uint64 { return m.in.id }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // server is the answering half of an endpoint.
@@ -40,13 +41,11 @@ type job struct {
 	since     time.Time // when it entered its present state
 	footprint int
 	request   packet.Assembly
-	borrowed  *[packet.MaxMessage]byte // from largeRequests
-	flags     packet.Flags             // for the reply
+	flags     packet.Flags // for the reply
 	reply     []byte
-}
 
-// largeRequests spares a stream of writes the clearing and collecting of memory.
-var largeRequests = sync.Pool{New: func() any { return new([packet.MaxMessage]byte) }}
+	requestRoom, replyRoom wire.Buffer
+}
 
 // serve acts on a Request or Poll packet.
 func (e *Endpoint) serve(on *link, from netip.AddrPort, p *packet.Packet) {
@@ -89,6 +88,7 @@ func (s *server) step(id jobID, p *packet.Packet) (answer packet.Packet, reply [
 		answer = refusal
 	case j.reply != nil:
 		answer, reply = packet.Packet{Kind: packet.Reply, Flags: packet.Resent}, j.reply
+		j.replyRoom = wire.Buffer{} // never released, since the job may expire during the send
 	default:
 		answer = packet.Packet{Kind: packet.Receipt, Have: j.request.Have()}
 	}
@@ -112,19 +112,11 @@ func (s *server) find(id jobID, p *packet.Packet) (*job, packet.Packet) {
 	case !s.rates.allow(now, ip):
 		return nil, packet.Packet{Kind: packet.Busy}
 	}
-	footprint := p.Footprint()
-	large := footprint > packet.MaxMessage/2
-	if large {
-		footprint = packet.MaxMessage
-	}
-	if !s.open.take(ip, footprint, p.Count == 1) {
+	if !s.open.take(ip, p.Footprint(), p.Count == 1) {
 		return nil, packet.Packet{Kind: packet.Busy}
 	}
-	j = &job{jobID: id, token: p.Token, since: now, footprint: footprint}
-	if large {
-		j.borrowed = largeRequests.Get().(*[packet.MaxMessage]byte)
-		j.request.Lend(j.borrowed[:])
-	}
+	j = &job{jobID: id, token: p.Token, since: now, footprint: p.Footprint()}
+	j.request.Lend(j.requestRoom.Reserve(j.footprint))
 	if s.jobs == nil {
 		s.jobs = map[jobID]*job{}
 	}
@@ -153,6 +145,7 @@ func (s *server) expire(now time.Time) {
 		}
 		s.keptBytes -= cap(j.reply) + keptOverhead
 		j.reply = nil
+		j.replyRoom.Release()
 		delete(s.jobs, j.jobID)
 	}
 }
@@ -164,10 +157,7 @@ func pop(queue []*job) []*job {
 
 func (s *server) close(j *job) {
 	s.open.release(j.from.Addr(), j.footprint)
-	if j.borrowed != nil {
-		largeRequests.Put(j.borrowed)
-		j.borrowed = nil
-	}
+	j.requestRoom.Release()
 }
 
 // work answers a complete request.
@@ -177,14 +167,20 @@ func (e *Endpoint) work(j *job) {
 	request, arrived := j.request.Take(), j.since
 	s.mu.Unlock()
 
-	reply := e.dispatch(j.from, j.token, request)
+	var room wire.Buffer
+	reply := e.dispatch(j.from, j.token, request, &room)
 	header := packet.Packet{Kind: packet.Reply, Flags: j.flags, Call: j.call, Hold: time.Since(arrived)}
 
 	s.mu.Lock()
 	s.close(j)
-	j.reply, j.since = reply, time.Now()
-	s.kept = append(s.kept, j)
-	s.keptBytes += cap(reply) + keptOverhead
+	j.reply, j.replyRoom = reply, room
 	s.mu.Unlock()
 	e.sendTrain(j.on, j.from, header, reply, packet.Set{})
+
+	// Only now may the reply expire, and its memory go to another.
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	j.since = time.Now()
+	s.kept = append(s.kept, j)
+	s.keptBytes += cap(reply) + keptOverhead
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/rebuild"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // Bounds on one call, chosen so that its reply always fits a message.
@@ -23,6 +24,16 @@ type call struct {
 	source  *source
 	slots   []slot // one for each want
 	written bool   // written off: nothing counts on its answer any more
+
+	reply wire.Buffer
+	users int // fetches whose pieces may lie in reply, and perform while it reads them
+}
+
+// release ends one use of the reply.
+func (c *call) release() {
+	if c.users--; c.users == 0 {
+		c.reply.Release()
+	}
 }
 
 // A slot ties a want to its fetch.
@@ -46,11 +57,12 @@ func (f *Fetcher) perform(c *call) {
 		}
 		f.pump()
 	}
+	c.Room, c.users = &c.reply, 1
 	answers, err := f.client.Get(f.ctx, c.source.node, c.Get)
 
 	f.mu.Lock()
 	f.writeOff(c)
-	var jobs []job
+	jobs := make([]job, 0, len(c.slots))
 	for i, s := range c.slots {
 		b := s.fetch
 		b.calls--
@@ -62,9 +74,12 @@ func (f *Fetcher) perform(c *call) {
 		default:
 			f.learn(c.source, c.Wants[i], answers[i])
 			b.absorb(s.position, c.Wants[i], answers[i])
+			b.replies = append(b.replies, c)
+			c.users++
 		}
 		jobs = f.review(b, jobs)
 	}
+	c.release()
 	f.pump()
 	f.mu.Unlock()
 	f.decodeAll(jobs)

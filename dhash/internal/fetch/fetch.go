@@ -43,10 +43,11 @@ type fetch struct {
 
 	size    int // of the block, as last reported
 	pieces  []rebuild.Piece
-	got     uint64 // the indexes in pieces
-	suspect bool   // the first seven did not match the key
-	tried   int    // len(pieces) at the last try to decode
-	cause   error  // why the last call failed
+	replies []*call // whose memory they lie in
+	got     uint64  // the indexes in pieces
+	suspect bool    // the first seven did not match the key
+	tried   int     // len(pieces) at the last try to decode
+	cause   error   // why the last call failed
 }
 
 // A candidate is one of the block's possible holders.
@@ -148,7 +149,7 @@ func (b *fetch) absorb(position int, want holder.Want, a holder.Answer) {
 	sizeKnown := b.size == a.Size
 	c.state, b.size = answered, cmp.Or(a.Size, b.size)
 	if b.pieces == nil {
-		b.pieces = make([]rebuild.Piece, 0, erasure.Needed)
+		b.pieces, b.replies = make([]rebuild.Piece, 0, erasure.Needed), make([]*call, 0, erasure.Needed)
 	}
 	b.pieces = a.AppendPieces(b.pieces, position, c.sent)
 	// A holder may hold back what is over the budget, until the budget has been

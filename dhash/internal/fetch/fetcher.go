@@ -195,7 +195,10 @@ func (f *Fetcher) finish(b *fetch, block keys.Block, err error) {
 		}
 		w.request.resolve(err)
 	}
-	b.finished, b.waiters, b.pieces = true, nil, nil
+	for _, c := range b.replies {
+		c.release()
+	}
+	b.finished, b.waiters, b.pieces, b.replies = true, nil, nil, nil
 }
 
 func (r *request) resolve(err error) {

@@ -8,6 +8,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/net/wire"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -53,11 +54,10 @@ func (c *Client) BatchBytes() int {
 }
 
 func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byte, error) {
-	o := operations[req.Op]
 	if c.IsLocal(to) {
-		return o.serve(c.Local, req.Body)
+		return c.Local.serve(req.Op, req.Body, req.Room)
 	}
-	req.To, req.Access = to.Addr, o.access
+	req.To, req.Access = to.Addr, operations[req.Op].access
 	if req.Op == opStat {
 		// A publisher whose blocks are all present must learn of a bad key too.
 		req.Access = c.Endpoint.Access()
@@ -127,13 +127,14 @@ type Get struct {
 	Expect   int // how many it probably will
 	Priority net.Priority
 	Bulky    bool
-	Late     func() // see [net.Request]
+	Late     func()       // see [net.Request]
+	Room     *wire.Buffer // likewise
 }
 
 // Get returns one answer for each want. Their fragments are not yet verified.
 func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, error) {
 	body := appendWants(make([]byte, 0, 4+36*len(get.Wants)), min(get.Budget, net.MaxMessage), get.Wants)
-	req := net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late}
+	req := net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late, Room: get.Room}
 	if c.Repairing {
 		req.Op, req.Priority = opGetForRepair, net.Background
 	}

@@ -54,7 +54,7 @@ func newServer(t testing.TB) *Server {
 func TestGolden(t *testing.T) {
 	s := newServer(t)
 	for _, step := range script {
-		reply, err := operations[step.op].serve(s, decode(t, step.request))
+		reply, err := s.serve(step.op, decode(t, step.request), nil)
 		if err != nil || !bytes.Equal(reply, decode(t, step.reply)) {
 			t.Errorf("op %d %s: got %x, %v", step.op, step.request, reply, err)
 		}
@@ -73,8 +73,8 @@ func FuzzServe(f *testing.F) {
 	}
 	s := newServer(f)
 	f.Fuzz(func(t *testing.T, op uint8, body []byte) {
-		if o, ok := operations[net.Op(op)]; ok {
-			if reply, _ := o.serve(s, body); len(reply) > net.MaxMessage {
+		if _, ok := operations[net.Op(op)]; ok {
+			if reply, _ := s.serve(net.Op(op), body, nil); len(reply) > net.MaxMessage {
 				t.Errorf("reply of %d bytes", len(reply))
 			}
 		}

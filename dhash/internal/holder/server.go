@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"net/netip"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,6 +14,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/net/wire"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -52,19 +52,19 @@ func NewServer(id keys.Hash, st *store.Store) *Server {
 // An operation is one kind of call.
 type operation struct {
 	access net.Access
-	serve  func(*Server, []byte) ([]byte, error)
+	serve  func(*Server, []byte) ([]byte, error) // nil for a Get
 }
 
 var operations = map[net.Op]operation{
 	opStat:      {net.Anyone, (*Server).stat},
 	opPut:       {net.Writers, (*Server).putNew},
-	opGet:       {net.Anyone, (*Server).getForReader},
+	opGet:       {net.Anyone, nil},
 	opPutSigned: {net.Writers, (*Server).putSigned},
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
 	opInspect:   {net.Anyone, (*Server).inspect},
 
-	opGetForRepair: {net.Anyone, (*Server).get},
+	opGetForRepair: {net.Anyone, nil},
 	opPutForRepair: {net.Members, (*Server).put},
 	opDigest:       {net.Members, (*Server).digest},
 	opList:         {net.Members, (*Server).list},
@@ -85,12 +85,25 @@ var operations = map[net.Op]operation{
 func (s *Server) Register(ep *net.Endpoint) {
 	s.shared, s.endpoint = true, ep
 	for op, o := range operations {
-		ep.Handle(op, o.access, func(ctx context.Context, _ netip.AddrPort, body []byte) ([]byte, error) {
+		ep.HandleBulk(op, o.access, func(ctx context.Context, _ netip.AddrPort, body []byte, room *wire.Buffer) ([]byte, error) {
 			if err := checkGrant(net.GrantOf(ctx), op, body); err != nil {
 				return nil, err
 			}
-			return o.serve(s, body)
+			return s.serve(op, body, room)
 		})
+	}
+}
+
+// serve answers one of the operations, perhaps in room.
+func (s *Server) serve(op net.Op, body []byte, room *wire.Buffer) ([]byte, error) {
+	switch op {
+	case opGet:
+		s.readAt.Store(time.Now().UnixNano())
+		return s.get(body, room)
+	case opGetForRepair:
+		return s.get(body, room)
+	default:
+		return operations[op].serve(s, body)
 	}
 }
 
@@ -138,15 +151,7 @@ func verdictOf(err error) ([]byte, error) {
 	return []byte{byte(stored)}, err
 }
 
-// replies are where a Get builds its reply, whose length is not known until it is done.
-var replies = sync.Pool{New: func() any { return new([]byte) }}
-
-func (s *Server) getForReader(body []byte) ([]byte, error) {
-	s.readAt.Store(time.Now().UnixNano())
-	return s.get(body)
-}
-
-func (s *Server) get(body []byte) ([]byte, error) {
+func (s *Server) get(body []byte, room *wire.Buffer) ([]byte, error) {
 	budget, wants, err := parseWants(body)
 	if err != nil {
 		return nil, err
@@ -156,18 +161,16 @@ func (s *Server) get(body []byte) ([]byte, error) {
 	for i := range wants {
 		list[i] = wants[i].Key
 	}
-	reply := replies.Get().(*[]byte)
-	defer replies.Put(reply)
-	*reply = (*reply)[:0]
+	reply := room.Reserve(budget + len(wants)*AnswerOverhead)[:0]
 	err = s.store.Read(list, func(i int, rec store.Record) {
 		var used int
-		*reply, used = appendAnswer(*reply, wants[i], rec, budget)
+		reply, used = appendAnswer(reply, wants[i], rec, budget)
 		budget -= used
 	})
-	if s.Hot != nil && s.Hot(list) && len(wants) < MaxKeys && len(*reply) < net.MaxMessage {
-		*reply = append(*reply, 0) // one empty answer too many is the warning
+	if s.Hot != nil && s.Hot(list) && len(wants) < MaxKeys && len(reply) < net.MaxMessage {
+		reply = append(reply, 0) // one empty answer too many is the warning
 	}
-	return bytes.Clone(*reply), err
+	return reply, err
 }
 
 // putSigned keeps the first block that it sees with each sequence number.

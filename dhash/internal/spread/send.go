@@ -3,13 +3,12 @@ package spread
 import (
 	"cmp"
 	"context"
-	"slices"
-	"sync"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/wire"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -97,20 +96,17 @@ func (b *batch) nextCall(t *target, c cargo) (tasks []task, size int) {
 	return tasks, size
 }
 
-var bodies = sync.Pool{New: func() any { return new([]byte) }}
-
 // deliver codes fragments only now, so that no more of them are in memory than
 // are in flight.
 func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, c cargo) error {
-	body := bodies.Get().(*[]byte)
-	defer bodies.Put(body)
-	*body = slices.Grow((*body)[:0], size)
-	bulky := false
+	var room wire.Buffer
+	defer room.Release()
+	body, bulky := room.Reserve(size)[:0], false
 	for _, task := range tasks {
-		*body = c.load(*body, task)
+		body = c.load(body, task)
 		bulky = bulky || holder.IsBulky(c.size(task.entry))
 	}
-	if err := b.client.Put(ctx, t.node, *body, bulky, b.mending != nil); err != nil {
+	if err := b.client.Put(ctx, t.node, body, bulky, b.mending != nil); err != nil {
 		return err
 	}
 	b.mu.Lock()

@@ -5,13 +5,11 @@ import (
 	"cmp"
 	"errors"
 	"io/fs"
-	"sync"
 	"syscall"
 
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
-
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Read calls found with the record of each key, in order. Its Data is valid only
 // during the call. The record of a block that is absent or cannot be read has
@@ -38,8 +36,9 @@ func (s *Store) Signed(key keys.Hash) (block []byte, err error) {
 // read returns the last error that may pass. Blocks tend to be read in the order
 // in which they were written, so one system call often serves many.
 func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (failure error) {
-	buf := buffers.Get().(*[]byte)
-	defer buffers.Put(buf)
+	var room wire.Buffer
+	defer room.Release()
+	var buf []byte
 	single := 0 // entries before it are read one by one
 	for i := 0; i < len(entries); {
 		first := &entries[i]
@@ -53,10 +52,10 @@ func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (fail
 			count = run(entries[i:])
 		}
 		length := int(entries[i+count-1].end().offset - first.at.offset)
-		if cap(*buf) < length {
-			*buf = make([]byte, max(length, readSpan))
+		if len(buf) < length {
+			buf = room.Reserve(max(length, readSpan))
 		}
-		span, err := s.segments.readAt((*buf)[:length], first.at)
+		span, err := s.segments.readAt(buf[:length], first.at)
 		if err != nil && count > 1 {
 			single = i + count // a bad sector must not take its neighbours along
 			continue

@@ -9,6 +9,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // A commit is the appends that share one sync.
@@ -126,23 +127,27 @@ func (s *Store) write(k Kind, records []Record, capped bool, revise revision) er
 	return err
 }
 
-func encode(buf *[]byte, k Kind, records []Record) error {
-	*buf = (*buf)[:0]
+func encode(room *wire.Buffer, k Kind, records []Record) ([]byte, error) {
+	size := 0
 	for _, r := range records {
 		if e := newEntry(k, r.Key, r.Info); headerSize+len(r.Data) != e.length() || r.Size > maxSize || r.Mask == 0 {
-			return fmt.Errorf("record %s: %w", r.Key, net.ErrMalformed)
+			return nil, fmt.Errorf("record %s: %w", r.Key, net.ErrMalformed)
 		}
-		*buf = appendRecord(*buf, k, r)
+		size += headerSize + len(r.Data)
 	}
-	return nil
+	encoded := room.Reserve(size)[:0]
+	for _, r := range records {
+		encoded = appendRecord(encoded, k, r)
+	}
+	return encoded, nil
 }
 
 // append returns the commit to wait for, if there is one.
 func (s *Store) append(k Kind, records []Record, capped bool, revise revision) (*commit, error) {
 	// Most records are new, so they are encoded before the lock is taken.
-	buf := buffers.Get().(*[]byte)
-	defer buffers.Put(buf)
-	err := encode(buf, k, records)
+	var room wire.Buffer
+	defer room.Release()
+	encoded, err := encode(&room, k, records)
 
 	s.appending.Lock()
 	defer s.appending.Unlock()
@@ -152,16 +157,16 @@ func (s *Store) append(k Kind, records []Record, capped bool, revise revision) (
 	if err == nil && revise != nil {
 		var revised bool
 		if records, revised, err = revise(records); revised {
-			err = encode(buf, k, records)
+			encoded, err = encode(&room, k, records)
 		}
 	}
 	if err != nil || len(records) == 0 {
 		return nil, err
 	}
-	if usage := s.Usage(); capped && usage.Bytes+int64(len(*buf)) > usage.Capacity {
+	if usage := s.Usage(); capped && usage.Bytes+int64(len(encoded)) > usage.Capacity {
 		return nil, syscall.ENOSPC
 	}
-	return s.open, s.extend(k, records, *buf)
+	return s.open, s.extend(k, records, encoded)
 }
 
 // reserve returns the segment to append to, whose number is at least from.
