@@ -22,7 +22,7 @@ func openBulk(path string) *bulkWriter {
 	if err != nil {
 		return nil
 	}
-	buffer, err := unix.Mmap(-1, 0, writeBytes+bulkAlign, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
+	buffer, err := unix.Mmap(-1, 0, maxWriteBytes+bulkAlign, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		file.Close()
 		return nil
@@ -32,7 +32,7 @@ func openBulk(path string) *bulkWriter {
 
 func alignUp(n int64) int64 { return (n + bulkAlign - 1) &^ (bulkAlign - 1) }
 
-// write puts up to writeBytes at an aligned offset, and junk up to the next.
+// write puts up to maxWriteBytes at an aligned offset, and junk up to the next.
 func (w *bulkWriter) write(blocks []keys.Block, offset int64) error {
 	size := 0
 	for _, block := range blocks {

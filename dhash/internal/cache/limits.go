@@ -13,6 +13,8 @@ const (
 	// Blocks wait until there are writeBytes of them, or for writeDelay.
 	writeBytes = 1 << 20
 	writeDelay = 50 * time.Millisecond
+	// One write has room for what comes meanwhile too, or that would follow as a small one.
+	maxWriteBytes = 4 * writeBytes
 	// A write of bulkBytes or more bypasses the page cache, in whole pages.
 	bulkBytes = 512 << 10
 	bulkAlign = 4096

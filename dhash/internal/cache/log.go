@@ -114,7 +114,7 @@ func (l *blockLog) append(blocks []keys.Block) error {
 		return size == 0 || size > min(maxBlockBytes, l.limit) || l.has(b.Key())
 	})
 	// A write that does not fit wastes the log's end, so it must be a small part.
-	most := min(writeBytes, l.limit/16)
+	most := min(maxWriteBytes, l.limit/16)
 	for len(blocks) > 0 {
 		n, size := 1, int64(len(blocks[0].Bytes()))
 		for n < min(len(blocks), maxWriteBlocks) && size+int64(len(blocks[n].Bytes())) <= most {
