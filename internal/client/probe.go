@@ -17,7 +17,7 @@ func (p *Publication) Probe(ctx context.Context) error {
 	if err := trial.adopt(signed); err != nil {
 		return err
 	}
-	_, err = trial.readable(ctx, p.source, "")
+	_, err = trial.Root(ctx)
 	return err
 }
 

@@ -30,9 +30,12 @@ func safety(nodes ...dhash.NodeStatus) string {
 			weakest = n.Weakest
 		}
 	}
-	text := fmt.Sprintf("%s, %d awaiting repair", units.Count(tended, "block"), short)
+	text := units.Count(tended, "block")
+	if short > 0 {
+		text += ", " + units.Count(short, "block") + " awaiting repair"
+	}
 	if unreadable > 0 {
-		text += fmt.Sprintf(", %d out of reach", unreadable)
+		text += ", " + units.Count(unreadable, "block") + " out of reach"
 	}
 	if weakest >= 0 {
 		text += "; the least safe survives the loss of " + units.Count(weakest, "node")

@@ -38,7 +38,7 @@ func newWatch(ctx context.Context, tree *client.Tree, cacheSize int64) *watch {
 	p := tree.Publication
 	w := &watch{publication: p, fixed: status.Mount{Key: p.Key, Selector: p.Selector, CacheSize: cacheSize}}
 	w.shown.Store(&tree.Root)
-	w.probe = status.NewRecent(func() (error, time.Duration) { //nolint:revive,staticcheck // the error is the value
+	w.probe = status.NewRecent(func() (error, time.Duration) { //nolint:staticcheck // the error is the value
 		ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 		defer cancel()
 		err := p.Probe(ctx)

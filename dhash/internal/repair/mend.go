@@ -89,6 +89,10 @@ func (s *survey) repairBlocks(ctx context.Context) (unfinished bool, err error) 
 		}
 		how.Order = place.Fresh(s.firstFresh, away)
 		done, err := s.mend(ctx, s.spreader.At(s.location, s.view), wanting, how, some[0].need.urgent())
+		if stance == repairAll { // A stopgap leaves its blocks short.
+			s.census.Short = max(0, s.census.Short-int64(done))
+			s.reportCensus()
+		}
 		if mended += done; err != nil {
 			return false, err
 		} else if done < short {

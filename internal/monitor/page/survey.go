@@ -27,6 +27,7 @@ type snapshot struct {
 	Time    int64     `json:"time"` // Unix milliseconds
 	Self    keys.Hash `json:"self"`
 	Problem string    `json:"problem"`
+	Stale   bool      `json:"stale"` // the rest is from before the problem
 
 	Overlay    string `json:"overlay"`
 	Placement  string `json:"placement"`
@@ -70,10 +71,13 @@ type surveyor struct {
 // survey repeats the last snapshot, with a problem, if it cannot take a new one.
 func (s *surveyor) survey(ctx context.Context) snapshot {
 	snap, err := s.take(ctx)
-	if err == nil {
-		s.last, err = snap, s.health(ctx)
+	if err != nil {
+		snap = s.last
+		snap.Problem, snap.Stale = err.Error(), true
+		return snap
 	}
-	if snap = s.last; err != nil {
+	s.last = snap
+	if err := s.health(ctx); err != nil {
 		snap.Problem = err.Error()
 	}
 	return snap

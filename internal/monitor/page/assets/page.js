@@ -35,7 +35,7 @@ async function refresh() {
   } catch {
     return showHealth("this node does not answer", true);
   }
-  showHealth(snapshot.problem, false);
+  showHealth(snapshot.problem, snapshot.stale);
   draw();
 }
 
