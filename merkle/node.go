@@ -57,6 +57,9 @@ func parseNode(block string) (*node, error) {
 	n := &node{kind: treeKind(d.byte()), height: int(d.number(maxHeight))}
 	d.require(n.kind == dirTree || n.kind == byteTree && n.height > 0, "not a directory or index block")
 	d.require(d.more(), "empty block")
+	if n.kind == byteTree {
+		n.pointers = make([]pointer, 0, min(len(d.rest)/len(keys.Hash{}), lowFanout))
+	}
 	for d.more() {
 		if n.height > 0 {
 			n.pointers = append(n.pointers, n.parsePointer(d, n.lastName()))

@@ -33,6 +33,9 @@ func (r *Reader) Fail() { r.rest, r.bad = nil, true }
 // More reports whether unread bytes remain.
 func (r *Reader) More() bool { return len(r.rest) > 0 }
 
+// Len returns the number of unread bytes.
+func (r *Reader) Len() int { return len(r.rest) }
+
 // Finish returns [ErrMalformed] unless exactly the whole message was read.
 func (r *Reader) Finish() error {
 	if r.bad || r.More() {

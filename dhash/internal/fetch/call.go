@@ -2,6 +2,7 @@ package fetch
 
 import (
 	"math/bits"
+	"sync"
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
@@ -26,14 +27,27 @@ type call struct {
 	written bool   // written off: nothing counts on its answer any more
 
 	reply wire.Buffer
-	users int // fetches whose pieces may lie in reply, and perform while it reads them
+	users int // perform, and each fetch whose pieces may lie in reply
 }
 
-// release ends one use of the reply.
+// spareCalls are empty, but have room for wants and slots.
+var spareCalls = sync.Pool{New: func() any { return new(call) }}
+
+func newCall(s *source, priority net.Priority) *call {
+	c := spareCalls.Get().(*call)
+	c.source, c.Priority, c.Room, c.users = s, priority, &c.reply, 1
+	return c
+}
+
+// release ends one use of c. The last frees it for another call.
 func (c *call) release() {
-	if c.users--; c.users == 0 {
-		c.reply.Release()
+	if c.users--; c.users > 0 {
+		return
 	}
+	c.reply.Release()
+	clear(c.slots)
+	*c = call{Get: holder.Get{Wants: c.Wants[:0]}, slots: c.slots[:0]}
+	spareCalls.Put(c)
 }
 
 // A slot ties a want to its fetch.
@@ -57,12 +71,11 @@ func (f *Fetcher) perform(c *call) {
 		}
 		f.pump()
 	}
-	c.Room, c.users = &c.reply, 1
 	answers, err := f.client.Get(f.ctx, c.source.node, c.Get)
 
 	f.mu.Lock()
 	f.writeOff(c)
-	jobs := make([]job, 0, len(c.slots))
+	var jobs []*job
 	for i, s := range c.slots {
 		b := s.fetch
 		b.calls--
@@ -85,7 +98,7 @@ func (f *Fetcher) perform(c *call) {
 	f.decodeAll(jobs)
 }
 
-func (f *Fetcher) decodeAll(jobs []job) {
+func (f *Fetcher) decodeAll(jobs []*job) {
 	for len(jobs) > 0 {
 		jobs = f.decode(jobs)
 	}
@@ -124,10 +137,10 @@ type job struct {
 }
 
 // review follows up news of b, by adding a job or by having more asked for.
-func (f *Fetcher) review(b *fetch, jobs []job) []job {
+func (f *Fetcher) review(b *fetch, jobs []*job) []*job {
 	if b.decodable() {
 		b.busy, b.tried = true, len(b.pieces)
-		return append(jobs, job{fetch: b, pieces: b.pieces, suspect: b.suspect})
+		return append(jobs, &job{fetch: b, pieces: b.pieces, suspect: b.suspect})
 	}
 	if b.calls == 0 || b.shortfall() > negligible {
 		f.wake(b)
@@ -136,10 +149,9 @@ func (f *Fetcher) review(b *fetch, jobs []job) []job {
 }
 
 // decode does jobs, and returns those that must follow.
-func (f *Fetcher) decode(jobs []job) (next []job) {
+func (f *Fetcher) decode(jobs []*job) (next []*job) {
 	blocks := make([]keys.Block, 0, len(jobs))
-	for i := range jobs {
-		j := &jobs[i]
+	for _, j := range jobs {
 		if j.suspect {
 			j.block, j.ok = rebuild.Search(j.fetch.key, j.pieces)
 			for _, p := range j.pieces {

@@ -141,7 +141,7 @@ func (r *round) ask(b *fetch, position, count int) {
 	}
 	c := cand.calls[priority]
 	if c == nil || c.Expect+expect > r.batchBytes || c.Budget+budget > maxBudget || len(c.Wants) == maxWants {
-		c = &call{source: cand.source, Get: holder.Get{Priority: priority}}
+		c = newCall(cand.source, priority)
 		cand.calls[priority] = c
 		r.calls = append(r.calls, c)
 	}

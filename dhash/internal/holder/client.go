@@ -46,7 +46,7 @@ func (c *Client) Window() int {
 
 // BatchBytes returns a good size for one call.
 func (c *Client) BatchBytes() int {
-	const least, most = 16 << 10, 192 << 10
+	const least, most = 16 << 10, 288 << 10
 	if c.Endpoint == nil {
 		return most
 	}

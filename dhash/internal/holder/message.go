@@ -6,6 +6,7 @@ package holder
 import (
 	"encoding/binary"
 	"math/bits"
+	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/rebuild"
@@ -69,12 +70,18 @@ func parseMasks(body []byte) ([]uint64, error) {
 	return parseList(body, MaxKeys, (*wire.Reader).Uvarint)
 }
 
-// parseList reads items to the end of body.
+// parseList reads items, none of them empty, to the end of body.
 func parseList[T any](body []byte, limit int, item func(*wire.Reader) T) ([]T, error) {
-	list := make([]T, 0, min(len(body), 32))
+	var list []T
 	r := wire.NewReader(body)
 	for r.More() && len(list) < limit {
-		list = append(list, item(r))
+		before := r.Len()
+		next := item(r)
+		if len(list) == cap(list) {
+			// The rest are probably as long as this one.
+			list = slices.Grow(list, min(before/(before-r.Len()), limit-len(list)))
+		}
+		list = append(list, next)
 	}
 	return list, r.Finish()
 }

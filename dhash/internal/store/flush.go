@@ -12,7 +12,8 @@ func (x *index) flush() error {
 		x.mu.Unlock()
 		return nil
 	}
-	x.backlog, x.stale = nil, false
+	// The next backlog is likely to be as long.
+	x.backlog, x.stale = make([]change, 0, min(len(changes), flushCount+flushCount/8)), false
 	x.mu.Unlock()
 
 	err := x.db.write(changes, &state, stale)

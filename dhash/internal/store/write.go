@@ -185,7 +185,7 @@ func (s *Store) extend(k Kind, records []Record, encoded []byte) error {
 		return err
 	}
 	c := s.open
-	changes, at := c.changes, h.end
+	changes, at := slices.Grow(c.changes, len(records)), h.end
 	for _, r := range records {
 		e := newEntry(k, r.Key, r.Info)
 		bind(encoded[at.offset-h.end.offset:], at.offset)
