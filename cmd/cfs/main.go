@@ -5,6 +5,7 @@ package main
 
 import (
 	"os"
+	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
@@ -12,16 +13,19 @@ import (
 )
 
 func main() {
+	if filepath.Base(os.Args[0]) == helperName {
+		os.Exit(mountHelper())
+	}
 	os.Exit(command.Run(&cli.App{
 		Name:  "cfs",
 		Usage: "mount and read trees published with cfs-publish, and run the nodes that hold them",
 		Flags: command.Flags(),
 		Commands: []*cli.Command{
-			mountCommand(), unmountCommand(), refreshCommand(),
+			mountCommand(), unmountCommand(), refreshCommand(), statusCommand(), serveCommand(),
 			lsCommand(), catCommand(), getCommand(), pinCommand(), unpinCommand(),
 			logCommand(), diffCommand(), tagCommand(), rollbackCommand(), forgetCommand(),
 			nodeCommand(), ringCommand(), checkCommand(), gcCommand(),
-			keyCommand(), planCommand(), demoCommand(),
+			keyCommand(), blockCommand(), planCommand(), doctorCommand(), demoCommand(),
 		},
 	}))
 }
