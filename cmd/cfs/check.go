@@ -27,8 +27,6 @@ func checkCommand() *cli.Command {
 	}
 }
 
-func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "write JSON"} }
-
 func runCheck(c *cli.Context) error {
 	settings, name, err := named(c, 1)
 	if err != nil {

@@ -20,10 +20,7 @@ func doctorCommand() *cli.Command {
 }
 
 func runDoctor(c *cli.Context) error {
-	if _, err := command.Args(c, 0, 0); err != nil {
-		return err
-	}
-	settings, err := command.Settings(c)
+	settings, err := onlySettings(c)
 	if err != nil {
 		return err
 	}

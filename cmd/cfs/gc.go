@@ -1,20 +1,18 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/command"
-	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/display"
-	"github.com/cooperative-fs/cfs/internal/gc"
-	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/units"
 )
 
@@ -33,10 +31,7 @@ func gcCommand() *cli.Command {
 }
 
 func runGC(c *cli.Context) error {
-	if _, err := command.Args(c, 0, 0); err != nil {
-		return err
-	}
-	settings, err := command.Settings(c)
+	settings, err := onlySettings(c)
 	if err != nil {
 		return err
 	}
@@ -51,45 +46,9 @@ func runGC(c *cli.Context) error {
 	case len(settings.Peers) > 0 && settings.RingKeyFile == "":
 		return command.Usage(errors.New("collecting on a ring needs its key: give --ring-key FILE"))
 	}
-	outcome, err := collect(c.Context, settings, opts)
+	outcome, err := client.Collect(c.Context, settings, opts, command.Warnings(os.Stderr))
 	if err != nil {
 		return err
 	}
-	if c.Bool("json") {
-		return display.JSON(os.Stdout, outcome)
-	}
-	verb, size := "Purged", fmt.Sprintf("%s, down from %s", units.Size(outcome.BytesAfter), units.Size(outcome.BytesBefore))
-	if opts.DryRun {
-		verb = "Would purge"
-	}
-	if outcome.BytesAfter >= outcome.BytesBefore {
-		size = units.Size(outcome.BytesAfter)
-	}
-	fmt.Printf("%s %s; %d in use. Stored on %s: %s.\n", verb, units.Count(outcome.Purged, "block"), outcome.Kept, units.Count(outcome.Nodes, "node"), size)
-	if outcome.Waiting > 0 {
-		fmt.Printf("Unreached, but within the grace period: %s. Run cfs gc again once it has passed.\n", units.Count(outcome.Waiting, "block"))
-	}
-	return nil
-}
-
-func collect(ctx context.Context, s home.Settings, opts dhash.CollectOptions) (dhash.Collection, error) {
-	log := command.Warnings(os.Stderr)
-	if len(s.Peers) == 0 {
-		share, err := custody.Open(ctx, s.Home, custody.Options{Capacity: s.Capacity, Logger: log})
-		if err != nil {
-			return dhash.Collection{}, err
-		}
-		defer share.Close()
-		return share.Collect(ctx, opts)
-	}
-	ringKey, err := s.RingKey()
-	if err != nil {
-		return dhash.Collection{}, err
-	}
-	node, err := dhash.Open(ctx, dhash.Options{Peers: s.Peers, RingKey: ringKey, Logger: log})
-	if err != nil {
-		return dhash.Collection{}, err
-	}
-	defer node.Close()
-	return gc.Collector{Node: node}.Collect(ctx, opts)
+	return show(c, func(w io.Writer, outcome dhash.Collection) error { return display.Collection(w, outcome, opts.DryRun) }, outcome)
 }

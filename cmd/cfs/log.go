@@ -3,7 +3,6 @@ package main
 import (
 	"bufio"
 	"cmp"
-	"io"
 	"os"
 	"strings"
 
@@ -14,14 +13,6 @@ import (
 	"github.com/cooperative-fs/cfs/internal/display"
 	"github.com/cooperative-fs/cfs/merkle"
 )
-
-// show writes a result as a table or, with --json, for a script.
-func show[T any](c *cli.Context, table func(io.Writer, T) error, result T) error {
-	if c.Bool("json") {
-		return display.JSON(os.Stdout, result)
-	}
-	return table(os.Stdout, result)
-}
 
 func logCommand() *cli.Command {
 	return &cli.Command{

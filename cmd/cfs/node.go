@@ -85,10 +85,7 @@ func inspect(ctx context.Context, address string) (dhash.Inspection, error) {
 }
 
 func runDrain(c *cli.Context) error {
-	if _, err := command.Args(c, 0, 0); err != nil {
-		return err
-	}
-	s, err := command.Settings(c)
+	s, err := onlySettings(c)
 	if err != nil {
 		return err
 	}
@@ -100,10 +97,7 @@ func runDrain(c *cli.Context) error {
 }
 
 func runNode(c *cli.Context) error {
-	if _, err := command.Args(c, 0, 0); err != nil {
-		return err
-	}
-	s, err := command.Settings(c)
+	s, err := onlySettings(c)
 	switch {
 	case err != nil:
 		return err

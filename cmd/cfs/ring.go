@@ -76,10 +76,7 @@ Copy it to each machine and start a node there, leaving out --peer on the first:
 }
 
 func runRingStatus(c *cli.Context) error {
-	if _, err := command.Args(c, 0, 0); err != nil {
-		return err
-	}
-	settings, err := command.Settings(c)
+	settings, err := onlySettings(c)
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/custody"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
 )
@@ -38,4 +39,18 @@ func connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Serv
 		return nil, err
 	}
 	return relay.Local{Node: node}, nil
+}
+
+// Collect frees the garbage of the ring that [Connect] reaches. A home's own store
+// is collected by the process that has it.
+func Collect(ctx context.Context, s home.Settings, opts dhash.CollectOptions, log *slog.Logger) (dhash.Collection, error) {
+	service, err := Connect(ctx, s, log)
+	if err != nil {
+		return dhash.Collection{}, err
+	}
+	defer service.Close()
+	if share, ok := service.(*custody.Share); ok {
+		return share.Collect(ctx, opts)
+	}
+	return gc.Collector{Node: service.(relay.Local).Node}.Collect(ctx, opts)
 }
