@@ -43,8 +43,8 @@ func TestPublicAPIIsAsPromised(t *testing.T) {
 }
 
 var (
-	helpCommand = regexp.MustCompile(`(?m)^ {3}([a-z][a-z-]*)[ ,].*  `)
-	helpFlag    = regexp.MustCompile(`(?m)^ {3}(--?[a-z][a-z-]*)( \w)?`)
+	helpCommand = regexp.MustCompile(`(?m)^ {3}([a-z][a-z-]*)(?:,| {2})`)
+	helpFlag    = regexp.MustCompile(`(?m)(?:^ {3}|, )(--?[a-z][a-z-]*)( [A-Z])?`)
 )
 
 // commandLine returns a line for a command, each of its flags, and all that is below it.
@@ -57,7 +57,7 @@ func (w world) commandLine(program string, words ...string) (lines []string) {
 	for _, match := range helpFlag.FindAllStringSubmatch(options, -1) {
 		if match[2] != "" {
 			lines = append(lines, name+" "+match[1]+" VALUE\n")
-		} else if match[1] != "--help" {
+		} else if match[1] != "--help" && match[1] != "-h" {
 			lines = append(lines, name+" "+match[1]+"\n")
 		}
 	}
