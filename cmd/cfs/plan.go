@@ -80,10 +80,7 @@ func parseNodes(text string) (int, error) {
 	return nodes, nil
 }
 
-var (
-	inBits  = regexp.MustCompile(`^(.*?)(?:(?i:bits?)(?:/s)?|bps|b/s)$`)
-	inYears = regexp.MustCompile(`(?i)^(.*?)(?:y|yrs?|years?)$`)
-)
+var inBits = regexp.MustCompile(`^(.*?)(?:(?i:bits?)(?:/s)?|bps|b/s)$`)
 
 // parseBandwidth returns bytes a second.
 func parseBandwidth(text string) (int64, error) {
@@ -102,11 +99,6 @@ func parseBandwidth(text string) (int64, error) {
 const maxYears = 290
 
 func parseLifetime(text string) (time.Duration, error) {
-	if match := inYears.FindStringSubmatch(text); match != nil {
-		if years, err := strconv.ParseFloat(strings.TrimSpace(match[1]), 64); err == nil && years >= 0 && years <= maxYears {
-			return time.Duration(years * float64(plan.Year)), nil
-		}
-	}
 	// A number alone would count seconds, which nobody means.
 	_, notBare := strconv.ParseFloat(strings.TrimSpace(text), 64)
 	if lifetime, err := units.ParseDuration(text); err == nil && notBare != nil {
