@@ -18,6 +18,7 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/simnet"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 const (
@@ -110,6 +111,33 @@ func TestMessagesOfAnySizeSurviveLoss(t *testing.T) {
 		if client.Stats().LostPackets == 0 {
 			t.Error("no loss was counted")
 		}
+	})
+}
+
+// The server expires its replies, and both ends reuse their memory, while other
+// calls are being repaired.
+func TestBorrowedMemoryKeepsRepliesApart(t *testing.T) {
+	simulate(t, 0.01, func(t *testing.T, w world) {
+		client, server := w.endpoint(0, keys.Ring{}), w.endpoint(1, ringKey)
+		const size = 100_000
+		server.HandleBulk(opOther, net.Anyone, func(_ context.Context, _ netip.AddrPort, body []byte, room *wire.Buffer) ([]byte, error) {
+			return append(room.Reserve(size)[:0], bytes.Repeat(body, size)...), nil
+		})
+		var callers sync.WaitGroup
+		for caller := range byte(8) {
+			callers.Go(func() {
+				var room wire.Buffer
+				for i := range byte(24) {
+					body := []byte{caller<<5 | i}
+					reply, err := client.Call(t.Context(), net.Request{To: server.Addr(), Op: opOther, Body: body, Expect: size, Room: &room})
+					time.Sleep(rtt)
+					if own := bytes.Count(reply, body); err != nil || own != size {
+						t.Errorf("%d of a reply's %d bytes are its own: %v", own, len(reply), err)
+					}
+				}
+			})
+		}
+		callers.Wait()
 	})
 }
 

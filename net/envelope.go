@@ -26,7 +26,8 @@ type requestEnvelope struct {
 
 // marshal signs with seal unless the access is Anyone.
 func (env *requestEnvelope) marshal(room *wire.Buffer, seal *auth.Seal) []byte {
-	b := append(room.Reserve(len(env.body) + maxEnvelope)[:0], byte(env.op), byte(env.access))
+	b := room.Reserve(len(env.body) + maxEnvelope)[:0]
+	b = append(b, byte(env.op), byte(env.access))
 	if env.access == Anyone {
 		return append(b, env.body...)
 	}
@@ -99,7 +100,8 @@ type replyEnvelope struct {
 
 // marshal signs with seal unless that is nil.
 func (env *replyEnvelope) marshal(room *wire.Buffer, seal *auth.Seal, request auth.Nonce) []byte {
-	b := append(room.Reserve(len(env.body) + maxEnvelope)[:0], byte(env.outcome))
+	b := room.Reserve(len(env.body) + maxEnvelope)[:0]
+	b = append(b, byte(env.outcome))
 	b = append(append(binary.BigEndian.AppendUint64(b, env.challenge), env.place[:]...), env.body...)
 	if seal == nil {
 		return b
