@@ -66,7 +66,7 @@ func Root(ctx context.Context, s home.Settings, ring relay.Service, name client.
 	if err != nil {
 		return merkle.Root{}, client.ExplainAbsence(err, s, name.Key)
 	}
-	root, err := merkle.ParseRoot(signed.Value)
+	root, err := client.ParseRoot(signed)
 	if err == nil {
 		root, err = client.Select(ctx, ring, root, name.Selector)
 	}

@@ -133,11 +133,19 @@ func ExplainAbsence(err error, s home.Settings, key keys.Public) error {
 	return fmt.Errorf("nothing is published under %v in the ring of %s; check the key and the peer", key, strings.Join(s.Peers, ", "))
 }
 
+// ParseRoot tells a signed block that was never meant as a root from a corrupt one.
+func ParseRoot(signed dhash.Signed) (merkle.Root, error) {
+	if !history.MayBeRoot(signed.Value) {
+		return merkle.Root{}, errors.New("this key signs a single block, not a tree; read it with cfs block get")
+	}
+	return merkle.ParseRoot(signed.Value)
+}
+
 func (p *Publication) adopt(signed dhash.Signed) error {
 	if signed.Seq < p.signed.Seq {
 		return nil
 	}
-	root, err := merkle.ParseRoot(signed.Value)
+	root, err := ParseRoot(signed)
 	if err != nil {
 		return fmt.Errorf("open %v: %w", p.Key, err)
 	}

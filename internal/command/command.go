@@ -71,10 +71,12 @@ func prepare(app *cli.App) {
 	if app.HideHelpCommand = len(app.Commands) == 0; !app.HideHelpCommand {
 		app.Action = noSuchCommand
 	}
+	omitSwitchDefaults(app.Flags)
 	var walk func(commands []*cli.Command)
 	walk = func(commands []*cli.Command) {
 		for _, c := range commands {
 			c.OnUsageError = badFlag
+			omitSwitchDefaults(c.Flags)
 			if c.HideHelpCommand = c.Action != nil; !c.HideHelpCommand {
 				c.Action = noSuchCommand
 			}
@@ -84,6 +86,15 @@ func prepare(app *cli.App) {
 	walk(app.Commands)
 }
 
+// omitSwitchDefaults keeps the help from saying of each switch that it is off.
+func omitSwitchDefaults(flags []cli.Flag) {
+	for _, flag := range flags {
+		if toggle, ok := flag.(*cli.BoolFlag); ok {
+			toggle.DisableDefaultText = true
+		}
+	}
+}
+
 func badFlag(c *cli.Context, err error, _ bool) error {
 	return Usage(fmt.Errorf("%w; see %s --help", err, c.Command.HelpName))
 }
@@ -91,7 +102,9 @@ func badFlag(c *cli.Context, err error, _ bool) error {
 func noSuchCommand(c *cli.Context) error {
 	var names []string
 	for _, sub := range c.Command.VisibleCommands() {
-		names = append(names, sub.Name)
+		if sub.Name != "help" {
+			names = append(names, sub.Name)
+		}
 	}
 	problem := "a command is missing"
 	if c.Args().Present() {

@@ -182,6 +182,9 @@ func (s *signer) newest(ctx context.Context) (version, error) {
 	} else if err != nil {
 		return version{}, fmt.Errorf("find the current version: %w", err)
 	}
+	if !history.MayBeRoot(signed.Value) {
+		return version{}, errors.New("will not replace the single block that this key signs; use another --key")
+	}
 	root, err := merkle.ParseRoot(signed.Value)
 	if err != nil {
 		return version{}, fmt.Errorf("will not replace what this key has signed; use another --key: %w", err)
