@@ -19,6 +19,9 @@ const (
 	resolveTimeout = 5 * time.Second
 	// maxSkew is far more than any clock that is kept in step is out by.
 	maxSkew = time.Minute
+	// loneEcho nearly fills one packet each way. Between virtual devices a train
+	// of several can pass whole, whatever the MTU.
+	loneEcho = net.MaxPacket - 96
 	// largeEcho fills several packets each way.
 	largeEcho = 3 * net.MaxPacket
 )
@@ -134,9 +137,11 @@ func checkMTU(ctx context.Context, udp trial) Finding {
 	if udp.err != nil {
 		return skipped(MTU, "needs UDP")
 	}
-	if _, err := udp.path.echo(ctx, largeEcho, net.Anyone); err != nil {
-		return failed(MTU, fmt.Sprintf("small datagrams pass, but those of %d bytes do not: %v", net.MaxPacket, err),
-			"raise the MTU of every link and tunnel on the way to 1280, or let IP fragments and ICMP pass")
+	for _, size := range []int{loneEcho, largeEcho} {
+		if _, err := udp.path.echo(ctx, size, net.Anyone); err != nil {
+			return failed(MTU, fmt.Sprintf("small datagrams pass, but those of %d bytes do not: %v", net.MaxPacket, err),
+				"raise the MTU of every link and tunnel on the way to 1280, or let IP fragments and ICMP pass")
+		}
 	}
 	return passed(MTU, fmt.Sprintf("datagrams of %d bytes pass both ways", net.MaxPacket))
 }
