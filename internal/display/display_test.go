@@ -34,6 +34,14 @@ func TestRingAdvisesMoreNodesFromFourFifths(t *testing.T) {
 	}
 }
 
+func TestRingCountsUnreachableNodes(t *testing.T) {
+	var out strings.Builder
+	err := Ring(&out, dhash.Status{Nodes: []dhash.NodeStatus{{Reachable: true}, {}, {}}})
+	if err != nil || !strings.Contains(out.String(), "3 nodes (2 unreachable),") {
+		t.Errorf("error %v, and\n%s", err, &out)
+	}
+}
+
 func TestList(t *testing.T) {
 	when := time.Date(2030, 1, 2, 3, 4, 0, 0, time.Local)
 	fsys := fstest.MapFS{

@@ -45,11 +45,14 @@ func Ring(w io.Writer, status dhash.Status) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "NODE\tADDRESS\tSTATE\tBLOCKS\tUSED\tCAPACITY")
 	var used, capacity float64
+	silent := 0
 	for _, n := range status.Nodes {
 		used, capacity = used+float64(n.Bytes), capacity+float64(n.Capacity)
 		state := "unreachable\t-\t-\t-"
 		if n.Reachable {
 			state = fmt.Sprintf("%s\t%d\t%s\t%s", stateOf(n), n.Blocks, units.Size(n.Bytes), units.Size(n.Capacity))
+		} else {
+			silent++
 		}
 		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
 	}
@@ -57,8 +60,11 @@ func Ring(w io.Writer, status dhash.Status) error {
 	if status.Dimensions > 0 {
 		overlay += fmt.Sprintf(" (dimensions %d, realities %d, max-peers %d)", status.Dimensions, status.Realities, status.MaxPeers)
 	}
-	fmt.Fprintf(table, "\n%s, %s, %s placement. New data %s.\n",
-		units.Count(len(status.Nodes), "node"), overlay, Escape(status.Placement), survives(status.Survives))
+	nodes := units.Count(len(status.Nodes), "node")
+	if silent > 0 {
+		nodes += fmt.Sprintf(" (%d unreachable)", silent)
+	}
+	fmt.Fprintf(table, "\n%s, %s, %s placement. New data %s.\n", nodes, overlay, Escape(status.Placement), survives(status.Survives))
 	if slices.ContainsFunc(status.Nodes, func(n dhash.NodeStatus) bool { return n.Tended > 0 }) {
 		fmt.Fprintf(table, "At the last count: %s.\n", safety(status.Nodes...))
 	}

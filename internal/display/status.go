@@ -51,7 +51,7 @@ func Node(w io.Writer, n status.Node) error {
 	fmt.Fprintf(table, "State\t%s\n", stateOf(n.NodeStatus))
 	fmt.Fprintf(table, "Store\t%s of %s, %s\n", units.Size(n.Bytes), units.Size(n.Capacity), units.Count(n.Blocks, "block"))
 	fmt.Fprintf(table, "Keys\tfirst holder of %.1f%%\n", 100*n.Share)
-	fmt.Fprintf(table, "Tends\t%s\n", safety(n.NodeStatus))
+	fmt.Fprintf(table, "Tends\tat the last count, %s\n", safety(n.NodeStatus))
 	fmt.Fprintf(table, "Repair\t%s mended, %s moved\n", units.Count(n.Repaired, "block"), units.Size(n.RepairBytes))
 	fmt.Fprintf(table, "Traffic\t%s received, %s sent\n", units.Size(n.ReceivedBytes), units.Size(n.SentBytes))
 	links(table, n.Links)

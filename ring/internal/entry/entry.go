@@ -79,7 +79,7 @@ func (d Doors) First(parent context.Context, patience time.Duration, attempt fun
 	if i := slices.IndexFunc(spareErrs, func(err error) bool { return errors.Is(err, ErrTwin) }); i >= 0 {
 		errs = append(errs, spareErrs[i])
 	} else if len(d.Spares) > 0 {
-		errs = append(errs, fmt.Errorf("%d nodes known from before: %w", len(d.Spares), net.ErrUnreachable))
+		errs = append(errs, fmt.Errorf("the nodes known from before: %w", net.ErrUnreachable))
 	}
 	switch {
 	case slices.Contains(errs, nil), slices.Contains(spareErrs, nil):

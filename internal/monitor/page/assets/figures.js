@@ -26,7 +26,7 @@ export function drawFigures(snapshot) {
   put("figures",
     figure("Nodes", `${number(up)} up`, away > 0 ? `${number(away)} silent or gone` : "all answer", away > 0 ? "warn" : ""),
     figure("Space", size(used), `of ${size(capacity)}`, used >= crowded * capacity ? "warn" : ""),
-    figure("Blocks", number(total("tended")), "at the last count"),
+    figure("Blocks", number(total("tended")), total("tended") === 0 && used > 0 ? "a count can take 5 minutes" : "at the last count"),
     redundancy(snapshot),
     figure("Repair", short > 0 ? `${number(short)} short` : "none due", `${count(total("repaired"), "block")} mended`, short > 0 ? "warn" : ""));
 }
