@@ -51,6 +51,10 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	if err != nil {
 		return m, err
 	}
+	if opts.Logger != nil && opts.Advertise == "" && hidesLoopback(opts.Listen, listen.Addr()) {
+		opts.Logger.Warn("this name means loopback here, so no other machine can reach the node; listen on an IP address, or leave the host out",
+			"listen", opts.Listen, "address", listen)
+	}
 	m.Listen = func() (_, _ net.PacketConn, _ error) { return bind(listen, opts.Logger) }
 	if m.Advertise, err = resolveOne(ctx, "advertised address", opts.Advertise); err != nil {
 		return m, err
@@ -81,6 +85,14 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 		m.Share = func() (net.PacketConn, netip.AddrPort, error) { return bindShare(m.Peers) }
 	}
 	return m, nil
+}
+
+// hidesLoopback reports whether address led to loopback without saying so, as a
+// machine's own name does on Debian.
+func hidesLoopback(address string, resolved netip.Addr) bool {
+	host, _, _ := stdnet.SplitHostPort(strings.TrimSpace(address)) // It has been resolved.
+	_, err := netip.ParseAddr(host)
+	return resolved.IsLoopback() && err != nil && !strings.Contains(strings.ToLower(host), "localhost")
 }
 
 // bindShare takes a free port, and finds its address on the network that leads to the peers.

@@ -23,7 +23,7 @@ func nodeCommand() *cli.Command {
 		Usage:     "serve the home's store as a member of a ring; with no --peer, as the first",
 		ArgsUsage: "--listen HOST:PORT --ring-key FILE",
 		Flags: command.Flags(
-			command.Setting("listen", "serve on `HOST:PORT`, by UDP and TCP; port 0 takes any"),
+			command.Setting("listen", "serve on `HOST:PORT`, by UDP and TCP; no host takes every address, and port 0 any port"),
 			command.Setting("advertise", "the `HOST:PORT` at which others reach this node, if not --listen"),
 			command.Setting("http", "serve a status page, /metrics and /healthz on `HOST:PORT`; port 0 takes any"),
 			command.Setting("capacity", "store at most `SIZE` (default: what the disk has)"),
@@ -102,7 +102,7 @@ func runNode(c *cli.Context) error {
 	case err != nil:
 		return err
 	case s.Listen == "":
-		return command.Usage(errors.New("a node needs an address: give --listen HOST:PORT"))
+		return command.Usage(errors.New("a node needs an address: give --listen HOST:PORT, or :PORT for all of this machine's"))
 	case s.RingKeyFile == "":
 		return command.Usage(errors.New("a node needs its ring's key: give --ring-key FILE; cfs ring init FILE makes one for a new ring"))
 	}

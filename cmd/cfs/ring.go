@@ -70,7 +70,7 @@ func runRingInit(c *cli.Context) error {
 	}
 	fmt.Fprintf(os.Stderr, `Made the ring key %[1]s. Whoever has it can join the ring and store in it.
 Copy it to each machine and start a node there, leaving out --peer on the first:
-  cfs node --listen HOST:PORT --ring-key %[1]s --peer FIRST:PORT
+  cfs node --listen :7400 --ring-key %[1]s --peer FIRST:7400
 `, display.Escape(args[0]))
 	return nil
 }
