@@ -42,13 +42,13 @@ func TestF2AllNodesFrozen(t *testing.T) {
 		t.Errorf("EIO came after %v", waited)
 	}
 
-	reader := w.start("tail", "-c", "100", patient.Dir+"/file")
+	reader := w.start("sh", "-c", `exec tail -c 100 <"$0"`, patient.Dir+"/file")
 	w.must(w.bed.Until(func() error {
 		if !reader.Running() {
 			t.Fatal("the reader did not wait")
 		}
 		// Once it has moved to the end, all that it can sleep in is its read.
-		position, _ := os.ReadFile(fmt.Sprintf("/proc/%d/fdinfo/3", reader.PID()))
+		position, _ := os.ReadFile(fmt.Sprintf("/proc/%d/fdinfo/0", reader.PID()))
 		status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", reader.PID()))
 		if !strings.HasPrefix(string(position), "pos:\t838") || strings.Contains(string(status), "State:\tR") {
 			return errors.New("the reader is not yet stuck")

@@ -99,10 +99,14 @@ func (n *Network) addHost(addr netip.Prefix, mtu int) error {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	n.byAddr[h.Addr], n.Hosts = len(n.Hosts), append(n.Hosts, h)
-	script := fmt.Sprintf("link set lo up\nlink set %[1]s up mtu %d txqueuelen 10000\naddress add %v dev %[1]s\n", device, mtu, addr)
+	script := fmt.Sprintf("link set lo up\nlink set %[1]s up mtu %d txqueuelen 10000\naddress add %v dev %[1]s", device, mtu, addr)
+	if h.Addr.Is6() {
+		// Otherwise the address would work only once the kernel gets round to it.
+		script += fmt.Sprintf(" nodad\nroute replace local %v dev %s table local", h.Addr, device)
+	}
 	argv := append(h.Prefix(), ip, "-batch", "-")
 	configure := exec.Command(argv[0], argv[1:]...)
-	configure.Stdin = strings.NewReader(script)
+	configure.Stdin = strings.NewReader(script + "\n")
 	if output, err := configure.CombinedOutput(); err != nil {
 		return fmt.Errorf("set up host %v: %w: %s", h.Addr, err, output)
 	}
