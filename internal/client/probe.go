@@ -6,19 +6,19 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 )
 
-// Probe asks the ring for the newest root, and says why a reader could not use
-// it. It changes nothing, and may run beside the publication's other methods.
-func (p *Publication) Probe(ctx context.Context) error {
+// Probe asks the ring which version the name selects now, or why a reader could not
+// use it. It changes nothing, and may run beside the publication's other methods.
+func (p *Publication) Probe(ctx context.Context) (version uint64, err error) {
 	trial := Publication{Name: p.Name, opts: p.opts, source: p.source}
 	signed, err := trial.ask(ctx)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	if err := trial.adopt(signed); err != nil {
-		return err
+		return 0, err
 	}
-	_, err = trial.Root(ctx)
-	return err
+	root, err := trial.Root(ctx)
+	return root.Version, err
 }
 
 // Stats returns those of the node that the publication is read through. It may

@@ -1,6 +1,7 @@
 package mount
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -30,7 +31,13 @@ type watch struct {
 	fixed       status.Mount // the fields that never change
 	shown       atomic.Pointer[merkle.Root]
 	stuck       atomic.Pointer[error] // from the last switch of versions
-	probe       *status.Recent[error]
+	probe       *status.Recent[offer]
+}
+
+// An offer is the version that the ring has for the mount's name, or why it has none.
+type offer struct {
+	version uint64
+	err     error
 }
 
 // newWatch returns a watch whose calls to the ring end with ctx.
@@ -38,14 +45,14 @@ func newWatch(ctx context.Context, tree *client.Tree, cacheSize int64) *watch {
 	p := tree.Publication
 	w := &watch{publication: p, fixed: status.Mount{Key: p.Key, Selector: p.Selector, CacheSize: cacheSize}}
 	w.shown.Store(&tree.Root)
-	w.probe = status.NewRecent(func() (error, time.Duration) { //nolint:staticcheck // the error is the value
+	w.probe = status.NewRecent(func() (offer, time.Duration) {
 		ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 		defer cancel()
-		err := p.Probe(ctx)
+		version, err := p.Probe(ctx)
 		if errors.Is(err, context.DeadlineExceeded) {
 			err = errors.New("the ring does not answer")
 		}
-		return err, probeLife
+		return offer{version, err}, probeLife
 	})
 	return w
 }
@@ -64,11 +71,15 @@ func (w *watch) update(mounted *fs.Mounted, root merkle.Root) error {
 func (w *watch) Version() uint64 { return w.shown.Load().Version }
 
 func (w *watch) Health(ctx context.Context) error {
-	problem, err := w.probe.Get(ctx)
-	if stuck := w.stuck.Load(); problem == nil && stuck != nil {
-		problem = *stuck
+	offered, err := w.probe.Get(ctx)
+	if err = cmp.Or(err, offered.err); err != nil {
+		return err
 	}
-	return errors.Join(problem, err)
+	// A tag that is moved back leaves nothing to switch to.
+	if stuck := w.stuck.Load(); stuck != nil && offered.version != w.Version() {
+		return *stuck
+	}
+	return nil
 }
 
 func (w *watch) Stats(ctx context.Context) (dhash.Stats, error) {
