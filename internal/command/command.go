@@ -110,7 +110,7 @@ func noSuchCommand(c *cli.Context) error {
 	if c.Args().Present() {
 		problem = fmt.Sprintf("unknown command %q", c.Args().First())
 	}
-	return Usage(fmt.Errorf("%s; %s has %s", problem, c.Command.HelpName, strings.Join(names, ", ")))
+	return Usage(fmt.Errorf("%s; %s has %s; see %[2]s --help", problem, c.Command.HelpName, strings.Join(names, ", ")))
 }
 
 // Args returns the arguments, which must number from least to most.
