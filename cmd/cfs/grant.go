@@ -38,7 +38,7 @@ func runRingGrant(c *cli.Context, s home.Settings, args []string) error {
 		return command.Usage(fmt.Errorf("--expires: %w", err))
 	}
 	if s.RingKeyFile == "" {
-		return errors.New("issuing a grant needs the ring key: give --ring-key FILE")
+		return command.Usage(errors.New("issuing a grant needs the ring key: give --ring-key FILE"))
 	}
 	ringKey, err := s.RingKey()
 	if err != nil {
