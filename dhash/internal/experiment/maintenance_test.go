@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
-
 	"github.com/cooperative-fs/cfs/internal/measure"
 )
 
