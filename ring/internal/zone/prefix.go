@@ -36,9 +36,6 @@ func (p Prefix) Volume() float64 { return math.Ldexp(1, -int(p.Depth)) }
 // Contains reports whether all of q lies in p.
 func (p Prefix) Contains(q Prefix) bool { return p.Depth <= q.Depth && q.Cut(p.Depth) == p }
 
-// Overlaps reports whether one of p and q contains the other.
-func (p Prefix) Overlaps(q Prefix) bool { return p.Contains(q) || q.Contains(p) }
-
 // Cut returns the first depth bits of p, padded with zeros.
 func (p Prefix) Cut(depth uint8) Prefix {
 	p.Depth = depth
