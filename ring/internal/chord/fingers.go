@@ -62,7 +62,7 @@ func (m *Member) keepFingers() {
 		if round >= eagerRounds {
 			pause = restedFingerEvery
 		}
-		if !m.sleep(pause) {
+		if !m.crew.Sleep(pause) {
 			return
 		}
 	}

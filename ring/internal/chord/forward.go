@@ -5,7 +5,6 @@ import (
 	"net/netip"
 
 	"github.com/cooperative-fs/cfs/ring/internal/codec"
-	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/lookup"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -34,18 +33,8 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 
 // forward passes req on in the background, to a node of the referral.
 func (m *Member) forward(req forwardRequest, referral findReply) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.ctx.Err() != nil {
-		return entry.ErrLeft
-	}
-	if !m.favours.TryAcquire(1) {
-		return entry.ErrBusy
-	}
-	m.workers.Go(func() {
-		defer m.favours.Release(1)
+	return m.crew.GoFavour(func() {
 		f := lookup.Finder{Endpoint: m.ep, Op: opForward, Strict: req.strict}
 		f.Forward(m.ctx, req.findRequest.marshal(), req.Pass, referral.nodes())
 	})
-	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/codec"
@@ -29,9 +28,9 @@ func (m *Member) Join(ctx context.Context) error {
 	for _, addr := range slices.Concat(m.doors.Peers, m.doors.Spares) {
 		m.lost.Add(space.Node{Addr: addr})
 	}
-	m.workers.Go(m.stabilise)
-	m.workers.Go(m.keepFingers)
-	m.workers.Go(m.survey)
+	m.crew.Go(m.stabilise)
+	m.crew.Go(m.keepFingers)
+	m.crew.Go(m.survey)
 	return nil
 }
 
@@ -60,22 +59,7 @@ func (m *Member) locate(ctx context.Context, far view) error {
 
 // awaitChecks waits, but not for long, until no neighbour is being called.
 func (m *Member) awaitChecks(ctx context.Context) {
-	timeout := time.After(greetPatience)
-	for {
-		m.mu.Lock()
-		pending := len(m.checking)
-		m.mu.Unlock()
-		if pending == 0 {
-			return
-		}
-		select {
-		case <-m.idle:
-		case <-timeout:
-			return
-		case <-ctx.Done():
-			return
-		}
-	}
+	m.idle.Await(ctx, greetPatience, &m.mu, func() bool { return len(m.checking) == 0 })
 }
 
 // Close stops the member, and tells its neighbours so that they need not find
@@ -83,9 +67,9 @@ func (m *Member) awaitChecks(ctx context.Context) {
 func (m *Member) Close() {
 	m.mu.Lock()
 	closed := m.ctx.Err() != nil
-	m.stop()
+	m.crew.Stop()
 	m.mu.Unlock()
-	m.workers.Wait()
+	m.crew.Wait()
 	if closed {
 		return
 	}

@@ -16,10 +16,9 @@ const (
 	maxChecks   = 256 // addresses being probed at once
 	maxReferred = 6   // nodes of each kind in a referral
 
-	maxHops    = 24  // of a recursive lookup
-	maxFavours = 256 // lookups and syncs being passed on at once
-	maxRelays  = 2   // nodes through which one in doubt is called
-	maxTrials  = 3   // candidates for a finger that are measured
+	maxHops   = 24 // of a recursive lookup
+	maxRelays = 2  // nodes through which one in doubt is called
+	maxTrials = 3  // candidates for a finger that are measured
 
 	// expectView is the size of the longest view on IPv4, rounded up.
 	expectView = 3500

@@ -15,10 +15,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
-
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
@@ -48,12 +47,10 @@ type Member struct {
 	plainFingers bool
 	wildcard     bool
 
-	ctx     context.Context // ends, under mu, when the member leaves
-	stop    context.CancelFunc
-	workers sync.WaitGroup
-	sweep   chan struct{}       // asks for a call to every node of the view
-	idle    chan struct{}       // signalled when the last check ends
-	favours *semaphore.Weighted // calls being passed on for others
+	ctx   context.Context // ends, under mu, when the member leaves
+	crew  *crew.Crew
+	sweep crew.Bell // asks for a call to every node of the view
+	idle  crew.Bell // the last check has ended
 
 	joining atomic.Bool
 	table   atomic.Pointer[table] // replaced under mu
@@ -90,15 +87,14 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 		doors:        opts.Doors,
 		style:        opts.Style,
 		plainFingers: opts.PlainFingers,
-		favours:      semaphore.NewWeighted(maxFavours),
 		wildcard:     space.ScopeOf(opts.Self.Addr) == space.Nowhere,
-		sweep:        make(chan struct{}, 1),
-		idle:         make(chan struct{}, 1),
+		sweep:        crew.NewBell(),
+		idle:         crew.NewBell(),
 		neighbours:   map[keys.Hash]*neighbour{},
 		checking:     map[netip.AddrPort]bool{},
 		lost:         entry.NewAbsences(opts.Doors.Peers),
 	}
-	m.ctx, m.stop = context.WithCancel(context.Background())
+	m.crew, m.ctx = crew.New()
 	m.table.Store(newTable(viewOf(opts.Self)))
 	m.joining.Store(!opts.Doors.Empty())
 	ep.Handle(opFind, net.Anyone, m.handleFind)
@@ -193,23 +189,6 @@ func (m *Member) neighbour(id keys.Hash) *neighbour {
 		}
 	}
 	return nb
-}
-
-// signal leaves a token in c, of capacity one, unless it has one.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// sleep waits for d, and reports whether the member is still running.
-func (m *Member) sleep(d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-m.ctx.Done():
-	}
-	return m.ctx.Err() == nil
 }
 
 // Position returns nothing, since a node's ID is its place.

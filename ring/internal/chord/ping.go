@@ -17,7 +17,7 @@ var errOtherNode = errors.New("another node has this address now")
 // Vivaldi samples from all over, keeps the coordinates that the member hands
 // out fresh, and spares lookups the round trip for a new challenge.
 func (m *Member) survey() {
-	for turn := 0; m.sleep(pingEvery); turn++ {
+	for turn := 0; m.crew.Sleep(pingEvery); turn++ {
 		nodes := slices.Concat(m.table.Load().nodes, m.fingerList())
 		if n := nodes[turn%len(nodes)]; n.ID != m.id {
 			m.ping(n)

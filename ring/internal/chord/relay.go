@@ -8,7 +8,6 @@ import (
 
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/codec"
-	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
@@ -83,11 +82,7 @@ func (m *Member) handleRelay(_ context.Context, _ netip.AddrPort, body []byte) (
 	if err != nil {
 		return nil, err
 	}
-	if !m.favours.TryAcquire(1) {
-		return nil, entry.ErrBusy
-	}
-	defer m.favours.Release(1)
-	return m.call(m.ctx, req.to, opSync, req.sync)
+	return m.crew.Favour(func() ([]byte, error) { return m.call(m.ctx, req.to, opSync, req.sync) })
 }
 
 // call makes a call of the ring's upkeep.

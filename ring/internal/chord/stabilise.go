@@ -21,7 +21,7 @@ func (m *Member) stabilise() {
 			m.poll()
 		case <-m.sweep:
 			m.checkAll()
-			m.sleep(sweepGap)
+			m.crew.Sleep(sweepGap)
 		}
 	}
 }
@@ -92,7 +92,7 @@ func (m *Member) check(n space.Node, how manner) {
 				return
 			}
 			// A refusal comes back at once, but is worth no more than a silence.
-			if !m.sleep(time.Until(next)) {
+			if !m.crew.Sleep(time.Until(next)) {
 				return
 			}
 		}
@@ -105,13 +105,13 @@ func (m *Member) spawn(addr netip.AddrPort, work func()) {
 		return
 	}
 	m.checking[addr] = true
-	m.workers.Go(func() {
+	m.crew.Go(func() {
 		work()
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		delete(m.checking, addr)
 		if len(m.checking) == 0 {
-			signal(m.idle)
+			m.idle.Ring()
 		}
 	})
 }
@@ -150,7 +150,7 @@ func (m *Member) strike(n space.Node, began time.Time, missed int, how manner) b
 	}
 	nb.suspect = true
 	if missed == 1 && how == loudly {
-		signal(m.sweep)
+		m.sweep.Ring()
 	}
 	return true
 }

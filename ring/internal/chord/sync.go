@@ -55,7 +55,7 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	}
 	m.learnAddress(reply.seen)
 	if reply.missed {
-		signal(m.sweep) // the others will have dropped this member too
+		m.sweep.Ring() // the others will have dropped this member too
 	}
 	if sender.Addr != to.Addr && m.table.Load().displaces(sender) {
 		m.check(sender, quietly)
@@ -217,6 +217,6 @@ func (m *Member) learnAddress(reached netip.AddrPort) {
 	if addr := space.Widen(self.Addr, reached); m.wildcard && addr != self.Addr {
 		m.log.Info("advertising address", "address", addr)
 		m.install(t.with(space.Node{ID: m.id, Addr: addr}))
-		signal(m.sweep)
+		m.sweep.Ring()
 	}
 }

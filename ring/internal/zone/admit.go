@@ -28,7 +28,7 @@ func (m *Member) seekZones() {
 	}
 	m.sweep() // Without neighbours, nothing else would tell it who has died.
 	m.start(chore{kind: "join"}, func() error {
-		if !m.sleep(retryAfter) { // The next news may give it one.
+		if !m.crew.Sleep(retryAfter) { // The next news may give it one.
 			return nil
 		}
 		return m.enter(m.ctx)

@@ -69,7 +69,7 @@ func (m *Member) fill(region, spot Prefix) error {
 	if err == nil {
 		_, err = m.send(m.ctx, addr, nil, letter{wants: []Prefix{region}})
 	}
-	m.sleep(newsGap) // The informant may be keeping quiet.
+	m.crew.Sleep(newsGap) // The informant may be keeping quiet.
 	return err
 }
 

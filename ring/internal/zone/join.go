@@ -45,7 +45,7 @@ func (m *Member) Join(ctx context.Context) error {
 		}
 		m.publish()
 		m.sweep()
-		m.workers.Go(m.upkeep)
+		m.crew.Go(m.upkeep)
 	})
 	m.awaitChecks(ctx)
 	return nil
@@ -84,22 +84,7 @@ func (m *Member) found() {
 
 // awaitChecks waits, but not for long, until no node is being called.
 func (m *Member) awaitChecks(ctx context.Context) {
-	timeout := time.After(greetPatience)
-	for {
-		m.mu.Lock()
-		pending := m.calling
-		m.mu.Unlock()
-		if pending == 0 {
-			return
-		}
-		select {
-		case <-m.idle:
-		case <-timeout:
-			return
-		case <-ctx.Done():
-			return
-		}
-	}
+	m.idle.Await(ctx, greetPatience, &m.mu, func() bool { return m.calling == 0 })
 }
 
 // meet joins this member's ring with that of the node at addr, which is

@@ -17,9 +17,9 @@ func (m *Member) Close() {
 		if closed = m.ctx.Err() != nil; !closed {
 			m.legacy = m.position()
 		}
-		m.stop()
+		m.crew.Stop()
 	})
-	m.workers.Wait()
+	m.crew.Wait()
 	if closed {
 		return
 	}

@@ -186,7 +186,7 @@ func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 		outdated := slices.ContainsFunc(m.chart.Over(z.Prefix), func(mine Zone) bool { return mine.version.compare(z.version) > 0 })
 		if outdated && (z.OwnedBy(sender) || z.OwnedBy(m.id)) {
 			p.owe(z.Prefix)
-			signal(m.wake)
+			m.wake.Ring()
 		}
 	}
 	return p, nil

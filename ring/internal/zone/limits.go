@@ -23,7 +23,6 @@ const (
 	maxPast     = 64      // prefixes given up whose new owners are remembered
 	maxLoads    = 100     // the size of FPN's transfer set
 	maxChecks   = 256     // nodes being called at once
-	maxFavours  = 256     // lookups being passed on at once
 	maxSearches = 4       // gaps being looked up at once
 	maxSuspects = 64      // named in a letter
 	maxJury     = 8       // nodes that hear a bid

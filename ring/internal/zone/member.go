@@ -13,6 +13,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
+	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
@@ -45,11 +46,9 @@ type Member struct {
 	run      uint64
 
 	ctx      context.Context // ends, under mu, when the member leaves
-	stop     context.CancelFunc
-	workers  sync.WaitGroup
-	wake     chan struct{}       // there may be something to do
-	idle     chan struct{}       // the last call has ended
-	favours  *semaphore.Weighted // lookups being passed on for others
+	crew     *crew.Crew
+	wake     crew.Bell           // there may be something to do
+	idle     crew.Bell           // the last call has ended
 	entering *semaphore.Weighted // held while asking for a zone
 
 	table atomic.Pointer[table] // replaced under mu
@@ -99,13 +98,12 @@ func (p *peer) node() space.Node { return space.Node{ID: p.card.ID, Addr: p.addr
 func NewMember(ep *net.Endpoint, opts Options) *Member {
 	m := &Member{
 		opts: opts, ep: ep, geometry: opts.Geometry, log: opts.Logger, id: opts.Key.Public().Hash(), run: rand.Uint64(),
-		wake: make(chan struct{}, 1), idle: make(chan struct{}, 1),
-		favours: semaphore.NewWeighted(maxFavours), entering: semaphore.NewWeighted(1),
+		wake: crew.NewBell(), idle: crew.NewBell(), entering: semaphore.NewWeighted(1),
 		serial: uint64(time.Now().UnixNano()), changed: true,
 		peers: map[keys.Hash]*peer{}, lost: entry.NewAbsences(opts.Doors.Peers), missed: map[netip.AddrPort]time.Time{},
 		gaps: map[Prefix]*gap{}, chores: map[chore]bool{}, outbid: map[Prefix]time.Time{},
 	}
-	m.ctx, m.stop = context.WithCancel(context.Background())
+	m.crew, m.ctx = crew.New()
 	m.card = newCard(opts.Key, opts.Addr, m.serial)
 	m.resume(parsePosition(opts.Position))
 	m.publish()
@@ -127,21 +125,4 @@ func (m *Member) locked(f func()) {
 
 func (m *Member) call(ctx context.Context, to netip.AddrPort, op net.Op, body []byte, patience time.Duration) ([]byte, error) {
 	return m.ep.Call(ctx, net.Request{To: to, Op: op, Body: body, Access: net.Members, Priority: net.Control, Patience: patience})
-}
-
-// signal leaves a token in c, of capacity one, unless it has one.
-func signal(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// sleep waits for d, and reports whether the member is still running.
-func (m *Member) sleep(d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-m.ctx.Done():
-	}
-	return m.ctx.Err() == nil
 }

@@ -141,17 +141,7 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 
 // forward passes req on in the background, to a node that is closer.
 func (m *Member) forward(req forwarded, referral Referral) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.ctx.Err() != nil {
-		return entry.ErrLeft
-	}
-	if !m.favours.TryAcquire(1) {
-		return entry.ErrBusy
-	}
-	m.workers.Go(func() {
-		defer m.favours.Release(1)
+	return m.crew.GoFavour(func() {
 		lookup.Finder{Endpoint: m.ep, Op: opForward}.Forward(m.ctx, req.question.marshal(), req.Pass, referral.Closer())
 	})
-	return nil
 }

@@ -86,7 +86,7 @@ func (m *Member) publish() {
 	// A passing gap does not make a ring large.
 	t.small = len(nodes) <= space.Window && (t.whole || old == nil || old.small)
 	m.table.Store(t)
-	signal(m.wake)
+	m.wake.Ring()
 }
 
 // placed reports whether own has a zone in every reality.

@@ -51,7 +51,7 @@ func (m *Member) bidForZones() {
 		if _, lost := m.outbid[z.Prefix]; !lost && t.heirTo(m.geometry, z) {
 			delay := time.Duration(min(float64(bidStep)*t.own.In(z.Reality).Volume()/z.Volume(), float64(maxBidDelay)))
 			m.start(chore{kind: "takeover", region: z.Prefix}, func() error {
-				if m.sleep(delay) {
+				if m.crew.Sleep(delay) {
 					m.takeOver(z)
 				}
 				return nil

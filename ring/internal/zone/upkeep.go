@@ -14,7 +14,7 @@ import (
 func (m *Member) upkeep() {
 	tick := time.NewTicker(pollEvery)
 	defer tick.Stop()
-	for m.sleep(newsGap) {
+	for m.crew.Sleep(newsGap) {
 		select {
 		case <-m.ctx.Done():
 		case <-tick.C:
@@ -88,13 +88,13 @@ func (m *Member) start(c chore, work func() error) {
 		return
 	}
 	m.chores[c] = true
-	m.workers.Go(func() {
+	m.crew.Go(func() {
 		if err := work(); err != nil {
 			m.log.Debug(c.kind+" failed", "error", err)
-			m.sleep(retryAfter)
+			m.crew.Sleep(retryAfter)
 		}
 		m.locked(func() { delete(m.chores, c) })
-		signal(m.wake)
+		m.wake.Ring()
 	})
 }
 

@@ -29,15 +29,15 @@ func (m *Member) check(p *peer, how manner) {
 	}
 	p.busy = true
 	m.calling++
-	m.workers.Go(func() {
+	m.crew.Go(func() {
 		m.probe(p, how)
 		m.locked(func() {
 			p.busy = false
 			if m.calling--; m.calling == 0 {
-				signal(m.idle)
+				m.idle.Ring()
 			}
 		})
-		signal(m.wake)
+		m.wake.Ring()
 	})
 }
 
@@ -56,7 +56,7 @@ func (m *Member) probe(p *peer, how manner) {
 		}
 		m.locked(func() { again = !p.heard.After(began) && m.strike(p, missed, how) })
 		// A refusal comes back at once, but is worth no more than a silence.
-		again = again && m.sleep(time.Until(next))
+		again = again && m.crew.Sleep(time.Until(next))
 	}
 }
 
