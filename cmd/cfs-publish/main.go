@@ -54,6 +54,9 @@ func run(c *cli.Context) error {
 		return command.Usage(err)
 	}
 	settings, err := command.Settings(c)
+	if err == nil {
+		err = command.NeedRingKey(settings, "publishing")
+	}
 	if err != nil {
 		return err
 	}

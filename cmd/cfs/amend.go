@@ -23,6 +23,9 @@ func editorFlags(own ...cli.Flag) []cli.Flag {
 func withEditor(n int, change func(*cli.Context, publish.Editor) (publish.Outcome, error)) cli.ActionFunc {
 	return func(c *cli.Context) error {
 		settings, name, err := named(c, n)
+		if err == nil {
+			err = command.NeedRingKey(settings, "changing a tree")
+		}
 		if err != nil {
 			return err
 		}

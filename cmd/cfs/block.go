@@ -52,10 +52,11 @@ func runBlockPut(c *cli.Context) error {
 	switch {
 	case err != nil:
 		return err
-	case len(settings.Peers) > 0 && settings.RingKeyFile == "":
-		return command.Usage(errors.New("storing in a ring needs its key: give --ring-key FILE"))
 	case c.IsSet("key") && c.String("key") == "":
 		return command.Usage(errors.New("--key is empty; give a file, or leave the flag out for a block named by its hash"))
+	}
+	if err := command.NeedRingKey(settings, "storing"); err != nil {
+		return err
 	}
 	in := os.Stdin
 	if file := c.Args().First(); !isStream(file) {

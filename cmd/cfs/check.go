@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 
@@ -35,8 +34,8 @@ func runCheck(c *cli.Context) error {
 	opts := check.Options{Repair: c.Bool("repair")}
 	if !opts.Repair {
 		settings.RingKeyFile = ""
-	} else if len(settings.Peers) > 0 && settings.RingKeyFile == "" {
-		return command.Usage(errors.New("--repair needs the ring's key: give --ring-key FILE"))
+	} else if err := command.NeedRingKey(settings, "--repair"); err != nil {
+		return err
 	}
 	ring, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
 	if err != nil {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -40,11 +39,11 @@ func runGC(c *cli.Context) error {
 	for _, ids := range c.StringSlice("gone") {
 		opts.Gone = append(opts.Gone, strings.Split(ids, ",")...)
 	}
-	switch {
-	case err != nil:
+	if err != nil {
 		return command.Usage(fmt.Errorf("--grace: %w", err))
-	case len(settings.Peers) > 0 && settings.RingKeyFile == "":
-		return command.Usage(errors.New("collecting on a ring needs its key: give --ring-key FILE"))
+	}
+	if err := command.NeedRingKey(settings, "collecting"); err != nil {
+		return err
 	}
 	outcome, err := client.Collect(c.Context, settings, opts, command.Warnings(os.Stderr))
 	if err != nil {

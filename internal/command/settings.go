@@ -1,6 +1,7 @@
 package command
 
 import (
+	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -53,4 +54,12 @@ func Settings(c *cli.Context) (home.Settings, error) {
 		}
 	}
 	return home.Load(flags, variables)
+}
+
+// NeedRingKey refuses the purpose if the settings name a ring, but not its key.
+func NeedRingKey(s home.Settings, purpose string) error {
+	if len(s.Peers) > 0 && s.RingKeyFile == "" {
+		return Usage(fmt.Errorf("%s needs the ring's key: give --ring-key FILE", purpose))
+	}
+	return nil
 }

@@ -105,8 +105,8 @@ func TestWrongRingKey(t *testing.T) {
 	}
 	w.refused(exitFailed, "ring key",
 		stranger().Argv(w.bed.Publish, source),
-		stranger().Argv(w.bed.CFS, "node", "--listen", "127.0.0.1:0"),
-		ring.Reader().Argv(w.bed.Publish, source))
+		stranger().Argv(w.bed.CFS, "node", "--listen", "127.0.0.1:0"))
+	w.refused(exitUsage, "--ring-key", ring.Reader().Argv(w.bed.Publish, source))
 	w.must(ring.Wait(1))
 	equal(w, "bytes stored", w.stored(ring.Reader()), 0)
 }

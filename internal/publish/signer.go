@@ -61,9 +61,6 @@ type draft struct {
 // withSigner runs work on the ring of s, as the only process of the home that
 // uses the identity.
 func withSigner(ctx context.Context, s home.Settings, log *slog.Logger, identify func() (*keyring.Identity, error), work func(*signer) error) error {
-	if len(s.Peers) > 0 && s.RingKeyFile == "" {
-		return errors.New("publishing to a ring needs its ring key: give --ring-key FILE")
-	}
 	if err := s.Home.PrepareToPublish(); err != nil {
 		return err
 	}
