@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/simnet"
 )
 
 // A cubicFlow is the congestion control of a TCP sender (RFC 9438), in packets.

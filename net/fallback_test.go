@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/simnet"
 )
 
 // twoWays returns endpoints whose streams run over a second network.

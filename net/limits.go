@@ -9,10 +9,10 @@ import (
 // MaxMessage is the longest body of a request or a reply.
 const MaxMessage = packet.MaxMessage - maxEnvelope
 
-// MaxRequestRate is how many requests a second an endpoint takes from one source.
+// maxRequestRate is how many requests a second an endpoint takes from one source.
 // Past it, the caller is told to come back. Reading 300 MB/s with only one block
 // in each request would take 37,000.
-const MaxRequestRate = 50_000
+const maxRequestRate = 50_000
 
 const (
 	rateBurst  = time.Second // how much of its allowance a source can use at once

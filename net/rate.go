@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// rates holds each source to [MaxRequestRate]. It has, for each, the time by
+// rates holds each source to maxRequestRate. It has, for each, the time by
 // which the requests so far are paid for.
 type rates map[netip.Addr]time.Time
 
@@ -22,6 +22,6 @@ func (r rates) allow(now time.Time, ip netip.Addr) bool {
 	if paid.Sub(now) >= rateBurst {
 		return false
 	}
-	r[ip] = paid.Add(time.Second / MaxRequestRate)
+	r[ip] = paid.Add(time.Second / maxRequestRate)
 	return true
 }

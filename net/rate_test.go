@@ -13,7 +13,7 @@ import (
 func TestRateIsPerSource(t *testing.T) {
 	r, now := rates{}, time.Now()
 	taken := func(ip string) (n int) {
-		for from := netip.MustParseAddr(ip); n < 2*MaxRequestRate && r.allow(now, from); n++ {
+		for from := netip.MustParseAddr(ip); n < 2*maxRequestRate && r.allow(now, from); n++ {
 			continue
 		}
 		return n
@@ -23,12 +23,12 @@ func TestRateIsPerSource(t *testing.T) {
 		ip    string
 		want  int
 	}{
-		{0, "10.0.0.1", MaxRequestRate},
+		{0, "10.0.0.1", maxRequestRate},
 		{0, "::ffff:10.0.0.1", 0},
-		{0, "2001:db8::1", MaxRequestRate},
+		{0, "2001:db8::1", maxRequestRate},
 		{0, "2001:db8::2", 0},
-		{time.Second / 10, "10.0.0.1", MaxRequestRate / 10},
-		{time.Hour, "10.0.0.1", MaxRequestRate},
+		{time.Second / 10, "10.0.0.1", maxRequestRate / 10},
+		{time.Hour, "10.0.0.1", maxRequestRate},
 	} {
 		now = now.Add(step.after)
 		if got := taken(step.ip); got != step.want {
@@ -45,7 +45,7 @@ func TestRateIsPerSource(t *testing.T) {
 func TestFloodIsToldToComeBack(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		s, from := server{rates: rates{}, guard: auth.NewGuard([32]byte{})}, netip.MustParseAddrPort("10.0.0.1:7000")
-		for range MaxRequestRate - 1 {
+		for range maxRequestRate - 1 {
 			s.rates.allow(time.Now(), from.Addr())
 		}
 		token := s.tokens.Issue(time.Now(), from.Addr())

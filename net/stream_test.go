@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/simnet"
 )
 
 // A stream keeps a client's window full of calls to a set of servers.

@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/simnet"
 )
 
 type listenFunc func(netip.AddrPort) (net.PacketConn, error)

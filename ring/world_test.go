@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/net/simnet"
 	"github.com/cooperative-fs/cfs/ring"
 )
 

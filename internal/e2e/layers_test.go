@@ -53,8 +53,9 @@ func objection(file, imported string) string {
 	if !ours || strings.HasSuffix(file, "_test.go") {
 		return ""
 	}
-	if imported == "internal/measure" && strings.Contains(file, "/experiment/") {
-		return "" // An experiment is a command, kept beside the internals that it measures.
+	if (imported == "internal/measure" || imported == "internal/simnet") &&
+		(strings.Contains(file, "/experiment/") || strings.HasPrefix(file, "dhash/internal/sim/")) {
+		return "" // Experiments and simulations are kept beside the internals that they run.
 	}
 	from, _, _ := strings.Cut(file, "/")
 	to, _, _ := strings.Cut(imported, "/")

@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/internal/simnet"
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/net/simnet"
 )
 
 // TestStream reads as a mount does, from 16 nodes, behind a slow link.
