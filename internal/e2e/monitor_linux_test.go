@@ -180,11 +180,14 @@ func TestStatusPageInChromium(t *testing.T) {
 	w.must(ring.Wait(3))
 	chosen := statusOf[status.Node](w, ring.Nodes[0].Home, "node", "status")
 
-	// The resolver's rule applies to addresses as well as names.
-	browser := w.start("env", "HOME="+w.bed.Path("browser"), chromium, "--headless", "--no-sandbox", "--disable-gpu",
-		"--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-background-networking",
-		"--user-data-dir="+w.bed.Path("profile"), "--enable-logging=stderr", "--virtual-time-budget=1000", "--dump-dom",
-		"http://"+w.monitored(node.Process).address+"/#"+chosen.ID.String())
+	argv := []string{"env", "HOME=" + w.bed.Path("browser"), chromium, "--headless", "--disable-gpu", "--no-proxy-server",
+		// The resolver's rule applies to addresses as well as names.
+		"--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-background-networking",
+		"--user-data-dir=" + w.bed.Path("profile"), "--enable-logging=stderr", "--virtual-time-budget=1000", "--dump-dom"}
+	if os.Geteuid() == 0 {
+		argv = append(argv, "--no-sandbox") // or it refuses to start
+	}
+	browser := w.start(append(argv, "http://"+w.monitored(node.Process).address+"/#"+chosen.ID.String())...)
 	w.must(browser.Succeed())
 	page := browser.Stdout()
 	w.mentions(page, ">healthy<", "3 up", "chord overlay", "successors: 2", `class="chosen">`+chosen.Address+"<")
