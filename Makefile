@@ -61,7 +61,7 @@ soak:
 fuzz:
 	@failed=0; for target in $$(grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]+' . | sed 's/func //' | sort); do \
 		echo "$$target"; \
-		go test "$$(dirname "$${target%:*}")" -run '^$$' -fuzz "^$${target#*:}\$$" -fuzztime $(or $(FUZZTIME),2m) || failed=1; \
+		go test "$$(dirname "$${target%:*}")" -run '^$$' -fuzz "^$${target#*:}\$$" -fuzztime $(or $(FUZZTIME),2m) -fuzzminimizetime 2s || failed=1; \
 	done; exit $$failed
 
 hostile:
