@@ -22,6 +22,8 @@ func newKubo(ctx context.Context, s *scope, h host) (kubo, error) {
 	return k, s.runAll(ctx,
 		k.command("init", "--profile", "test"),
 		k.command("config", "Routing.Type", "none"),
+		// Otherwise Bitswap does not ask a peer that has never sent it a block.
+		k.command("config", "--json", "Internal.Bitswap.BroadcastControl.Enable", "false"),
 		k.command("config", "--json", "Addresses.Swarm", fmt.Sprintf(`["/ip4/%s/tcp/0"]`, h.addr)))
 }
 
