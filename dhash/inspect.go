@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
 )
@@ -51,6 +52,9 @@ func (n *Node) Inspect(ctx context.Context, address string) (Inspection, error) 
 
 // Stats are what a node, member or reader, knows of itself without asking anyone.
 type Stats struct {
+	// Ring tells rings apart, and is no secret. It follows from the ring key or write
+	// grant, or for a store with no socket from its identity. It is zero with neither.
+	Ring keys.Hash
 	// Network counts from when the node was opened.
 	Network net.Stats
 	// CacheHits counts the blocks that gets found in the cache, prefetched ones
@@ -65,6 +69,7 @@ type Stats struct {
 // Stats returns the node's counters and links.
 func (n *Node) Stats() Stats {
 	stats := Stats{
+		Ring:      n.parts.Ring,
 		CacheHits: n.parts.Fetcher.Hits.Load(), CacheMisses: n.parts.Fetcher.Misses.Load(),
 		CacheBytes: n.parts.Cache.DiskBytes(), Links: n.parts.Overlay.Links(),
 	}

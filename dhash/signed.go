@@ -64,3 +64,21 @@ func (n *Node) GetSigned(ctx context.Context, key keys.Public) (Signed, error) {
 	block, err := quorum.Get(ctx, n.parts.Overlay, &n.parts.Client, key)
 	return Signed(block), err
 }
+
+// GetBranches returns what [Node.GetSigned] does, and after it any roots under key
+// that the holders keep besides because it does not name them as its ancestors.
+// Only the roots of trees have branches; of other values the newest is all.
+func (n *Node) GetBranches(ctx context.Context, key keys.Public) ([]Signed, error) {
+	blocks, err := quorum.Branches(ctx, n.parts.Overlay, &n.parts.Client, key)
+	var branches []Signed
+	for _, block := range blocks {
+		branches = append(branches, Signed(block))
+	}
+	return branches, err
+}
+
+// MergeSigned stores a copy of a value that was first stored in another ring. It
+// never conflicts: holders keep the newer value, and both of two roots that have forked.
+func (n *Node) MergeSigned(ctx context.Context, s Signed) error {
+	return quorum.Merge(ctx, n.parts.Overlay, &n.parts.Client, signed.Block(s))
+}

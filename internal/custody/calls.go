@@ -77,6 +77,21 @@ func (s *Share) GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, e
 	return ask(ctx, s, func(owner relay.Service) (dhash.Signed, error) { return owner.GetSigned(ctx, key) })
 }
 
+// GetBranches implements [relay.Service].
+func (s *Share) GetBranches(ctx context.Context, key keys.Public) ([]dhash.Signed, error) {
+	return ask(ctx, s, func(owner relay.Service) ([]dhash.Signed, error) { return owner.GetBranches(ctx, key) })
+}
+
+// MergeSigned implements [relay.Service], and fails like [Share.StoreSigned].
+func (s *Share) MergeSigned(ctx context.Context, signed dhash.Signed) error {
+	return s.do(ctx, func(owner relay.Service) error {
+		if s.lostMember.Swap(false) {
+			return ErrRingChanged
+		}
+		return owner.MergeSigned(ctx, signed)
+	})
+}
+
 // Status implements [relay.Service].
 func (s *Share) Status(ctx context.Context) (dhash.Status, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Status, error) { return owner.Status(ctx) })

@@ -50,7 +50,7 @@ func objection(file, imported string) string {
 		return "the module is pure Go"
 	}
 	imported, ours := strings.CutPrefix(imported, testbed.Module+"/")
-	if !ours || strings.HasSuffix(file, "_test.go") {
+	if !ours || strings.HasSuffix(file, "_test.go") || strings.HasPrefix(imported, "internal/sys/") {
 		return ""
 	}
 	if (imported == "internal/measure" || imported == "internal/simnet") &&

@@ -12,6 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/relay"
 )
 
 // An Editor changes what is published under a name without reading any directory.
@@ -19,7 +20,9 @@ type Editor struct {
 	Settings home.Settings
 	Name     client.Name
 	// Key is as in [Options]. By default the home's keys are searched.
-	Key    string
+	Key string
+	// Ring is as in [Options].
+	Ring   relay.Service
 	Logger *slog.Logger
 }
 
@@ -48,7 +51,7 @@ func (e Editor) identify(ctx context.Context) (*keyring.Identity, error) {
 // run makes a change that is not repeated once it has been stored.
 func (e Editor) run(ctx context.Context, edit func(*signer, *draft) error) (outcome Outcome, err error) {
 	identify := func() (*keyring.Identity, error) { return e.identify(ctx) }
-	err = withSigner(ctx, e.Settings, e.Logger, identify, func(s *signer) error {
+	err = withSigner(ctx, e.Settings, e.Ring, e.Logger, identify, func(s *signer) error {
 		before := s.sequence.Last()
 		d, err := s.change(ctx, func(d *draft) error {
 			switch {

@@ -17,6 +17,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -45,6 +46,8 @@ type Options struct {
 	Exclude  []string
 	Chunker  merkle.Chunker
 	Progress func(merkle.Progress)
+	// Ring, if set, is used in place of the ring that the settings name, and left open.
+	Ring relay.Service
 	// Logger is told of what delays or degrades a publish without failing it.
 	Logger *slog.Logger
 }
@@ -73,7 +76,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (result Result, err
 		return Result{}, err
 	}
 	identify := func() (*keyring.Identity, error) { return keyring.Open(ctx, s.Home, opts.Key, opts.Dir) }
-	err = withSigner(ctx, s, log, identify, func(signer *signer) (err error) {
+	err = withSigner(ctx, s, opts.Ring, log, identify, func(signer *signer) (err error) {
 		secrets := slices.DeleteFunc([]string{signer.id.File(), s.RingKeyFile, os.Getenv("CFS_PASSPHRASE_FILE")}, func(path string) bool { return path == "" })
 		result, err = signer.publish(ctx, opts, merkle.BuildOptions{
 			Exclude: opts.Exclude, Chunker: opts.Chunker, Progress: opts.Progress,

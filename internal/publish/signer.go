@@ -60,19 +60,22 @@ type draft struct {
 
 // withSigner runs work on the ring of s, as the only process of the home that
 // uses the identity.
-func withSigner(ctx context.Context, s home.Settings, log *slog.Logger, identify func() (*keyring.Identity, error), work func(*signer) error) error {
+func withSigner(ctx context.Context, s home.Settings, ring relay.Service, log *slog.Logger, identify func() (*keyring.Identity, error), work func(*signer) error) error {
 	if err := s.Home.PrepareToPublish(); err != nil {
 		return err
 	}
-	ring, err := client.Connect(ctx, s, log)
-	if err != nil {
-		return err
-	}
-	defer func() {
-		if err := ring.Close(); err != nil {
-			log.Warn("the store did not close cleanly", "error", err)
+	if ring == nil {
+		var err error
+		ring, err = client.Connect(ctx, s, log)
+		if err != nil {
+			return err
 		}
-	}()
+		defer func() {
+			if err := ring.Close(); err != nil {
+				log.Warn("the store did not close cleanly", "error", err)
+			}
+		}()
+	}
 	id, err := identify()
 	if err != nil {
 		return err

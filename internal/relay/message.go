@@ -40,6 +40,9 @@ const (
 	codePutHash // the block
 	codeStats   // -> the stats in JSON
 	codeInspect // -> the inspection in JSON
+
+	codeGetBranches // public key -> each signed value
+	codeMergeSigned // the signed value
 )
 
 type greeting struct {

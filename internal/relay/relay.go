@@ -27,6 +27,8 @@ type Service interface {
 	RepairBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error)
 	StoreSigned(ctx context.Context, signed dhash.Signed) error
 	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
+	GetBranches(ctx context.Context, key keys.Public) ([]dhash.Signed, error)
+	MergeSigned(ctx context.Context, signed dhash.Signed) error
 	Status(ctx context.Context) (dhash.Status, error)
 	// Stats are those of the process that has the node.
 	Stats(ctx context.Context) (dhash.Stats, error)

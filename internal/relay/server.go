@@ -187,6 +187,10 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 			return nil, err
 		}
 		return oneField(signed.MarshalBinary())
+	case codeGetBranches:
+		return s.getBranches(ctx, request.fields)
+	case codeMergeSigned:
+		return nil, s.mergeSigned(ctx, request.fields)
 	case codeStatus:
 		return packJSON(s.service.Status(ctx))
 	case codeStats:

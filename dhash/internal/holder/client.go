@@ -94,11 +94,6 @@ func (c *Client) Put(ctx context.Context, to ring.Node, records []byte, bulky, r
 	return c.put(ctx, to, net.Request{Op: op, Body: records, Priority: net.Background, Bulk: bulky})
 }
 
-// PutSigned stores a marshalled signed block.
-func (c *Client) PutSigned(ctx context.Context, to ring.Node, block []byte) error {
-	return c.put(ctx, to, net.Request{Op: opPutSigned, Body: block})
-}
-
 func (c *Client) put(ctx context.Context, to ring.Node, req net.Request) error {
 	reply, err := c.call(ctx, to, req)
 	if err != nil {
@@ -152,11 +147,6 @@ func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, erro
 		return nil, malformed(to)
 	}
 	return answers, nil
-}
-
-// GetSigned returns a holder's unverified copy of a signed block, or nothing.
-func (c *Client) GetSigned(ctx context.Context, to ring.Node, key keys.Hash) ([]byte, error) {
-	return c.call(ctx, to, net.Request{Op: opGetSigned, Body: key[:], Expect: 1024})
 }
 
 func malformed(from ring.Node) error { return fmt.Errorf("%s: %w", from.Addr, net.ErrMalformed) }

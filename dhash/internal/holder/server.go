@@ -1,7 +1,6 @@
 package holder
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -10,7 +9,6 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
-	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
@@ -35,6 +33,7 @@ type Server struct {
 	// signing is held from reading a signed block to replacing it. It is a
 	// channel because the holder waits for the disk.
 	signing chan struct{}
+	forked  map[keys.Hash]bool // guarded by signing
 
 	readAt   atomic.Int64 // when a reader last asked for fragments, in Unix nanoseconds
 	draining atomic.Bool
@@ -46,7 +45,7 @@ type Server struct {
 
 // NewServer returns the server of the node with that ID.
 func NewServer(id keys.Hash, st *store.Store) *Server {
-	return &Server{id: id, store: st, signing: make(chan struct{}, 1)}
+	return &Server{id: id, store: st, signing: make(chan struct{}, 1), forked: map[keys.Hash]bool{}}
 }
 
 // An operation is one kind of call.
@@ -63,6 +62,9 @@ var operations = map[net.Op]operation{
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
 	opInspect:   {net.Anyone, (*Server).inspect},
+
+	opGetBranches: {net.Anyone, (*Server).getBranches},
+	opMerge:       {net.Writers, (*Server).merge},
 
 	opGetForRepair: {net.Anyone, nil},
 	opPutForRepair: {net.Members, (*Server).put},
@@ -171,33 +173,4 @@ func (s *Server) get(body []byte, room *wire.Buffer) ([]byte, error) {
 		reply = append(reply, 0) // one empty answer too many is the warning
 	}
 	return reply, err
-}
-
-// putSigned keeps the first block that it sees with each sequence number.
-func (s *Server) putSigned(body []byte) ([]byte, error) {
-	block, err := signed.Parse(body)
-	if err != nil {
-		return nil, err
-	}
-	s.signing <- struct{}{}
-	defer func() { <-s.signing }()
-	key := block.Key.Hash()
-	held, err := s.store.Signed(key)
-	if err != nil {
-		return nil, err
-	}
-	if bytes.Equal(held, body) {
-		return verdictOf(nil)
-	}
-	if old, err := signed.Parse(held); err == nil && old.Seq >= block.Seq {
-		return []byte{byte(conflict)}, nil
-	}
-	return verdictOf(s.store.PutSigned(key, block.Version(), body))
-}
-
-func (s *Server) getSigned(body []byte) ([]byte, error) {
-	if len(body) != len(keys.Hash{}) {
-		return nil, net.ErrMalformed
-	}
-	return s.store.Signed(keys.Hash(body))
 }

@@ -50,6 +50,7 @@ type Options struct {
 
 // A Node is a member or a reader. It is safe for concurrent use.
 type Node struct {
+	Ring      keys.Hash    // as package dhash documents it
 	Store     *store.Store // nil in a reader
 	Client    holder.Client
 	Overlay   ring.Overlay
@@ -105,12 +106,16 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 		n.Client.Local, n.Client.Self = holder.NewServer(identity.Public().Hash(), n.Store), identity.Public().Hash()
 	}
 	if opts.Listen == nil {
+		n.Ring = n.Client.Self
 		if n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self}); n.Store == nil {
 			n.Overlay = offline{n.Overlay}
 		}
 		return nil
 	}
 
+	if !opts.RingKey.IsZero() {
+		n.Ring = opts.RingKey.Derive("ring name")
+	}
 	conn, streams, err := opts.Listen()
 	if err != nil {
 		return err

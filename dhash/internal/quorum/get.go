@@ -29,10 +29,14 @@ func majority(route ring.Route) int { return copies(route)/2 + 1 }
 
 // Get returns the newest block signed by key.
 func Get(ctx context.Context, overlay ring.Overlay, client *holder.Client, key keys.Public) (signed.Block, error) {
+	return get(ctx, overlay, copyOf(client, key), key)
+}
+
+func get(ctx context.Context, overlay ring.Overlay, ask asker, key keys.Public) (signed.Block, error) {
 	if locations := overlay.Locations(); len(locations) > 1 {
-		return getAll(ctx, locations, client, key)
+		return getAll(ctx, locations, ask, key)
 	}
-	return getAt(ctx, overlay, copyOf(client, key), key, holder.MaxBeyond)
+	return getAt(ctx, overlay, ask, key, holder.MaxBeyond)
 }
 
 // getAt reads one location, and if it has no copy, up to so many routes beyond.

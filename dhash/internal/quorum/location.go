@@ -65,11 +65,11 @@ func shared(parent context.Context, ask asker) (_ asker, wait func()) {
 }
 
 // getAll reads all locations at once, until a [hearing] has heard enough.
-func getAll(parent context.Context, locations []ring.Overlay, client *holder.Client, key keys.Public) (signed.Block, error) {
+func getAll(parent context.Context, locations []ring.Overlay, ask asker, key keys.Public) (signed.Block, error) {
 	ctx, cancel := context.WithCancel(parent)
 	h := newHearing(key, len(locations), cancel)
 	defer h.close()
-	once, wait := shared(ctx, h.counting(copyOf(client, key)))
+	once, wait := shared(ctx, h.counting(ask))
 	errs := make([]error, len(locations))
 	var running sync.WaitGroup
 	for i, overlay := range locations {

@@ -156,13 +156,13 @@ func (k *Keeper) readSome(list []keys.Hash, bytes int) (records []store.Record, 
 
 func (k *Keeper) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
 	for _, key := range list {
-		raw, err := k.Store.Signed(key)
+		held, err := k.ownBranches(key)
 		if err != nil {
 			return nil, 0, err
-		} else if raw == nil {
+		} else if held == nil {
 			continue
 		}
-		if 2*k.giveCopy(ctx, raw, nodes) < len(nodes) {
+		if 2*k.giveCopy(ctx, held, nodes) < len(nodes) {
 			safe = append(safe, key)
 		} else {
 			refused++

@@ -3,11 +3,9 @@ package repair
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
-	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
@@ -156,34 +154,29 @@ func (s *survey) repairCopies(ctx context.Context) error {
 }
 
 func (s *survey) copyNewest(ctx context.Context, h holding) error {
-	raw, version := s.newest(ctx, h)
-	if raw == nil {
+	blocks := s.newest(ctx, h)
+	if blocks == nil {
 		return ctx.Err()
 	}
 	var targets []ring.Node
-	for _, position := range behind(h.states, version) {
+	for _, position := range behind(h.states, blocks[0].Version()) {
 		targets = append(targets, s.nodes[position])
 	}
-	s.giveCopy(ctx, raw, targets)
-	return s.spend(ctx, (1+len(targets))*len(raw), true)
+	s.giveCopy(ctx, blocks, targets)
+	return s.spend(ctx, (1+len(targets))*len(blocks.Marshal()), true)
 }
 
-// newest believes no version that it has not seen signed, and strikes such claims from h.
-func (s *survey) newest(ctx context.Context, h holding) (raw []byte, version uint64) {
+// newest returns the branches of a holder that has the newest block. It believes no
+// version that it has not seen signed, and strikes such claims from h.
+func (s *survey) newest(ctx context.Context, h holding) signed.Branches {
 	for range h.states {
 		claim := slices.Max(h.states)
 		from := slices.Index(h.states, claim)
-		raw, _ := s.Client.GetSigned(ctx, s.nodes[from], h.key) // a failure gives nothing, which does not parse
-		if block, err := signed.Parse(raw); err == nil && block.Key.Hash() == h.key && block.Version() >= claim {
-			return raw, block.Version()
+		blocks, _ := s.Client.Branches(ctx, s.nodes[from], h.key) // a failure gives none
+		if len(blocks) > 0 && blocks[0].Version() >= claim {
+			return blocks
 		}
 		h.states[from] = 0
 	}
-	return nil, 0
-}
-
-// giveCopy sends a signed block to nodes, and returns how many have neither it nor a newer one.
-func (k *Keeper) giveCopy(ctx context.Context, raw []byte, nodes []ring.Node) (refused int) {
-	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.PutSigned(ctx, node, raw) })
-	return len(slices.DeleteFunc(outcomes, func(err error) bool { return err == nil || errors.Is(err, fault.ErrConflict) }))
+	return nil
 }

@@ -66,6 +66,9 @@ type Keeper struct {
 	full       int     // holders, in the last round
 	tolerated  float64 // the share of garbage at the last compaction
 	relieveAt  time.Time
+
+	rootsOffered bool        // since the node started
+	forked       []keys.Hash // roots whose new branches are still to be offered
 }
 
 // Start begins maintenance, which runs until [Keeper.Close].
@@ -148,6 +151,7 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 			}
 		}
 	}
+	report("offer roots", k.offerRoots(ctx))
 	left, err := k.handOn(ctx)
 	report("hand fragments on", err)
 	untidy, err := k.tidy(ctx)

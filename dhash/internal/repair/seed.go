@@ -121,14 +121,14 @@ func (s *survey) offerCopy(ctx context.Context, h holding, nodes []ring.Node) er
 	if block, err := signed.Parse(raw); err == nil && block.Key.Hash() == h.key && block.Version() >= slices.Max(h.states) {
 		return nil
 	}
-	raw, _ = s.newest(ctx, holding{h.key, slices.Clone(h.states)})
-	if raw == nil {
+	blocks := s.newest(ctx, holding{h.key, slices.Clone(h.states)})
+	if blocks == nil {
 		return ctx.Err()
 	}
-	if refused := s.giveCopy(ctx, raw, nodes); refused == len(nodes) {
+	if refused := s.giveCopy(ctx, blocks, nodes); refused == len(nodes) {
 		return errRefused
 	}
-	return s.spend(ctx, len(nodes)*len(raw), true)
+	return s.spend(ctx, len(nodes)*len(blocks.Marshal()), true)
 }
 
 func (s *survey) offerBlocks(ctx context.Context, held []holding, there *spread.Spreader) error {
