@@ -36,6 +36,8 @@ func main() {
 			&cli.BoolFlag{Name: "private", Usage: "encrypt contents and names, now and from now on, and print the read key"},
 			&cli.BoolFlag{Name: "public", Usage: "undo --private"},
 			&cli.StringFlag{Name: "expires", Usage: "have readers refuse this root after `DURATION`, so that they notice a frozen one"},
+			&cli.BoolFlag{Name: "allow-shrink", Usage: "publish even if the source is empty, or under a tenth of the last version"},
+			&cli.BoolFlag{Name: "start-anew", Usage: "go on without versions that the ring has lost for good"},
 			&cli.StringFlag{Name: "chunker", Value: "fixed", Usage: "`HOW` to cut files: fixed, or cdc for large ones whose contents shift"},
 			&cli.StringSliceFlag{Name: "exclude", KeepSpace: true, Usage: "leave out what matches `PATTERN`, as in .gitignore; repeatable"},
 			&cli.StringSliceFlag{Name: "exclude-from", KeepSpace: true, Usage: "read such patterns from `FILE`, one to a line; repeatable"},
@@ -84,7 +86,7 @@ func run(c *cli.Context) error {
 }
 
 func options(c *cli.Context) (opts publish.Options, err error) {
-	opts = publish.Options{Dir: c.Args().First(), Key: c.String("key"), Tags: c.StringSlice("tag")}
+	opts = publish.Options{Dir: c.Args().First(), Key: c.String("key"), Tags: c.StringSlice("tag"), AllowShrink: c.Bool("allow-shrink"), StartAnew: c.Bool("start-anew")}
 	switch {
 	case c.IsSet("key") && opts.Key == "":
 		return opts, errors.New("--key needs a value")

@@ -26,7 +26,9 @@ func logCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			p, err := client.Open(c.Context, settings, name, readerOptions(c))
+			opts := readerOptions(c)
+			opts.Branches = true
+			p, err := client.Open(c.Context, settings, name, opts)
 			if err != nil {
 				return err
 			}

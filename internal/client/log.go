@@ -15,6 +15,10 @@ type Log struct {
 	Keep      uint64     `json:"keep"` // zero: all
 	Expires   time.Time  `json:"expires,omitzero"`
 	Withdrawn bool       `json:"withdrawn"`
+	// Branches is more than one if the history has forked. The versions are then those
+	// of all branches, as the next publish will join them, and Notes say what that changes.
+	Branches int      `json:"branches"`
+	Notes    []string `json:"notes,omitempty"`
 }
 
 // A LogEntry describes one version. The sizes of a private one need its read key.
@@ -25,33 +29,36 @@ type LogEntry struct {
 	Private bool      `json:"private"`
 	Files   *int64    `json:"files"`
 	Bytes   *int64    `json:"bytes"`
+	// Forked says that the version is not in the newest branch.
+	Forked bool `json:"forked,omitzero"`
 }
 
-// Log returns the selected version and those before it.
+// Log returns the selected version and those before it. It shows a fork only if the
+// publication was opened with [Options.Branches].
 func (p *Publication) Log(ctx context.Context) (Log, error) {
-	log := Log{Versions: []LogEntry{}, Expires: p.Newest.Expires, Withdrawn: p.Newest.Withdrawn}
-	if log.Withdrawn {
-		return log, nil
+	branches := p.branches(ctx, p.source)
+	log := Log{Versions: []LogEntry{}, Expires: p.Newest.Expires, Withdrawn: p.Newest.Withdrawn, Branches: len(branches)}
+	joined, err := history.Join(ctx, p.source, branches)
+	if err != nil && len(branches) > 1 {
+		log.Notes = []string{err.Error()}
+		joined, err = history.Join(ctx, p.source, branches[:1])
 	}
-	h, err := history.Load(ctx, p.source, p.Newest)
+	if err != nil || len(joined.Versions) == 0 {
+		return log, err
+	}
+	last, err := joined.Select(p.Selector)
 	if err != nil {
 		return Log{}, err
 	}
-	last, err := h.Find(p.Selector, p.Newest.Version)
-	if err != nil {
-		return Log{}, err
-	}
-	roots, err := history.Roots(ctx, p.source, h.Earlier)
-	if err != nil {
-		return Log{}, err
-	}
-	tags := h.TagsByVersion()
-	for _, root := range slices.Backward(append(roots, p.Newest)) {
-		if root.Version <= last {
-			log.Versions = append(log.Versions, p.describe(root, tags[root.Version]))
+	tags := history.History{Tags: joined.Tags}.TagsByVersion()
+	for _, kept := range slices.Backward(joined.Versions) {
+		if kept.Root.Version <= last.Version {
+			entry := p.describe(kept.Root, tags[kept.Root.Version])
+			entry.Forked = kept.Forked
+			log.Versions = append(log.Versions, entry)
 		}
 	}
-	log.Keep = h.Keep
+	log.Keep, log.Notes = joined.Keep, append(log.Notes, joined.Notes...)
 	return log, nil
 }
 

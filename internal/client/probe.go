@@ -10,13 +10,14 @@ import (
 // use it. It changes nothing, and may run beside the publication's other methods.
 func (p *Publication) Probe(ctx context.Context) (version uint64, err error) {
 	trial := Publication{Name: p.Name, opts: p.opts, source: p.source}
-	signed, err := trial.ask(ctx)
+	signed, others, err := trial.ask(ctx)
 	if err != nil {
 		return 0, err
 	}
 	if err := trial.adopt(signed); err != nil {
 		return 0, err
 	}
+	trial.others = others
 	root, err := trial.Root(ctx)
 	return root.Version, err
 }

@@ -26,6 +26,8 @@ type Options struct {
 	Lasting bool
 	// AllowExpired accepts a root whose expiry has passed.
 	AllowExpired bool
+	// Branches asks for all the branches of a history that has forked, as a selector does.
+	Branches bool
 }
 
 // A Publication is a reader's view of all that is published under one key. Its
@@ -40,6 +42,9 @@ type Publication struct {
 	opts   Options
 	source *source
 	signed dhash.Signed
+	// others are the roots that the ring keeps beside signed. They are asked for only
+	// with a selector, which may name a version in one of them.
+	others []dhash.Signed
 }
 
 // Open finds and verifies the newest root under name. If the ring does not have
@@ -78,8 +83,9 @@ func (p *Publication) Refresh(ctx context.Context) error {
 			return err
 		}
 	}
-	signed, err := p.ask(ctx)
-	switch p.Offline = err != nil && !errors.Is(err, dhash.ErrVersion); {
+	signed, others, err := p.ask(ctx)
+	p.Offline = err != nil && !errors.Is(err, dhash.ErrVersion)
+	switch {
 	case err != nil:
 		return err
 	case signed.Seq < p.signed.Seq:
@@ -89,6 +95,7 @@ func (p *Publication) Refresh(ctx context.Context) error {
 	if err := p.adopt(signed); err != nil {
 		return err
 	}
+	p.others = others
 	// Pins are of use only with the root that they were made for, and a command
 	// that just reads does not bring them up to date.
 	if p.opts.Lasting || len(p.source.pins.List()) == 0 {
@@ -113,13 +120,20 @@ func (p *Publication) remember(ctx context.Context) {
 	}
 }
 
-func (p *Publication) ask(ctx context.Context) (dhash.Signed, error) {
+func (p *Publication) ask(ctx context.Context) (newest dhash.Signed, others []dhash.Signed, _ error) {
 	ring, err := p.source.connect(ctx)
 	if err != nil {
-		return dhash.Signed{}, err
+		return dhash.Signed{}, nil, err
 	}
-	signed, err := ring.GetSigned(ctx, p.Key)
-	return signed, ExplainAbsence(err, p.source.settings, p.Key)
+	if p.Selector == "" && !p.opts.Branches {
+		newest, err = ring.GetSigned(ctx, p.Key)
+		return newest, nil, ExplainAbsence(err, p.source.settings, p.Key)
+	}
+	roots, err := ring.GetBranches(ctx, p.Key)
+	if err != nil {
+		return dhash.Signed{}, nil, ExplainAbsence(err, p.source.settings, p.Key)
+	}
+	return roots[0], roots[1:], nil
 }
 
 // ExplainAbsence turns [dhash.ErrNotFound] for the root of key into advice.
@@ -171,7 +185,7 @@ func (p *Publication) readable(ctx context.Context, source merkle.Source, select
 	if err := p.Expiry(); err != nil && !p.opts.AllowExpired {
 		return merkle.Root{}, fmt.Errorf("%w; --allow-expired reads it anyway", err)
 	}
-	root, err := Select(ctx, source, p.Newest, selector)
+	root, err := p.find(ctx, source, selector)
 	if err != nil || !root.IsPrivate() {
 		return root, err
 	}
@@ -179,6 +193,28 @@ func (p *Publication) readable(ctx context.Context, source merkle.Source, select
 		return merkle.Root{}, fmt.Errorf("%v is private; give its read key in place of the public key", p.Key)
 	}
 	return root.Unseal(p.Read)
+}
+
+// branches returns the newest root, and the others if the history has forked.
+func (p *Publication) branches(ctx context.Context, source merkle.Source) []dhash.Signed {
+	return history.Branches(ctx, source, append([]dhash.Signed{p.signed}, p.others...))
+}
+
+// find is [Select] over all branches.
+func (p *Publication) find(ctx context.Context, source merkle.Source, selector string) (merkle.Root, error) {
+	if selector == "" {
+		return Select(ctx, source, p.Newest, selector)
+	}
+	branches := p.branches(ctx, source)
+	if len(branches) == 1 {
+		return Select(ctx, source, p.Newest, selector)
+	}
+	joined, err := history.Join(ctx, source, branches)
+	if err != nil {
+		p.opts.Logger.Warn("looking only in the newest branch", "error", err)
+		return Select(ctx, source, p.Newest, selector)
+	}
+	return joined.Select(selector)
 }
 
 // Select returns the root of the version that a number or a tag names, or with

@@ -3,6 +3,7 @@ package display
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -16,8 +17,9 @@ import (
 // Log writes a table of versions.
 func Log(w io.Writer, log client.Log) error {
 	if log.Withdrawn {
-		_, err := fmt.Fprintln(w, "The publisher has withdrawn this tree.")
-		return err
+		if _, err := fmt.Fprintln(w, "The publisher has withdrawn this tree."); err != nil || len(log.Versions) == 0 {
+			return err
+		}
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "VERSION\tTIME\tFILES\tSIZE\tTAGS")
@@ -26,7 +28,17 @@ func Log(w io.Writer, log client.Log) error {
 		if v.Files != nil {
 			size = fmt.Sprintf("%d\t%s", *v.Files, units.Size(*v.Bytes))
 		}
-		fmt.Fprintf(table, "%d\t%s\t%s\t%s\n", v.Version, v.Time.Local().Format(time.DateTime), size, strings.Join(v.Tags, " "))
+		remarks := v.Tags
+		if v.Forked {
+			remarks = append(slices.Clip(remarks), "(other branch)")
+		}
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\n", v.Version, v.Time.Local().Format(time.DateTime), size, strings.Join(remarks, " "))
+	}
+	if log.Branches > 1 {
+		fmt.Fprintf(table, "The history has forked into %d branches. All are kept, and the next publish joins them.\n", log.Branches)
+	}
+	for _, note := range log.Notes {
+		fmt.Fprintf(table, "Note: %s.\n", Escape(note))
 	}
 	if log.Keep > 0 {
 		fmt.Fprintf(table, "Publishing keeps the newest %d, and those with a tag.\n", log.Keep)

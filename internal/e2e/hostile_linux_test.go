@@ -138,8 +138,7 @@ func (w world) withstand(tree hostile, sealed bool) {
 	browse(mount.Dir)
 
 	var past history.History
-	record, err := past.Add(1, first)
-	w.must(err)
+	record := past.Add(1, first)
 	head, blocks, err := past.Encode()
 	w.must(err)
 	f.blocks = append(append(f.blocks, record), blocks...)

@@ -1,7 +1,6 @@
 package history
 
 import (
-	"bytes"
 	"context"
 	"encoding/binary"
 	"errors"
@@ -10,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/sys/extension"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 	"github.com/cooperative-fs/cfs/net/wire"
@@ -133,7 +133,7 @@ func load(ctx context.Context, source merkle.Source, head keys.Hash) (History, [
 
 // MayBeRoot reports whether a signed value starts like a root, and so may be one
 // of this format or a later one.
-func MayBeRoot(value []byte) bool { return bytes.HasPrefix(value, []byte("CFS")) }
+func MayBeRoot(value []byte) bool { return extension.IsRoot(value) }
 
 // Blocks gives survey.Found every block that a signed root keeps alive: those of
 // its history, and of all kept trees. One survey may serve many roots.
@@ -156,7 +156,11 @@ func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, surv
 	for _, v := range h.Earlier {
 		own = append(own, v.Record)
 	}
-	for _, key := range own {
+	ancestors, err := loadAncestry(ctx, source, signed)
+	if err != nil {
+		return fmt.Errorf("read the history: %w", err)
+	}
+	for _, key := range append(own, ancestors.pages...) {
 		if err := survey.Found(nil, key); err != nil {
 			return err
 		}

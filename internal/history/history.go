@@ -77,22 +77,27 @@ func (h History) Root(ctx context.Context, source merkle.Source, n uint64) (merk
 	if err != nil {
 		return merkle.Root{}, err
 	}
+	if len(roots) == 0 {
+		return merkle.Root{}, fmt.Errorf("version %d is no longer kept", n)
+	}
 	return roots[0], nil
 }
 
 // Roots fetches the roots of versions.
 func Roots(ctx context.Context, source merkle.Source, versions []Version) (roots []merkle.Root, err error) {
 	for some := range slices.Chunk(versions, batchRoots) {
-		more, err := someRoots(ctx, source, some)
+		kept, err := readVersions(ctx, source, some)
 		if err != nil {
 			return nil, err
 		}
-		roots = append(roots, more...)
+		for _, k := range kept {
+			roots = append(roots, k.Root)
+		}
 	}
 	return roots, nil
 }
 
-func someRoots(ctx context.Context, source merkle.Source, versions []Version) ([]merkle.Root, error) {
+func readVersions(ctx context.Context, source merkle.Source, versions []Version) ([]Kept, error) {
 	list := make([]keys.Hash, len(versions))
 	for i, v := range versions {
 		list[i] = v.Record
@@ -101,30 +106,41 @@ func someRoots(ctx context.Context, source merkle.Source, versions []Version) ([
 	if err != nil {
 		return nil, fmt.Errorf("read earlier versions: %w", err)
 	}
-	roots := make([]merkle.Root, len(versions))
+	kept := make([]Kept, len(versions))
 	for i, record := range records {
-		signed, err := dhash.ParseSigned(record.Bytes())
+		k := &kept[i]
+		k.Signed, err = dhash.ParseSigned(record.Bytes())
 		if err == nil {
-			roots[i], err = merkle.ParseRoot(signed.Value)
+			k.Root, err = merkle.ParseRoot(k.Signed.Value)
 		}
 		// Or one record could stand for every version of a very long history.
-		if err == nil && roots[i].Version != versions[i].Number {
-			err = fmt.Errorf("%w: the history gives version %d in its place", merkle.ErrCorrupt, roots[i].Version)
+		if err == nil && k.Root.Version != versions[i].Number {
+			err = fmt.Errorf("%w: the history gives version %d in its place", merkle.ErrCorrupt, k.Root.Version)
 		}
 		if err != nil {
 			return nil, fmt.Errorf("read version %d: %w", versions[i].Number, err)
 		}
 	}
-	return roots, nil
+	return kept, nil
 }
 
-// Add makes signed, the root of version n, the latest earlier version. It returns
-// the block that must be stored for it.
-func (h *History) Add(n uint64, signed dhash.Signed) (keys.Block, error) {
-	data, err := signed.MarshalBinary()
-	record := keys.NewBlock(data)
-	h.Earlier = append(h.Earlier, Version{n, record.Key()})
-	return record, err
+// Add makes signed the root of the earlier version n. It returns the block that must
+// be stored for it.
+func (h *History) Add(n uint64, signed dhash.Signed) keys.Block {
+	record := Record(signed)
+	i, found := slices.BinarySearchFunc(h.Earlier, n, func(v Version, n uint64) int { return cmp.Compare(v.Number, n) })
+	if !found {
+		h.Earlier = slices.Insert(h.Earlier, i, Version{n, record.Key()})
+	}
+	return record
+}
+
+// Last returns the highest number of an earlier version, or zero if there is none.
+func (h History) Last() uint64 {
+	if len(h.Earlier) == 0 {
+		return 0
+	}
+	return h.Earlier[len(h.Earlier)-1].Number
 }
 
 // Tag gives version n a name, which any other version loses.

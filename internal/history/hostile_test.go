@@ -12,10 +12,10 @@ import (
 func TestOneRecordCannotBeEveryVersion(t *testing.T) {
 	var h History
 	value, err := merkle.Root{Version: 1, Withdrawn: true}.MarshalBinary()
-	record, addErr := h.Add(1, dhash.Sign(keys.NewPrivate(), 1, value))
+	record := h.Add(1, dhash.Sign(keys.NewPrivate(), 1, value))
 	m := memory{record.Key(): record}
-	if _, rootsErr := Roots(t.Context(), m, h.Earlier); errors.Join(err, addErr, rootsErr) != nil {
-		t.Fatal(err, addErr, rootsErr)
+	if _, rootsErr := Roots(t.Context(), m, h.Earlier); errors.Join(err, rootsErr) != nil {
+		t.Fatal(err, rootsErr)
 	}
 	if _, err := Roots(t.Context(), m, append(h.Earlier, Version{2, record.Key()})); !errors.Is(err, merkle.ErrCorrupt) {
 		t.Errorf("got %v", err)

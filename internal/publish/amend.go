@@ -1,6 +1,7 @@
 package publish
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,8 @@ type Editor struct {
 	// Ring is as in [Options].
 	Ring   relay.Service
 	Logger *slog.Logger
+
+	startAnew bool
 }
 
 // An Outcome says how a file system stands after a change.
@@ -51,7 +54,8 @@ func (e Editor) identify(ctx context.Context) (*keyring.Identity, error) {
 // run makes a change that is not repeated once it has been stored.
 func (e Editor) run(ctx context.Context, edit func(*signer, *draft) error) (outcome Outcome, err error) {
 	identify := func() (*keyring.Identity, error) { return e.identify(ctx) }
-	err = withSigner(ctx, e.Settings, e.Ring, e.Logger, identify, func(s *signer) error {
+	err = withSigner(ctx, e.Settings, e.Ring, cmp.Or(e.Logger, slog.New(slog.DiscardHandler)), identify, func(s *signer) error {
+		s.startAnew = e.startAnew
 		before := s.sequence.Last()
 		d, err := s.change(ctx, func(d *draft) error {
 			switch {
@@ -73,11 +77,11 @@ func (e Editor) run(ctx context.Context, edit func(*signer, *draft) error) (outc
 // edit is run for a change to the history, given the version that the name selects.
 func (e Editor) edit(ctx context.Context, edit func(s *signer, d *draft, selected uint64) error) (Outcome, error) {
 	return e.run(ctx, func(s *signer, d *draft) error {
-		if d.Withdrawn {
-			return errors.New("the tree has been withdrawn; publish it again first")
-		}
 		if err := s.recall(ctx, d); err != nil {
 			return err
+		}
+		if d.Withdrawn {
+			return errors.New("the tree has been withdrawn; publish it again first")
 		}
 		selected, err := d.past.Find(e.Name.Selector, d.Version)
 		if err != nil {
@@ -100,10 +104,12 @@ func (e Editor) Rollback(ctx context.Context) (Outcome, error) {
 		if d.IsPrivate() && !root.IsPrivate() {
 			return fmt.Errorf("version %d is public, and would end the tree's privacy; cfs get it, and publish that", selected)
 		}
-		if root.Time, root.Expires = time.Now(), d.Expires; !d.Expires.IsZero() && root.Time.After(d.Expires) {
+		root.Time, root.Expires = time.Now(), d.Expires
+		if !d.Expires.IsZero() && root.Time.After(d.Expires) {
 			s.log.Warn("the root has expired; readers refuse it until it is published again")
 		}
-		return s.succeed(d, root)
+		s.succeed(d, root)
+		return nil
 	})
 }
 
@@ -145,6 +151,7 @@ func (e Editor) Forget(ctx context.Context) (Outcome, error) {
 
 // Withdraw drops every version.
 func (e Editor) Withdraw(ctx context.Context) (Outcome, error) {
+	e.startAnew = true // What the ring has lost need not be kept.
 	return e.run(ctx, func(s *signer, d *draft) error {
 		if d.Withdrawn {
 			return nil

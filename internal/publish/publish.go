@@ -40,6 +40,10 @@ type Options struct {
 	Key        string
 	Tags       []string
 	Visibility Visibility
+	// StartAnew goes on without the history that the ring has lost.
+	StartAnew bool
+	// AllowShrink publishes nothing, or nearly nothing, over a full tree.
+	AllowShrink bool
 	// Lifetime, if set, is how long readers accept the version as the newest.
 	Lifetime time.Duration
 	// Exclude, Chunker and Progress are as in [merkle.BuildOptions].
@@ -92,27 +96,34 @@ func Run(ctx context.Context, s home.Settings, opts Options) (result Result, err
 
 func (s *signer) publish(ctx context.Context, opts Options, build merkle.BuildOptions) (Result, error) {
 	var r Result
+	s.startAnew = opts.StartAnew
 	d, err := s.change(ctx, func(d *draft) (err error) {
-		if build.ReadKey, err = s.readKey(opts, d.old); err != nil {
+		build.ReadKey, err = s.readKey(opts, d)
+		if err != nil {
 			return err
 		}
 		if err := s.recall(ctx, d); err != nil {
 			return err
 		}
-		if r.Built, r.Receipt, err = s.build(ctx, opts.Dir, build); err != nil {
+		r.Built, r.Receipt, err = s.build(ctx, opts.Dir, build)
+		if err != nil {
 			return err
 		}
-		if root := r.Root(); !s.isCurrent(d.old) || d.Withdrawn || !root.SameTree(d.Root) {
+		if root := r.Root(); !s.isCurrent(d) || d.Withdrawn || !root.SameTree(d.Root) {
+			if err := s.guardShrink(ctx, d, r.Totals, opts.AllowShrink); err != nil {
+				return err
+			}
 			root.Time = time.Now()
-			err = s.succeed(d, root)
+			s.succeed(d, root)
 		}
-		if d.Expires = (time.Time{}); opts.Lifetime > 0 {
+		d.Expires = time.Time{} // An earlier expiry does not carry over.
+		if opts.Lifetime > 0 {
 			d.Expires = time.Now().Add(opts.Lifetime)
 		}
 		for _, tag := range opts.Tags {
 			d.past.Tag(tag, d.Version)
 		}
-		return err
+		return nil
 	})
 	if err != nil {
 		return Result{}, err
@@ -124,9 +135,9 @@ func (s *signer) publish(ctx context.Context, opts Options, build merkle.BuildOp
 
 // readKey returns the zero key for a public tree. The home remembers privacy too,
 // for the sake of a wiped ring or a mistyped key.
-func (s *signer) readKey(opts Options, old version) (keys.Read, error) {
+func (s *signer) readKey(opts Options, d *draft) (keys.Read, error) {
 	privacy := s.sequence.Privacy(opts.Dir)
-	if v := opts.Visibility; v == Public || v == AsBefore && !old.root.IsPrivate() && !privacy.IsSet() {
+	if v := opts.Visibility; v == Public || v == AsBefore && !d.isPrivate() && !privacy.IsSet() {
 		return keys.Read{}, nil
 	}
 	if err := privacy.Set(true); err != nil {

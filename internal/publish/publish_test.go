@@ -42,9 +42,14 @@ func newFixture(t *testing.T) *fixture {
 	return f
 }
 
+func contentsOf(seed byte) []byte {
+	contents := make([]byte, 100_000)
+	_, _ = rand.NewChaCha8([32]byte{seed}).Read(contents)
+	return contents
+}
+
 func (f *fixture) edit(seed byte) {
-	f.contents = make([]byte, 100_000)
-	_, _ = rand.NewChaCha8([32]byte{seed}).Read(f.contents)
+	f.contents = contentsOf(seed)
 	check(f.T, os.WriteFile(filepath.Join(f.dir, "file"), f.contents, 0o644))
 }
 
@@ -125,8 +130,8 @@ func TestInterruptKeepsTheOldVersion(t *testing.T) {
 // rootless is a ring whose holders of roots do not answer.
 type rootless struct{ relay.Service }
 
-func (rootless) GetSigned(context.Context, keys.Public) (dhash.Signed, error) {
-	return dhash.Signed{}, dhash.ErrUnavailable
+func (rootless) GetBranches(context.Context, keys.Public) ([]dhash.Signed, error) {
+	return nil, dhash.ErrUnavailable
 }
 
 func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {

@@ -16,7 +16,6 @@ import (
 	"github.com/cooperative-fs/cfs/internal/keyring"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/merkle"
 	"github.com/cooperative-fs/cfs/net"
 )
 
@@ -38,24 +37,13 @@ type signer struct {
 	id       *keyring.Identity
 	sequence *home.Sequence
 	log      *slog.Logger
+	// ringName is the [dhash.Stats.Ring] of ring, as of the attempt under way.
+	ringName keys.Hash
+	// startAnew lets a change go on without history that the ring has lost.
+	startAnew bool
 
 	// kept holds the blocks of history made so far, to be stored again after a collection.
 	kept []keys.Block
-}
-
-// A version is a root and its signature. The zero value comes before the first.
-type version struct {
-	signed dhash.Signed
-	root   merkle.Root
-}
-
-func (v version) exists() bool { return v.signed.Value != nil }
-
-// A draft is the root to come, and its history.
-type draft struct {
-	merkle.Root
-	past history.History
-	old  version
 }
 
 // withSigner runs work on the ring of s, as the only process of the home that
@@ -119,23 +107,26 @@ func (s *signer) change(ctx context.Context, edit func(*draft) error) (d *draft,
 }
 
 func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, error) {
+	stats, err := s.ring.Stats(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s.ringName = stats.Ring
 	var (
 		epoch uint64
-		d     *draft
 		reads errgroup.Group
 	)
 	reads.Go(func() (err error) { epoch, err = s.ring.Epoch(ctx); return err })
-	old, err := s.newest(ctx)
+	d, err := s.begin(ctx)
 	if failed := reads.Wait(); err == nil {
 		err = failed
 	}
 	if err == nil {
-		_, err = s.id.Next(old.signed.Seq) // so that a replaced key is told before any work
+		_, err = s.id.Next(d.old.signed.Seq) // so that a replaced key is told before any work
 	}
 	if err != nil {
 		return nil, err
 	}
-	d = &draft{Root: old.root, old: old}
 	if err := edit(d); err != nil {
 		return nil, err
 	}
@@ -143,8 +134,8 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 	if err == nil {
 		err = s.uncollected(ctx, epoch)
 	}
-	if err == nil && signed.Seq > old.signed.Seq+1 {
-		err = s.unrivalled(ctx, old)
+	if err == nil && signed.Seq > d.ringSeq+1 {
+		err = s.unrivalled(ctx, d)
 	}
 	if err == nil {
 		err = s.store(ctx, signed)
@@ -157,9 +148,12 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 
 // unrivalled is for a number that skips some, and so would win unnoticed against a
 // rival who started from the same root.
-func (s *signer) unrivalled(ctx context.Context, old version) error {
-	now, err := s.newest(ctx)
-	if err == nil && now.signed.Seq > old.signed.Seq {
+func (s *signer) unrivalled(ctx context.Context, d *draft) error {
+	now, err := s.ring.GetSigned(ctx, s.id.Name())
+	switch {
+	case errors.Is(err, dhash.ErrNotFound):
+		return nil
+	case err == nil && now.Seq > d.ringSeq:
 		return errOvertaken
 	}
 	return err
@@ -173,52 +167,6 @@ func (s *signer) uncollected(ctx context.Context, epoch uint64) error {
 	return err
 }
 
-// newest returns the zero version only if the ring is sure that it has none. To
-// guess so would restart the sequence.
-func (s *signer) newest(ctx context.Context) (version, error) {
-	signed, err := s.ring.GetSigned(ctx, s.id.Name())
-	if errors.Is(err, dhash.ErrNotFound) {
-		return version{}, nil
-	} else if err != nil {
-		return version{}, fmt.Errorf("find the current version: %w", err)
-	}
-	if !history.MayBeRoot(signed.Value) {
-		return version{}, errors.New("will not replace the single block that this key signs; use another --key")
-	}
-	root, err := merkle.ParseRoot(signed.Value)
-	if err != nil {
-		return version{}, fmt.Errorf("will not replace what this key has signed; use another --key: %w", err)
-	}
-	return version{signed, root}, nil
-}
-
-func (s *signer) recall(ctx context.Context, d *draft) (err error) {
-	if d.past, err = history.Load(ctx, s.ring, d.old.root); err != nil {
-		return fmt.Errorf("%w; if it is lost for good, cfs forget --withdraw lets you start anew", err)
-	}
-	return nil
-}
-
-// isCurrent reports whether the ring has the last root that this home signed, or a later one.
-func (s *signer) isCurrent(old version) bool {
-	return old.exists() && old.signed.Seq >= s.sequence.Last()
-}
-
-// succeed makes root the draft's next version, and adds the old one to its history.
-func (s *signer) succeed(d *draft, root merkle.Root) error {
-	d.Root = root
-	// Readers may have seen numbers that this ring has not.
-	if d.Version = d.old.root.Version + 1; !s.isCurrent(d.old) {
-		d.Version = max(d.Version, s.sequence.Last()<<generationBits>>generationBits+1)
-	}
-	if !d.old.exists() || d.old.root.Withdrawn {
-		return nil
-	}
-	record, err := d.past.Add(d.old.root.Version, d.old.signed)
-	s.kept = append(s.kept, record)
-	return err
-}
-
 // sign stores the draft's history. A root that has not changed keeps its signature,
 // and is stored again for the holders that lack it.
 func (s *signer) sign(ctx context.Context, d *draft) (dhash.Signed, error) {
@@ -228,18 +176,25 @@ func (s *signer) sign(ctx context.Context, d *draft) (dhash.Signed, error) {
 		return dhash.Signed{}, err
 	}
 	d.History, s.kept = head, append(s.kept, blocks...)
-	if _, err := s.ring.PutBlocks(ctx, s.kept); err != nil {
+	value, err := d.MarshalBinary()
+	if err != nil {
 		return dhash.Signed{}, err
 	}
-	value, err := d.MarshalBinary()
-	if err != nil || string(value) == string(d.old.signed.Value) && s.isCurrent(d.old) {
+	if len(d.parents) == 1 && s.isCurrent(d) && string(value) == string(d.old.signed.Value) {
+		_, err := s.ring.PutBlocks(ctx, s.kept)
 		return d.old.signed, err
+	}
+	ancestors, pages := history.Descend(ctx, s.ring, d.parents)
+	s.kept = append(s.kept, pages...)
+	if _, err := s.ring.PutBlocks(ctx, s.kept); err != nil {
+		return dhash.Signed{}, err
 	}
 	seq, err := s.id.Next(max(d.old.signed.Seq, s.sequence.Last()))
 	if err != nil {
 		return dhash.Signed{}, err
 	}
-	return s.id.Sign(seq, value)
+	ancestors.Seq, ancestors.Ring = seq, [8]byte(s.ringName[:])
+	return s.id.Sign(seq, ancestors.Into(value))
 }
 
 func (s *signer) store(ctx context.Context, signed dhash.Signed) error {
@@ -252,8 +207,11 @@ func (s *signer) store(ctx context.Context, signed dhash.Signed) error {
 	}
 	// From here an interrupt is too late, and must not hide the outcome.
 	err := s.ring.StoreSigned(context.WithoutCancel(ctx), signed)
-	if errors.Is(err, dhash.ErrConflict) {
+	switch {
+	case errors.Is(err, dhash.ErrConflict):
 		return errOvertaken
+	case err == nil:
+		s.noteStored(signed)
 	}
 	return err
 }

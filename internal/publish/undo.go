@@ -43,13 +43,11 @@ func (e Editor) Undo(ctx context.Context) (Outcome, error) {
 		}
 		if d.Withdrawn {
 			d.past, root.Time = before, time.Now()
-			return s.succeed(d, root)
+			s.succeed(d, root)
+			return nil
 		}
 		if root.Version < d.Version {
-			record, err := before.Add(root.Version, signed)
-			if s.kept = append(s.kept, record); err != nil {
-				return err
-			}
+			s.kept = append(s.kept, before.Add(root.Version, signed))
 		}
 		d.past.Restore(before)
 		return nil
