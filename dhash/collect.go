@@ -2,6 +2,7 @@ package dhash
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -32,10 +33,19 @@ type Collection struct {
 	BytesAfter  int64 `json:"bytes_after"`
 }
 
+// A LostError tells [Node.Collect] that a signed block is damaged, and that all it
+// needs has been kept but for what lies beneath the damage. The collection goes on
+// if the members together have too few fragments of each of Blocks to rebuild it.
+type LostError struct {
+	Blocks []keys.Hash // that could not be read
+}
+
+func (e *LostError) Error() string { return (*collect.LostError)(e).Error() }
+
 // Collect frees the blocks of [Node.PutCollectable] that no signed block needs.
 // It calls reach with each signed block of the ring, one at a time, and reach
 // calls keep with each block that it needs. It needs the ring key, and purges
-// nothing if reach fails or a node is absent.
+// nothing if a node is absent or reach fails, unless that is with a [LostError].
 func (n *Node) Collect(ctx context.Context, opts CollectOptions, reach func(ctx context.Context, root Signed, keep func(keys.Hash)) error) (Collection, error) {
 	if opts.Grace < 0 {
 		return Collection{}, fmt.Errorf("the grace period %v is negative", opts.Grace)
@@ -46,9 +56,13 @@ func (n *Node) Collect(ctx context.Context, opts CollectOptions, reach func(ctx 
 		}
 	}
 	report, err := collect.Run(ctx, n.parts.Overlay, &n.parts.Client, collect.Options{
-		Grace: opts.Grace, DryRun: opts.DryRun, Gone: opts.Gone,
+		Grace: opts.Grace, DryRun: opts.DryRun, Gone: opts.Gone, Removals: n.parts.Removals,
 		Reach: func(ctx context.Context, root signed.Block, keep func(keys.Hash)) error {
-			return reach(ctx, Signed(root), keep)
+			err := reach(ctx, Signed(root), keep)
+			if lost, ok := errors.AsType[*LostError](err); ok {
+				return (*collect.LostError)(lost)
+			}
+			return err
 		},
 	})
 	return Collection(report), err

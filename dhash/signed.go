@@ -80,5 +80,8 @@ func (n *Node) GetBranches(ctx context.Context, key keys.Public) ([]Signed, erro
 // MergeSigned stores a copy of a value that was first stored in another ring. It
 // never conflicts: holders keep the newer value, and both of two roots that have forked.
 func (n *Node) MergeSigned(ctx context.Context, s Signed) error {
+	if err := n.parts.Removals.Readmit(ctx, signed.Block(s)); err != nil {
+		return err
+	}
 	return quorum.Merge(ctx, n.parts.Overlay, &n.parts.Client, signed.Block(s))
 }

@@ -26,6 +26,9 @@ type Status struct {
 	// Survives is how many node losses a block put now would survive. Nodes that
 	// are full or unreachable do not count.
 	Survives int `json:"survives"`
+	// Tolerates is how many the nodes that answer allow, whether or not they are
+	// full: what a block survives that was stored or repaired while they had room.
+	Tolerates int `json:"tolerates"`
 
 	Nodes []NodeStatus `json:"nodes"`
 }
@@ -106,6 +109,13 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	if err := calls.Wait(); err != nil {
 		return Status{}, err
 	}
+	answering := 0
+	for _, node := range status.Nodes {
+		if node.Reachable {
+			answering++
+		}
+	}
+	status.Tolerates = max(place.Best(answering), 0)
 	status.Survives = max(place.Best(int(takers.Load())), 0)
 	return status, nil
 }

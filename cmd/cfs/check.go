@@ -16,8 +16,8 @@ import (
 func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "check",
-		Usage:     "verify every fragment of a published tree, and name what cannot be read",
-		ArgsUsage: "PUBKEY[@VERSION|@TAG]",
+		Usage:     "verify the root and every fragment of all kept versions of a tree, and name what cannot be read",
+		ArgsUsage: "PUBKEY[@VERSION|@TAG][/PATH]",
 		Flags: command.Flags(
 			&cli.BoolFlag{Name: "repair", Usage: "replace missing and false fragments now; needs the ring key"},
 			jsonFlag(),
@@ -27,7 +27,7 @@ func checkCommand() *cli.Command {
 }
 
 func runCheck(c *cli.Context) error {
-	settings, name, err := named(c, 1)
+	settings, at, err := locate(c, 1)
 	if err != nil {
 		return err
 	}
@@ -42,26 +42,37 @@ func runCheck(c *cli.Context) error {
 		return err
 	}
 	defer ring.Close()
-	root, err := check.Root(c.Context, settings, ring, name)
-	if err != nil {
-		return err
-	}
 
 	if display.IsTerminal(os.Stderr) {
 		opts.Progress = func(blocks int) { fmt.Fprintf(os.Stderr, "Checked %s\r", units.Count(blocks, "block")) }
 	}
-	report, err := check.Run(c.Context, ring, root, opts)
+	report, err := check.Run(c.Context, settings, ring, at, opts)
 	if err != nil {
 		return err
 	}
 	if err := show(c, display.Checked, report); err != nil {
 		return err
 	}
+	return verdict(report, opts.Repair)
+}
+
+// verdict says why a check has failed, if it has.
+func verdict(r check.Report, repaired bool) error {
+	const restore = "bring back the missing nodes, or restore the tree with cfs copy"
 	switch {
-	case len(report.Unreadable) > 0:
-		return fmt.Errorf("%s cannot be read: bring back the missing nodes, or publish the tree again", units.Count(len(report.Unreadable), "path"))
-	case opts.Repair && report.Short > 0:
-		return fmt.Errorf("%s could not be repaired in full: free space or add nodes", units.Count(report.Short, "block"))
+	case len(r.Unreadable) > 0 && len(r.Damaged) == 1:
+		return fmt.Errorf("%s cannot be read in version %s: bring back the missing nodes, or publish the tree again",
+			units.Count(len(r.Unreadable), "path"), display.Tagged(r.Version, r.Damaged[0].Tags))
+	case len(r.Damaged) == 1:
+		return fmt.Errorf("version %s cannot be read in full: %s", display.Tagged(r.Damaged[0].Version, r.Damaged[0].Tags), restore)
+	case len(r.Damaged) > 1:
+		return fmt.Errorf("%d versions cannot be read in full: %s", len(r.Damaged), restore)
+	case len(r.HistoryErrors) > 0:
+		return fmt.Errorf("the history cannot be read in full: %s", restore)
+	case repaired && r.Short > 0:
+		return fmt.Errorf("%s could not be repaired in full: free space or add nodes", units.Count(r.Short, "block"))
+	case repaired && r.Root.Held < r.Root.Wanted:
+		return fmt.Errorf("only %d of %d nodes took the root: free space on the others, or upgrade them", r.Root.Held, r.Root.Wanted)
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/command"
 	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/units"
 )
 
@@ -49,5 +50,5 @@ func runGC(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return show(c, func(w io.Writer, outcome dhash.Collection) error { return display.Collection(w, outcome, opts.DryRun) }, outcome)
+	return show(c, func(w io.Writer, outcome gc.Outcome) error { return display.Collection(w, outcome, opts.DryRun) }, outcome)
 }

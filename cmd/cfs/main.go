@@ -24,7 +24,7 @@ func main() {
 			mountCommand(), unmountCommand(), refreshCommand(), statusCommand(), serveCommand(),
 			lsCommand(), catCommand(), getCommand(), pinCommand(), unpinCommand(),
 			logCommand(), diffCommand(), tagCommand(), rollbackCommand(), forgetCommand(),
-			nodeCommand(), ringCommand(), checkCommand(), gcCommand(),
+			nodeCommand(), ringCommand(), checkCommand(), gcCommand(), copyCommand(),
 			keyCommand(), blockCommand(), planCommand(), doctorCommand(), demoCommand(),
 		},
 	}))

@@ -18,7 +18,7 @@ import (
 func ringCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "ring",
-		Usage: "make a ring key or a write grant, or show a ring's nodes",
+		Usage: "make a ring key or a write grant, show a ring's nodes or trees, or remove a tree",
 		Flags: command.Flags(),
 		Subcommands: []*cli.Command{{
 			Name:      "init",
@@ -37,7 +37,7 @@ func ringCommand() *cli.Command {
 			Usage:  "show the ring's nodes",
 			Flags:  command.Flags(jsonFlag()),
 			Action: runRingStatus,
-		}, grantCommand()},
+		}, grantCommand(), treesCommand(), removeCommand()},
 	}
 }
 

@@ -3,11 +3,13 @@ package check
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
@@ -17,16 +19,18 @@ import (
 // batchBlocks are checked at a time.
 const batchBlocks = 4096
 
-// A Report describes the blocks of one tree.
+// A Report describes the blocks of the versions that were checked, and the root.
 type Report struct {
-	Version uint64 `json:"version"`
-	Blocks  int    `json:"blocks"`
+	// Version is the newest, or the one that was selected. Versions counts those checked.
+	Version  uint64 `json:"version"`
+	Versions int    `json:"versions"`
+	Blocks   int    `json:"blocks"`
 
 	// MinFragments counts, for the block that has fewest, the fragments that are
 	// distinct, reachable and verified. Fragments says how many blocks have each count.
 	MinFragments int         `json:"min_fragments"`
 	Fragments    map[int]int `json:"fragments"`
-	// Survives is how many node losses the readable blocks survive.
+	// Survives is how many node losses the root and the readable blocks survive.
 	Survives int `json:"survives"`
 
 	False    int `json:"false_fragments"`
@@ -35,9 +39,28 @@ type Report struct {
 	// Short counts the blocks that are less safe than the ring's size allows.
 	Short int `json:"short"`
 
+	// Unreadable are paths of Version. Damaged has those of every version.
 	Unreadable []string `json:"unreadable"`
+	Damaged    []Damage `json:"damaged"`
 	// Partial says that more paths may be unreadable than are named.
 	Partial bool `json:"partial,omitempty"`
+	// HistoryErrors say why parts of the list of versions cannot be read.
+	HistoryErrors []string `json:"history_errors,omitempty"`
+
+	// Root describes the copies of the root, or of the branch that has fewest.
+	Root dhash.Copies `json:"root"`
+	// Branches counts the roots of which none descends from another. More than
+	// one is a fork.
+	Branches int `json:"branches"`
+	// LeftOut says what was not checked.
+	LeftOut []string `json:"left_out,omitempty"`
+}
+
+// Damage is a version that cannot be read in full.
+type Damage struct {
+	Version    uint64   `json:"version"`
+	Tags       []string `json:"tags"`
+	Unreadable []string `json:"unreadable"`
 }
 
 // Options adjust [Run].
@@ -49,72 +72,99 @@ type Options struct {
 
 type checker struct {
 	Report
+	ring     relay.Service
 	opts     Options
 	promised int // node losses
-	examine  func(context.Context, []keys.Hash) ([]dhash.Health, error)
 
-	readable   map[keys.Hash]bool           // of the blocks checked
-	waiting    map[keys.Hash][]*merkle.Path // the paths that need each of the others
-	unreadable map[string]bool
+	readable map[keys.Hash]bool // of the blocks checked
+	waiting  map[keys.Hash]bool // to be checked
+	harmed   bool               // some path cannot be read
+
 	namedBytes int
 }
 
-// Root returns the version that name selects, as the ring alone has it. Without its
-// read key a private tree can be checked too, but has no paths.
-func Root(ctx context.Context, s home.Settings, ring relay.Service, name client.Name) (merkle.Root, error) {
-	signed, err := ring.GetSigned(ctx, name.Key)
+// Run verifies the copies of the root, and every fragment of every block of the
+// history and of all kept versions, as the ring alone has them. If at selects a
+// version or a path, it verifies what a reader of that needs. Without its read key
+// a private tree can be checked too, but has no paths.
+func Run(ctx context.Context, settings home.Settings, ring relay.Service, at client.Location, opts Options) (Report, error) {
+	held, err := ring.GetBranches(ctx, at.Key)
 	if err != nil {
-		return merkle.Root{}, client.ExplainAbsence(err, s, name.Key)
+		return Report{}, client.ExplainAbsence(err, settings, at.Key)
 	}
-	root, err := client.ParseRoot(signed)
-	if err == nil {
-		root, err = client.Select(ctx, ring, root, name.Selector)
+	branches := history.Branches(ctx, ring, held)
+	s, err := newScope(ctx, ring, branches, at)
+	if err != nil {
+		return Report{}, err
 	}
-	if err != nil || name.Read.IsZero() {
-		return root, err
-	}
-	return root.Unseal(name.Read)
-}
-
-// Run verifies every fragment of every block of root's tree.
-func Run(ctx context.Context, ring relay.Service, root merkle.Root, opts Options) (Report, error) {
 	status, err := ring.Status(ctx)
 	if err != nil {
 		return Report{}, err
 	}
+	promised := max(status.Tolerates, status.Survives) // a node of release 1 gives only the second
 	c := checker{
-		Report: Report{Version: root.Version, Fragments: map[int]int{}, Survives: status.Survives}, opts: opts, promised: status.Survives, examine: ring.CheckBlocks,
-		readable: map[keys.Hash]bool{}, waiting: map[keys.Hash][]*merkle.Path{}, unreadable: map[string]bool{},
+		Report: Report{
+			Version: s.versions[0].Number, Versions: len(s.versions), Branches: len(branches), Survives: promised,
+			HistoryErrors: s.gaps, LeftOut: s.leftOut, Fragments: map[int]int{},
+			Unreadable: []string{}, Damaged: []Damage{}, // never null in JSON
+		},
+		ring: ring, opts: opts, promised: promised, readable: map[keys.Hash]bool{}, waiting: map[keys.Hash]bool{},
 	}
-	if opts.Repair {
-		c.examine = ring.RepairBlocks
+	if err := c.checkRoots(ctx, branches); err != nil {
+		return Report{}, err
+	}
+	if err := c.checkBlocks(ctx, s); err != nil {
+		return Report{}, err
+	}
+	if c.harmed {
+		err = c.nameDamage(ctx, s)
+	}
+	return c.Report, err
+}
+
+func (c *checker) checkRoots(ctx context.Context, branches []dhash.Signed) error {
+	for i, root := range branches {
+		copies, err := c.ring.CheckSigned(ctx, root, c.opts.Repair)
+		if errors.Is(err, dhash.ErrVersion) {
+			c.LeftOut = append(c.LeftOut, "the copies of the root, since an older cfs has this home's store")
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if i == 0 || copies.Held < c.Root.Held {
+			c.Root.Held, c.Root.Wanted = copies.Held, copies.Wanted
+		}
+		c.Root.Repaired += copies.Repaired
+	}
+	c.Survives = min(c.Survives, max(c.Root.Held-1, 0))
+	return nil
+}
+
+// checkBlocks examines each block of the scope once.
+func (c *checker) checkBlocks(ctx context.Context, s scope) error {
+	for _, key := range s.blocks {
+		if err := c.add(ctx, key); err != nil {
+			return err
+		}
 	}
 	survey := merkle.Survey{
 		Once:   true,
-		Found:  func(path *merkle.Path, key keys.Hash) error { return c.add(ctx, path, key) },
-		Failed: func(path *merkle.Path, _ error) error { c.name(path); return nil },
+		Found:  func(_ *merkle.Path, key keys.Hash) error { return c.add(ctx, key) },
+		Failed: func(*merkle.Path, error) error { c.harmed = true; return nil },
 	}
-	if err := survey.Run(ctx, ring, root); err != nil {
-		return Report{}, err
-	}
-	if err := c.flush(ctx); err != nil {
-		return Report{}, err
-	}
-	if len(c.unreadable) > 0 && survey.Skipped > 0 {
-		if err := c.nameShared(ctx, ring, root); err != nil {
-			return Report{}, err
+	for _, v := range s.versions {
+		if v.Err != nil {
+			c.harmed = true
+		} else if err := survey.Run(ctx, c.ring, v.Root); err != nil {
+			return err
 		}
 	}
-	c.Unreadable = append([]string{}, slices.Sorted(maps.Keys(c.unreadable))...) // never null in JSON
-	return c.Report, nil
+	return c.flush(ctx)
 }
 
-func (c *checker) add(ctx context.Context, path *merkle.Path, key keys.Hash) error {
-	switch readable, checked := c.readable[key]; {
-	case !checked:
-		c.waiting[key] = slices.Compact(append(c.waiting[key], path))
-	case !readable:
-		c.name(path)
+func (c *checker) add(ctx context.Context, key keys.Hash) error {
+	if _, checked := c.readable[key]; !checked {
+		c.waiting[key] = true
 	}
 	if len(c.waiting) < batchBlocks {
 		return nil
@@ -123,37 +173,42 @@ func (c *checker) add(ctx context.Context, path *merkle.Path, key keys.Hash) err
 }
 
 func (c *checker) flush(ctx context.Context) error {
+	examine := c.ring.CheckBlocks
+	if c.opts.Repair {
+		examine = c.ring.RepairBlocks
+	}
 	list := slices.Collect(maps.Keys(c.waiting))
-	healths, err := c.examine(ctx, list)
+	healths, err := examine(ctx, list)
 	if err != nil {
 		return err
 	}
 	for i, h := range healths {
-		if c.tally(h); h.Survives < c.promised {
-			c.Short++
-		}
-		if c.readable[list[i]] = h.Survives >= 0; h.Survives < 0 {
-			for _, path := range c.waiting[list[i]] {
-				c.name(path)
-			}
-		}
+		c.tally(h)
+		c.readable[list[i]] = h.Survives >= 0
 	}
-	if clear(c.waiting); c.opts.Progress != nil {
+	clear(c.waiting)
+	if c.opts.Progress != nil {
 		c.opts.Progress(c.Blocks)
 	}
 	return nil
 }
 
-func (r *Report) tally(h dhash.Health) {
-	if r.Blocks++; r.Blocks == 1 || h.Fragments < r.MinFragments {
-		r.MinFragments = h.Fragments
+func (c *checker) tally(h dhash.Health) {
+	c.Blocks++
+	if c.Blocks == 1 || h.Fragments < c.MinFragments {
+		c.MinFragments = h.Fragments
 	}
-	r.Fragments[h.Fragments]++
-	r.False += h.False
+	c.Fragments[h.Fragments]++
+	c.False += h.False
 	if h.Survives >= 0 {
-		r.Survives = min(r.Survives, h.Survives)
+		c.Survives = min(c.Survives, h.Survives)
+	} else {
+		c.harmed = true
+	}
+	if h.Survives < c.promised {
+		c.Short++
 	}
 	if h.Repaired {
-		r.Repaired++
+		c.Repaired++
 	}
 }

@@ -43,10 +43,10 @@ func connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Serv
 
 // Collect frees the garbage of the ring that [Connect] reaches. A home's own store
 // is collected by the process that has it.
-func Collect(ctx context.Context, s home.Settings, opts dhash.CollectOptions, log *slog.Logger) (dhash.Collection, error) {
+func Collect(ctx context.Context, s home.Settings, opts dhash.CollectOptions, log *slog.Logger) (gc.Outcome, error) {
 	service, err := Connect(ctx, s, log)
 	if err != nil {
-		return dhash.Collection{}, err
+		return gc.Outcome{}, err
 	}
 	defer service.Close()
 	if share, ok := service.(*custody.Share); ok {

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -108,7 +109,7 @@ func (s *Share) Epoch(ctx context.Context) (uint64, error) {
 }
 
 // Collect has the store's owner collect garbage: that of its ring, if it is a member.
-func (s *Share) Collect(ctx context.Context, opts dhash.CollectOptions) (outcome dhash.Collection, err error) {
+func (s *Share) Collect(ctx context.Context, opts dhash.CollectOptions) (outcome gc.Outcome, err error) {
 	err = s.with(ctx, func(t *tenure) (err error) {
 		outcome, err = t.collect(ctx, opts)
 		return err

@@ -40,7 +40,7 @@ type tenure struct {
 	relay.Service
 	server  *relay.Server // nil for a guest
 	member  bool
-	collect func(context.Context, dhash.CollectOptions) (dhash.Collection, error)
+	collect func(context.Context, dhash.CollectOptions) (gc.Outcome, error)
 
 	// Calls hold calls for reading, so that the node is not closed under them.
 	calls sync.RWMutex

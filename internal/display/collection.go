@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/units"
 )
 
 // Collection says what a collection of garbage did, or in a dry run would do.
-func Collection(w io.Writer, c dhash.Collection, dryRun bool) error {
+func Collection(w io.Writer, c gc.Outcome, dryRun bool) error {
 	verb, size := "Purged", units.Size(c.BytesAfter)
 	if dryRun {
 		verb = "Would purge"
@@ -20,6 +20,12 @@ func Collection(w io.Writer, c dhash.Collection, dryRun bool) error {
 	text := fmt.Sprintf("%s %s; %d in use. Stored on %s: %s.\n", verb, units.Count(c.Purged, "block"), c.Kept, units.Count(c.Nodes, "node"), size)
 	if c.Waiting > 0 {
 		text += fmt.Sprintf("Unreached, but within the grace period: %s. Run cfs gc again once it has passed.\n", units.Count(c.Waiting, "block"))
+	}
+	for _, d := range c.Damaged {
+		text += fmt.Sprintf("Damaged for good: %v. All of it that can be listed is kept; what lies beneath its lost blocks counts as unreached.\n", d.Key)
+	}
+	if len(c.Damaged) > 0 {
+		text += "cfs check names what is lost. cfs copy restores it from a backup; cfs ring remove drops a tree that nobody wants.\n"
 	}
 	_, err := io.WriteString(w, text)
 	return err

@@ -64,7 +64,7 @@ func Ring(w io.Writer, status dhash.Status) error {
 	if silent > 0 {
 		nodes += fmt.Sprintf(" (%d unreachable)", silent)
 	}
-	fmt.Fprintf(table, "\n%s, %s, %s placement. New data %s.\n", nodes, overlay, Escape(status.Placement), survives(status.Survives))
+	fmt.Fprintf(table, "\n%s, %s, %s placement. %s\n", nodes, overlay, Escape(status.Placement), outlook(status))
 	if slices.ContainsFunc(status.Nodes, func(n dhash.NodeStatus) bool { return n.Tended > 0 }) {
 		fmt.Fprintf(table, "At the last count: %s.\n", safety(status.Nodes...))
 	}
@@ -72,4 +72,19 @@ func Ring(w io.Writer, status dhash.Status) error {
 		fmt.Fprintf(table, "The ring is %.0f%% full: add nodes, or free space with cfs forget and cfs gc.\n", 100*used/capacity)
 	}
 	return table.Flush()
+}
+
+// outlook says how safe new data would be. On a ring that is full, that is not how
+// safe the stored data is.
+func outlook(status dhash.Status) string {
+	full := 0
+	for _, n := range status.Nodes {
+		if n.Full {
+			full++
+		}
+	}
+	if full == 0 || full < len(status.Nodes) && status.Survives >= status.Tolerates {
+		return fmt.Sprintf("New data %s.", survives(status.Survives))
+	}
+	return fmt.Sprintf("With %d of them full, new data is refused or is less safe; what is stored is as safe as before.", full)
 }

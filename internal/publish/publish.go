@@ -153,7 +153,7 @@ func (s *signer) build(ctx context.Context, dir string, opts merkle.BuildOptions
 		// A tiny tree lies wholly in its root, so no receipt tells how safe it is.
 		var status dhash.Status
 		status, err = s.ring.Status(ctx)
-		sink.receipt.Survives = status.Survives
+		sink.receipt.Survives = max(status.Tolerates, status.Survives) // a full node still takes a root
 	}
 	return built, sink.receipt, err
 }

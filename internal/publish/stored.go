@@ -32,6 +32,10 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 		return nil
 	}
 	root, _ := merkle.ParseRoot(stored.Value) // revive reports one that does not parse
+	if copies, err := s.ring.CheckSigned(ctx, stored, false); err == nil && copies.Removed {
+		s.log.Warn("the ring's operator has removed this tree; going on without its history", "version", root.Version)
+		return nil
+	}
 	err := s.revive(ctx, stored)
 	switch {
 	case err == nil:

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -166,15 +167,15 @@ func query[T inJSON](ctx context.Context, c *Client, op code) (value T, err erro
 }
 
 // Collect has the server's process collect garbage.
-func (c *Client) Collect(ctx context.Context, opts dhash.CollectOptions) (dhash.Collection, error) {
+func (c *Client) Collect(ctx context.Context, opts dhash.CollectOptions) (gc.Outcome, error) {
 	fields, err := oneField(json.Marshal(opts))
 	if err == nil {
 		fields, err = c.call(ctx, codeCollect, fields...)
 	}
 	if err != nil {
-		return dhash.Collection{}, err
+		return gc.Outcome{}, err
 	}
-	return unpackJSON[dhash.Collection](fields)
+	return unpackJSON[gc.Outcome](fields)
 }
 
 // Drain returns once the server's node has handed its data to the ring.

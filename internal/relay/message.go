@@ -9,6 +9,7 @@ import (
 	"net"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -43,6 +44,12 @@ const (
 
 	codeGetBranches // public key -> each signed value
 	codeMergeSigned // the signed value
+
+	codeCheckSigned  // the signed value -> its copies in JSON
+	codeRepairSigned // the same
+	codeListSigned   // -> the signed values in JSON
+	codeRemoveSigned // public key, keys
+	codeStoredBytes  // keys -> their size in JSON
 )
 
 type greeting struct {
@@ -152,8 +159,8 @@ func unpackSigned(fields [][]byte) (dhash.Signed, error) {
 
 // inJSON are the types that are sent as JSON.
 type inJSON interface {
-	greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | dhash.Collection |
-		dhash.Stats | dhash.Inspection
+	greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | gc.Outcome |
+		dhash.Stats | dhash.Inspection | dhash.Copies | [][]byte | int64
 }
 
 func unpackJSON[T inJSON](fields [][]byte) (value T, err error) {

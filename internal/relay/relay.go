@@ -29,6 +29,10 @@ type Service interface {
 	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
 	GetBranches(ctx context.Context, key keys.Public) ([]dhash.Signed, error)
 	MergeSigned(ctx context.Context, signed dhash.Signed) error
+	CheckSigned(ctx context.Context, signed dhash.Signed, repair bool) (dhash.Copies, error)
+	ListSigned(ctx context.Context) ([]dhash.Signed, error)
+	RemoveSigned(ctx context.Context, key keys.Public, earlier []keys.Hash) error
+	StoredBytes(ctx context.Context, hashes []keys.Hash) (int64, error)
 	Status(ctx context.Context) (dhash.Status, error)
 	// Stats are those of the process that has the node.
 	Stats(ctx context.Context) (dhash.Stats, error)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -29,7 +30,7 @@ type ServerOptions struct {
 	// Inspect is called for [Client.Inspect]. A member must have it.
 	Inspect func(context.Context) (dhash.Inspection, error)
 	// Collect is called for [Client.Collect].
-	Collect func(context.Context, dhash.CollectOptions) (dhash.Collection, error)
+	Collect func(context.Context, dhash.CollectOptions) (gc.Outcome, error)
 }
 
 var errNoMember = errors.New("the store's owner is not a member of a ring")
@@ -191,6 +192,14 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 		return s.getBranches(ctx, request.fields)
 	case codeMergeSigned:
 		return nil, s.mergeSigned(ctx, request.fields)
+	case codeCheckSigned, codeRepairSigned:
+		return s.checkSigned(ctx, request.fields, request.code == codeRepairSigned)
+	case codeListSigned:
+		return s.listSigned(ctx)
+	case codeRemoveSigned:
+		return nil, s.removeSigned(ctx, request.fields)
+	case codeStoredBytes:
+		return s.storedBytes(ctx, request.fields)
 	case codeStatus:
 		return packJSON(s.service.Status(ctx))
 	case codeStats:

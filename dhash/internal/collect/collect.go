@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -23,10 +24,11 @@ import (
 
 // Options are documented in package dhash.
 type Options struct {
-	Grace  time.Duration
-	DryRun bool
-	Gone   []string
-	Reach  func(ctx context.Context, root signed.Block, keep func(keys.Hash)) error
+	Grace    time.Duration
+	DryRun   bool
+	Gone     []string
+	Reach    func(ctx context.Context, root signed.Block, keep func(keys.Hash)) error
+	Removals removal.Registry
 }
 
 // Report is documented in package dhash.

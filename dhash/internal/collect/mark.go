@@ -12,6 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
+	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -55,30 +56,6 @@ func (c *collection) raiseEpoch(ctx context.Context) error {
 	return nil
 }
 
-// copies are the members that have the highest version of a signed block.
-type copies struct {
-	version uint64
-	holders []ring.Node
-}
-
-func (c *collection) listSigned(ctx context.Context) (map[keys.Hash]copies, error) {
-	newest := map[keys.Hash]copies{}
-	return newest, c.each(ctx, func(ctx context.Context, node ring.Node) error {
-		return c.list(ctx, node, store.Signed, func(items []store.Item) error {
-			c.mu.Lock()
-			defer c.mu.Unlock()
-			for _, item := range items {
-				if known := newest[item.Key]; item.State > known.version {
-					newest[item.Key] = copies{item.State, []ring.Node{node}}
-				} else if item.State == known.version {
-					newest[item.Key] = copies{item.State, append(known.holders, node)}
-				}
-			}
-			return nil
-		})
-	})
-}
-
 // mark keeps all that is pinned or that a signed block reaches.
 func (c *collection) mark(ctx context.Context) error {
 	err := c.each(ctx, func(ctx context.Context, node ring.Node) error {
@@ -94,46 +71,61 @@ func (c *collection) mark(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	newest, err := c.listSigned(ctx)
+	all, err := c.listSigned(ctx)
 	if err != nil {
 		return err
 	}
-	delete(newest, epochKey.Public().Hash())
-	for key, known := range newest {
-		if err := c.markSigned(ctx, key, known.holders); err != nil {
+	for _, key := range all.published() {
+		if err := c.markSigned(ctx, all, key); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// markSigned follows each of the newest copies, since racing writers may have
-// left several, and the one that readers get, since the newest may be on too few.
-func (c *collection) markSigned(ctx context.Context, key keys.Hash, holders []ring.Node) error {
-	var block signed.Block
-	for _, node := range holders {
-		raw, err := c.client.GetSigned(ctx, node, key)
-		if err == nil {
-			block, err = signed.Parse(raw)
+// markSigned follows the block that readers get, and each that any member has
+// unless that one replaces it: a branch may lie on one member alone.
+func (c *collection) markSigned(ctx context.Context, all listing, key keys.Hash) error {
+	blocks, removed, err := c.read(ctx, all, key)
+	if err == nil && removed && !c.DryRun {
+		err = c.Removals.Enforce(ctx, key, all[key].holders...)
+		if errors.Is(err, net.ErrVersion) {
+			err = nil // a holder of release 1 keeps its copy, which keeps nothing
 		}
-		if err != nil {
-			return fmt.Errorf("cannot read the signed block %s on node %.*s: %w", key, IDDigits, node.ID, err)
-		}
+	}
+	if err != nil || len(blocks) == 0 {
+		return err
+	}
+	current, err := quorum.Get(ctx, c.overlay, c.client, blocks[0].Key)
+	if err != nil {
+		return err
+	}
+	isCurrent := func(b signed.Block) bool { return b.Signature == current.Signature }
+	// Otherwise it may be a removed one, which replaces nothing.
+	if !removed || slices.ContainsFunc(blocks, isCurrent) {
+		blocks = slices.DeleteFunc(blocks, func(b signed.Block) bool {
+			return isCurrent(b) || b.Seq < current.Seq && len(signed.Branches{current}.Merge(b)) == 1
+		})
+		blocks = append(blocks, current)
+	}
+	for _, block := range blocks {
 		if err := c.follow(ctx, block); err != nil {
 			return err
 		}
 	}
-	block, err := quorum.Get(ctx, c.overlay, c.client, block.Key)
-	if err != nil {
-		return err
-	}
-	return c.follow(ctx, block)
+	return nil
 }
 
+// follow goes through a whole root once, but through a damaged one in each marking:
+// its publisher may have stored the lost blocks again in between.
 func (c *collection) follow(ctx context.Context, block signed.Block) error {
 	if c.marked[block.Signature] {
 		return nil
 	}
+	err := c.Reach(ctx, block, func(key keys.Hash) { c.kept[key] = true })
+	if lost, damaged := errors.AsType[*LostError](err); damaged {
+		return c.confirmLost(ctx, block.Key, lost.Blocks)
+	}
 	c.marked[block.Signature] = true
-	return c.Reach(ctx, block, func(key keys.Hash) { c.kept[key] = true })
+	return err
 }

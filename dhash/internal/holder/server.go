@@ -66,6 +66,9 @@ var operations = map[net.Op]operation{
 	opGetBranches: {net.Anyone, (*Server).getBranches},
 	opMerge:       {net.Writers, (*Server).merge},
 
+	opDropSigned:  {net.Members, (*Server).dropSigned},
+	opStoredBytes: {net.Anyone, (*Server).storedBytes},
+
 	opGetForRepair: {net.Anyone, nil},
 	opPutForRepair: {net.Members, (*Server).put},
 	opDigest:       {net.Members, (*Server).digest},

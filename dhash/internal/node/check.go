@@ -2,10 +2,12 @@ package node
 
 import (
 	"context"
+	"errors"
 	"math/bits"
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/audit"
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
@@ -67,7 +69,7 @@ func (c checker) fill(ctx context.Context, list []keys.Hash, healths []Health) e
 		for i, index := range indexes {
 			some[i] = list[index]
 		}
-		if _, err := c.spreader.Mend(ctx, c.Fetcher.GetSome(ctx, some), spread.Mending{}); err != nil {
+		if _, err := c.spreader.Mend(ctx, c.Fetcher.GetSome(ctx, some), spread.Mending{}); unlessFull(err) != nil {
 			return err
 		}
 		after, err := c.check(ctx, some, true)
@@ -103,6 +105,14 @@ func (c checker) check(ctx context.Context, list []keys.Hash, repair bool) ([]He
 	return healths, nil
 }
 
+// unlessFull lets a repair that finds no room go on, and report the blocks as they are.
+func unlessFull(err error) error {
+	if errors.Is(err, fault.ErrFull) {
+		return nil
+	}
+	return err
+}
+
 // repair mends the blocks that fall short, and checks those again.
 func (c checker) repair(ctx context.Context, indexes []int, reports []audit.Report, healths []Health) error {
 	var (
@@ -113,13 +123,13 @@ func (c checker) repair(ctx context.Context, indexes []int, reports []audit.Repo
 	for i, r := range reports {
 		h, goal := healths[indexes[i]], place.Full(len(r.Nodes))
 		if r.Readable && (slices.Max(r.False) != 0 || h.Fragments < goal.Fragments || h.Survives < goal.Survives) {
-			if err := r.Heal(ctx, &c.Client); err != nil {
+			if err := r.Heal(ctx, &c.Client); unlessFull(err) != nil {
 				return err
 			}
 			blocks, list, short = append(blocks, r.Block), append(list, r.Block.Key()), append(short, indexes[i])
 		}
 	}
-	if _, err := c.spreader.Mend(ctx, blocks, spread.Mending{}); err != nil {
+	if _, err := c.spreader.Mend(ctx, blocks, spread.Mending{}); unlessFull(err) != nil {
 		return err
 	}
 	after, err := c.check(ctx, list, false)

@@ -16,6 +16,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/nearby"
+	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
@@ -59,6 +60,7 @@ type Node struct {
 	Sharer    *nearby.Sharer // nil unless the node shares
 	Fetcher   *fetch.Fetcher
 	Spreader  *spread.Spreader
+	Removals  removal.Registry
 	Keeper    *repair.Keeper // nil unless the node is a member on a network
 
 	closers []func() error // in order of opening
@@ -76,6 +78,7 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 	if n.Client.Local != nil {
 		n.Client.Local.SetOverlay(n.Overlay)
 	}
+	n.Removals = removal.Registry{Overlay: n.Overlay, Client: &n.Client, RingKey: opts.RingKey}
 	opts.Cache.Logger = opts.Logger
 	blocks := cache.Open(opts.Cache)
 	n.Fetcher = fetch.New(n.Overlay, &n.Client, blocks)
@@ -88,7 +91,7 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 		return nil, err
 	}
 	if n.Store != nil && opts.Listen != nil && !opts.NoRepair {
-		n.Keeper = repair.Start(repair.Parts{Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
+		n.Keeper = repair.Start(repair.Parts{Removals: n.Removals, Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
 		n.closers = append(n.closers, n.Keeper.Close)
 	}
 	return n, nil

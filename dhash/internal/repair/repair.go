@@ -23,6 +23,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -43,6 +44,8 @@ type Parts struct {
 	Store   *store.Store
 	Disk    disk.Disk
 	Logger  *slog.Logger
+
+	Removals removal.Registry
 }
 
 // A Keeper is the maintenance of one member.

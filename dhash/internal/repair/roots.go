@@ -6,6 +6,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -71,6 +72,28 @@ func (k *Keeper) ownBranches(key keys.Hash) (signed.Branches, error) {
 // giveCopy sends signed blocks to nodes, and returns how many have neither them nor
 // ones that replace them.
 func (k *Keeper) giveCopy(ctx context.Context, blocks signed.Branches, nodes []ring.Node) (refused int) {
+	blocks = k.withoutRemoved(ctx, blocks)
+	if len(blocks) == 0 {
+		return 0
+	}
 	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.Merge(ctx, node, blocks) })
 	return len(slices.DeleteFunc(outcomes, func(err error) bool { return err == nil }))
+}
+
+// withoutRemoved leaves out the roots that the operator has removed, and has their
+// holders drop them. In doubt a root is kept: the next collection looks again.
+func (k *Keeper) withoutRemoved(ctx context.Context, blocks signed.Branches) signed.Branches {
+	if len(blocks) == 0 || removal.IsRecord(blocks[0]) {
+		return blocks
+	}
+	key := blocks[0].Key.Hash()
+	record, err := k.Removals.Get(ctx, key)
+	if err != nil || !slices.ContainsFunc(blocks, record.Covers) {
+		return blocks
+	}
+	self, _ := k.Overlay.Self()
+	if err := k.Removals.Enforce(ctx, key, self); err != nil {
+		k.Logger.Warn("a removed root is still held", "key", blocks[0].Key, "error", err)
+	}
+	return slices.DeleteFunc(slices.Clone(blocks), record.Covers)
 }
