@@ -8,7 +8,7 @@
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build install uninstall dist check-install test lint fuzz hostile bench bench-scale bench-wan experiment soak
+.PHONY: build install uninstall dist check-install test test-mixed lint fuzz hostile bench bench-scale bench-wan experiment soak
 
 build:
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath -o bin/ ./cmd/...
@@ -29,6 +29,15 @@ check-install:
 
 test:
 	go test -race ./...
+
+# The first release's programs, from this repository's history.
+release1 = 8576905
+bin/release1/cfs:
+	src=$$(mktemp -d) && trap 'rm -rf "$$src"' EXIT && git archive $(release1) | tar -x -C "$$src" && \
+		CGO_ENABLED=0 go build -C "$$src" -trimpath -o "$(CURDIR)/bin/release1/" ./cmd/...
+
+test-mixed: bin/release1/cfs
+	CFS_TEST_RELEASE1="$(CURDIR)/bin/release1" go test ./internal/e2e -run TestMixed
 
 lint:
 	go vet ./...

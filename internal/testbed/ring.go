@@ -36,6 +36,8 @@ func (b *Bed) Ring(n int, flags ...string) (*Ring, error) {
 type NodeOptions struct {
 	// Home is a new one by default.
 	Home *Home
+	// Program is the bed's cfs by default.
+	Program string
 	// Listen is a free port on loopback by default.
 	Listen string
 	// Prefix is as in [Home], and goes before the home's own.
@@ -78,7 +80,7 @@ var serving = regexp.MustCompile(`msg="node is serving" address=(\S+)\s`)
 
 func (n *Node) start() error {
 	args := []string{"node", "--listen", cmp.Or(n.Listen, "127.0.0.1:0"), "--ring-key", n.ring.KeyFile}
-	argv := n.Home.Argv(n.ring.bed.CFS, slices.Concat(args, n.ring.PeerFlags(), n.Flags)...)
+	argv := n.Home.Argv(cmp.Or(n.Program, n.ring.bed.CFS), slices.Concat(args, n.ring.PeerFlags(), n.Flags)...)
 	p, err := n.ring.bed.Start(slices.Concat(n.Prefix, argv)...)
 	if err != nil {
 		return err
