@@ -146,3 +146,16 @@ func TestRemovedTreeStaysAwayUntilItIsPublishedOrRestored(t *testing.T) {
 		w.collect(operator, "--grace", "0")
 	}
 }
+
+func TestLostHistoryIsReportedAndTheNewestVersionKept(t *testing.T) {
+	w := newWorld(t)
+	home, source := w.bed.Home(), w.noisyTree("100K")
+	key := w.publish(home, source)
+	before := w.segmentBytes(home)
+	w.cfs(home, "tag", key, "stable") // which stores the history's head, and then the root
+	w.overwrite(home, before, 8)
+
+	equal(w, "errors in the history", len(w.report(home, exitFailed, key).HistoryErrors), 1)
+	w.mentions(w.cfs(home, "gc", "--grace", "0"), "Damaged for good: "+key)
+	w.same(source, w.get(home, key))
+}

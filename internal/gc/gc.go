@@ -81,10 +81,14 @@ func (m *marker) mark(ctx context.Context, root dhash.Signed, keep func(keys.Has
 // otherwise root. A holder cannot tell so of a copy that is many versions behind.
 func (m *marker) successor(ctx context.Context, root dhash.Signed) dhash.Signed {
 	current, err := m.node.GetSigned(ctx, root.Key)
-	if err == nil && history.MayBeRoot(current.Value) && history.Supersedes(ctx, m.node, current, root) {
-		return current
+	if err != nil || current.Seq <= root.Seq || !history.MayBeRoot(current.Value) || !history.Supersedes(ctx, m.node, current, root) {
+		return root
 	}
-	return root
+	// A holder of release 1 goes on serving a root that was removed.
+	if copies, err := m.node.CheckSigned(ctx, current, false); err != nil || copies.Removed {
+		return root
+	}
+	return current
 }
 
 // A listing is one pass over a root.
