@@ -1,6 +1,7 @@
 package display
 
 import (
+	"bufio"
 	"fmt"
 	"io"
 
@@ -17,16 +18,16 @@ func Collection(w io.Writer, c gc.Outcome, dryRun bool) error {
 	if c.BytesAfter < c.BytesBefore {
 		size += ", down from " + units.Size(c.BytesBefore)
 	}
-	text := fmt.Sprintf("%s %s; %d in use. Stored on %s: %s.\n", verb, units.Count(c.Purged, "block"), c.Kept, units.Count(c.Nodes, "node"), size)
+	out := bufio.NewWriter(w)
+	fmt.Fprintf(out, "%s %s; %d in use. Stored on %s: %s.\n", verb, units.Count(c.Purged, "block"), c.Kept, units.Count(c.Nodes, "node"), size)
 	if c.Waiting > 0 {
-		text += fmt.Sprintf("Unreached, but within the grace period: %s. Run cfs gc again once it has passed.\n", units.Count(c.Waiting, "block"))
+		fmt.Fprintf(out, "Unreached, but within the grace period: %s. Run cfs gc again once it has passed.\n", units.Count(c.Waiting, "block"))
 	}
 	for _, d := range c.Damaged {
-		text += fmt.Sprintf("Damaged for good: %v. All of it that can be listed is kept; what lies beneath its lost blocks counts as unreached.\n", d.Key)
+		fmt.Fprintf(out, "Damaged for good: %v. All of it that can be listed is kept; what lies beneath its lost blocks counts as unreached.\n", d.Key)
 	}
 	if len(c.Damaged) > 0 {
-		text += "cfs check names what is lost. cfs copy restores it from a backup; cfs ring remove drops a tree that nobody wants.\n"
+		fmt.Fprintln(out, "cfs check names what is lost. cfs copy restores it from a backup; cfs ring remove drops a tree that nobody wants.")
 	}
-	_, err := io.WriteString(w, text)
-	return err
+	return out.Flush()
 }

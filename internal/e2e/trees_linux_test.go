@@ -2,14 +2,17 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"testing"
 
+	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/check"
 	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/testbed"
 	"github.com/cooperative-fs/cfs/internal/trees"
+	"github.com/cooperative-fs/cfs/keys"
 )
 
 func (w world) trees(home *testbed.Home) (list []trees.Tree) {
@@ -145,6 +148,23 @@ func TestRemovedTreeStaysAwayUntilItIsPublishedOrRestored(t *testing.T) {
 		w.cfs(operator, "ring", "remove", key)
 		w.collect(operator, "--grace", "0")
 	}
+}
+
+func TestUnchangedPublishOverARemovedRootIsKept(t *testing.T) {
+	w := newWorld(t)
+	home, source, ctx := w.bed.Home(), w.noisyTree("100K"), t.Context()
+	key := w.publish(home, source)
+	public, err := keys.ParsePublic(key)
+	w.must(err)
+	node, err := dhash.Open(ctx, dhash.Options{StoreDir: home.Dir + "/store"})
+	w.must(err)
+	root, err := node.GetSigned(ctx, public)
+	// The root is put back as by a node that does not know of the removal.
+	w.must(errors.Join(err, node.RemoveSigned(ctx, public, nil), node.StoreSigned(ctx, root), node.Close()))
+
+	w.publish(home, source)
+	w.collect(home, "--grace", "0")
+	w.same(source, w.get(home, key))
 }
 
 func TestLostHistoryIsReportedAndTheNewestVersionKept(t *testing.T) {

@@ -180,7 +180,7 @@ func (s *signer) sign(ctx context.Context, d *draft) (dhash.Signed, error) {
 	if err != nil {
 		return dhash.Signed{}, err
 	}
-	if len(d.parents) == 1 && s.isCurrent(d) && string(value) == string(d.old.signed.Value) {
+	if len(d.parents) == 1 && s.isCurrent(d) && string(value) == string(d.old.signed.Value) && !s.isRemoved(ctx, d.old.signed) {
 		_, err := s.ring.PutBlocks(ctx, s.kept)
 		return d.old.signed, err
 	}

@@ -32,7 +32,7 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 		return nil
 	}
 	root, _ := merkle.ParseRoot(stored.Value) // revive reports one that does not parse
-	if copies, err := s.ring.CheckSigned(ctx, stored, false); err == nil && copies.Removed {
+	if s.isRemoved(ctx, stored) {
 		s.log.Warn("the ring's operator has removed this tree; going on without its history", "version", root.Version)
 		return nil
 	}
@@ -46,6 +46,13 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 		return fmt.Errorf("the ring lacks version %d, which this home published in it: %w; bring back any node that is missing, or restore a backup with cfs copy; if it is lost for good, cfs-publish --start-anew goes on without it", root.Version, err)
 	}
 	return nil
+}
+
+// isRemoved reports whether the ring's operator has removed a root. A node that was
+// away, or of release 1, may still serve it, but it keeps no blocks alive.
+func (s *signer) isRemoved(ctx context.Context, root dhash.Signed) bool {
+	copies, err := s.ring.CheckSigned(ctx, root, false)
+	return err == nil && copies.Removed
 }
 
 // noteStored remembers a root that the ring has acknowledged.
