@@ -57,17 +57,6 @@ func Best(nodes int) int {
 	return -1
 }
 
-// counts appends the number of fragments that each holder adds. One that two
-// holders have counts for the first, which errs on the safe side.
-func counts(dst []int, layout []uint64) []int {
-	var seen uint64
-	for _, mask := range layout {
-		dst = append(dst, bits.OnesCount64(mask&^seen))
-		seen |= mask
-	}
-	return dst
-}
-
 func survives(counts []int) int {
 	var buf [32]int
 	sorted, left := append(buf[:0], counts...), 0

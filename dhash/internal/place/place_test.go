@@ -88,3 +88,16 @@ func TestPlanAddsOnlyNewFragmentsAndEnoughOfThem(t *testing.T) {
 		}
 	})
 }
+
+func TestSurvivesIgnoresTheOrderOfHolders(t *testing.T) {
+	shared := append(fresh(14)[:12], 1<<12|1<<20, 1<<12)
+	if got := Survives(shared); got != 7 {
+		t.Errorf("%b survives %d, not 7", shared, got)
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		layout := layouts(t)
+		if other := rapid.Permutation(layout).Draw(t, "order"); Survives(other) != Survives(layout) {
+			t.Fatalf("%b survives %d, and %b survives %d", layout, Survives(layout), other, Survives(other))
+		}
+	})
+}
