@@ -57,7 +57,8 @@ func (t *Tree) Close() error { return errors.Join(t.FS.Close(), t.Publication.Cl
 // Pin keeps path of the selected version on the local disk, and brings the tree's
 // other pins up to date.
 func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
-	info, err := p.pin(ctx, pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)})
+	target := pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)}
+	info, err := pin.Make(ctx, p.source.settings.Home.PinDir(), target, p.signed.Seq, p.source, p.resolver(ctx, p.Selector))
 	if err != nil {
 		return pin.Info{}, err
 	}
@@ -68,14 +69,12 @@ func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
 	return info, nil
 }
 
-func (p *Publication) pin(ctx context.Context, t pin.Target) (pin.Info, error) {
-	return pin.Make(ctx, p.source.settings.Home.PinDir(), t, p.signed.Seq, p.source, func(source merkle.Source) (merkle.Root, error) {
-		return p.readable(ctx, source, t.Selector)
-	})
+func (p *Publication) resolver(ctx context.Context, selector string) pin.Resolver {
+	return func(source merkle.Source) (merkle.Root, error) { return p.readable(ctx, source, selector) }
 }
 
 // Repin returns a function that brings pins up to what is now the newest version.
-// It may run beside the publication's methods.
+// A pin that is removed meanwhile stays removed. It may run beside the publication's methods.
 func (p *Publication) Repin() func(context.Context) error {
 	now := *p
 	return func(ctx context.Context) (err error) {
@@ -83,7 +82,7 @@ func (p *Publication) Repin() func(context.Context) error {
 		_ = pins.Reload() // Refresh reports it
 		for _, info := range pins.List() {
 			if info.Sequence < now.signed.Seq {
-				_, failure := now.pin(ctx, info.Target)
+				failure := pin.Renew(ctx, now.source.settings.Home.PinDir(), info.Target, now.signed.Seq, now.source, now.resolver(ctx, info.Selector))
 				err = errors.Join(err, failure, pins.Reload())
 			}
 		}

@@ -2,7 +2,9 @@ package pin
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -55,9 +57,12 @@ func (r *recorder) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Bloc
 	return blocks, err
 }
 
+// A Resolver finds the version that a pin is to keep.
+type Resolver func(merkle.Source) (merkle.Root, error)
+
 // Make pins t in dir, and replaces an earlier pin of it only once that is done.
 // What resolve fetches to find the version is pinned too.
-func Make(ctx context.Context, dir string, t Target, sequence uint64, source merkle.Source, resolve func(merkle.Source) (merkle.Root, error)) (Info, error) {
+func Make(ctx context.Context, dir string, t Target, sequence uint64, source merkle.Source, resolve Resolver) (Info, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return Info{}, err
 	}
@@ -66,6 +71,34 @@ func Make(ctx context.Context, dir string, t Target, sequence uint64, source mer
 		return Info{}, err
 	}
 	defer lock.Release()
+	return write(ctx, dir, t, sequence, source, resolve)
+}
+
+// Renew is like [Make], but only replaces a pin that has a lower sequence number. It
+// does nothing if t has been unpinned, or renewed further, since the caller looked.
+func Renew(ctx context.Context, dir string, t Target, sequence uint64, source merkle.Source, resolve Resolver) error {
+	lock, err := flock.Acquire(ctx, filepath.Join(dir, lockName), nil)
+	if err != nil {
+		return err
+	}
+	defer lock.Release()
+	old, err := openPack(t.file(dir))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	old.file.Close()
+	if old.Sequence >= sequence {
+		return nil
+	}
+	_, err = write(ctx, dir, t, sequence, source, resolve)
+	return err
+}
+
+// write makes t's pack. The caller holds dir's lock.
+func write(ctx context.Context, dir string, t Target, sequence uint64, source merkle.Source, resolve Resolver) (Info, error) {
 	w, err := newPackWriter(dir)
 	if err != nil {
 		return Info{}, err

@@ -135,7 +135,11 @@ func (w *packWriter) finish(path string, info *Info) error {
 	if err := os.Rename(w.file.Name(), path); err != nil {
 		return err
 	}
-	dir, err := os.Open(filepath.Dir(path))
+	return syncDir(filepath.Dir(path))
+}
+
+func syncDir(path string) error {
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}

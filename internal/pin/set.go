@@ -143,7 +143,7 @@ func (s *Set) Get(key keys.Hash) (keys.Block, bool) {
 	return keys.Block{}, false
 }
 
-// Remove deletes the pin of t.
+// Remove durably deletes the pin of t.
 func Remove(ctx context.Context, dir string, t Target) error {
 	lock, err := flock.Acquire(ctx, filepath.Join(dir, lockName), nil)
 	if err == nil {
@@ -153,5 +153,8 @@ func Remove(ctx context.Context, dir string, t Target) error {
 	if errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%v is not pinned; cfs pin lists what is", t)
 	}
-	return err
+	if err != nil {
+		return err
+	}
+	return syncDir(dir)
 }
