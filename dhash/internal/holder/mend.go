@@ -30,12 +30,12 @@ func (s *Server) fold(body []byte) (reply []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	spared, err := s.store.Spared(list)
+	staying, err := s.store.Staying(list)
 	if err != nil {
 		return nil, err
 	}
 	err = s.store.Read(list, func(i int, r store.Record) {
-		if s.draining.Load() || spared[i].Mask == 0 {
+		if s.draining.Load() || staying[i].Mask == 0 {
 			r = store.Record{} // nobody may count on what is about to leave
 		}
 		reply = binary.AppendUvarint(binary.AppendUvarint(reply, r.Mask), uint64(r.Size))

@@ -66,11 +66,14 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 				if err != nil {
 					return err
 				}
-				safe, _, err := k.passAll(ctx, kind, list, off.routes)
-				if err != nil || start.Sub(s.since) < k.settings.Delay {
-					return err
-				}
-				return k.Store.Delete(kind, safe)
+				_, err = k.Store.HandOver(kind, list, func() ([]keys.Hash, error) {
+					safe, _, err := k.passAll(ctx, kind, list, off.routes)
+					if err != nil || start.Sub(s.since) < k.settings.Delay {
+						return nil, err
+					}
+					return safe, nil
+				})
+				return err
 			})
 			if errors.Is(err, errOutOfTime) {
 				unfinished, err = true, nil

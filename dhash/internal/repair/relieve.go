@@ -161,17 +161,22 @@ func (k *Keeper) shed(ctx context.Context, stretches []stretch, bytes int64, roo
 
 // shedSome tries to move the first so many keys of list, which make up at most about bytes.
 func (k *Keeper) shedSome(ctx context.Context, list []keys.Hash, bytes int64, takers []ring.Node, room spread.Room) (moved int64, used int, err error) {
-	records, used, err := k.readSome(list, int(min(bytes, batchBytes)))
-	if err != nil {
-		return 0, used, err
-	}
-	records, sent, err := k.spreader.Shed(ctx, records, takers, room)
-	gone := make([]keys.Hash, len(records))
-	for i, r := range records {
-		gone[i], moved = r.Key, moved+int64(len(r.Data))
-	}
-	if len(gone) > 0 {
-		err = cmp.Or(err, k.Store.Delete(store.Content, gone))
+	var sent int
+	sizes := map[keys.Hash]int{}
+	gone, err := k.Store.HandOver(store.Content, list, func() (safe []keys.Hash, err error) {
+		var records []store.Record
+		records, used, err = k.readSome(list, int(min(bytes, batchBytes)))
+		if err != nil {
+			return nil, err
+		}
+		records, sent, err = k.spreader.Shed(ctx, records, takers, room)
+		for _, r := range records {
+			safe, sizes[r.Key] = append(safe, r.Key), len(r.Data)
+		}
+		return safe, err
+	})
+	for _, key := range gone {
+		moved += int64(sizes[key])
 	}
 	return moved, used, cmp.Or(err, k.spend(ctx, sent, false))
 }

@@ -40,10 +40,11 @@ type Store struct {
 	compacting sync.Mutex
 	meeting    sync.Mutex
 
-	// judging keeps puts and pardons apart from condemning and purging. It is
-	// taken after compacting and before the rest.
+	// judging keeps puts and pardons apart from condemning, purging and handing
+	// over. It is taken after compacting and before the rest.
 	judging sync.RWMutex
-	clock   uint64 // the latest time given out
+	clock   uint64  // the latest time given out
+	leaving nameSet // what is being handed over, and has not been put since
 
 	// Lock order: syncing, appending, then the locks inside index and segments.
 	syncing sync.Mutex

@@ -35,6 +35,7 @@ func (s *Store) Put(records []Record) error {
 	if err := s.pardon(list); err != nil {
 		return err
 	}
+	s.leaving.remove(Content, list)
 	return s.write(Content, records, true, s.combine)
 }
 
@@ -47,6 +48,9 @@ func (s *Store) HasRoom(bytes int) bool {
 // PutSigned stores a signed block in place of any under key. It may exceed the
 // capacity: a root is small, and a node that kept an old one would mislead.
 func (s *Store) PutSigned(key keys.Hash, version uint64, block []byte) error {
+	s.judging.RLock()
+	defer s.judging.RUnlock()
+	s.leaving.remove(Signed, []keys.Hash{key})
 	return s.write(Signed, []Record{{key, Info{len(block), version}, block}}, false, nil)
 }
 
