@@ -85,14 +85,14 @@ func (m *Member) learn(z Zone, source *peer) {
 
 func (m *Member) install(z Zone, source *peer) bool {
 	z.serial, z.source = m.serial+1, source
+	if z.Lent() && z.OwnedBy(m.id) {
+		z.borrowed = time.Now()
+	}
 	if z.Depth > MaxDepth || !m.chart.paint(z) {
 		return false
 	}
 	m.serial++
 	m.changed, m.deepest = true, max(m.deepest, z.Depth)
-	if z.Lent() && z.OwnedBy(m.id) {
-		m.lastLoan = time.Now()
-	}
 	return true
 }
 

@@ -64,6 +64,9 @@ const (
 
 	// loanGrace is how long lent zones are left as they are, for their owners to reboot.
 	loanGrace = 2 * time.Minute
+	// loanTerm is when a loan ends. It is repair's default delay, after which the
+	// owner's data has been replaced and its place is worth nothing to it.
+	loanTerm = 10 * time.Minute
 	// missedFor is how long a lost node counts against the quorum.
 	missedFor = time.Hour
 

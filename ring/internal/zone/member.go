@@ -71,10 +71,9 @@ type Member struct {
 	hushed   time.Time                    // until when
 	told     int64                        // the bytes used when all contacts were last told
 
-	gaps     map[Prefix]*gap
-	chores   map[chore]bool // under way
-	outbid   map[Prefix]time.Time
-	lastLoan time.Time
+	gaps   map[Prefix]*gap
+	chores map[chore]bool // under way
+	outbid map[Prefix]time.Time
 }
 
 // A peer is what a member knows of another.

@@ -41,7 +41,20 @@ func (m *Member) tend() {
 
 // settled reports whether the member may treat the zones lent to it as its own.
 func (m *Member) settled(own Chart) bool {
-	return !slices.ContainsFunc(own, Zone.Lent) || time.Since(m.lastLoan) > loanGrace && m.quorate()
+	recent := func(z Zone) bool { return z.Lent() && time.Since(z.borrowed) <= loanGrace }
+	return !slices.ContainsFunc(own, Zone.Lent) || !slices.ContainsFunc(own, recent) && m.quorate()
+}
+
+// endLoans makes the zones whose owners have stayed away the member's own. It would
+// otherwise forget them when it stops, unless the geometry happened to move them.
+func (m *Member) endLoans() {
+	m.publish()
+	for _, z := range m.table.Load().own {
+		if z.Lent() && time.Since(z.borrowed) > loanTerm && m.quorate() {
+			m.write(z)
+		}
+	}
+	m.publish()
 }
 
 // consider makes p's move, if that rests on no old news and the geometry consents.

@@ -26,6 +26,7 @@ func (m *Member) upkeep() {
 			m.seekZones()
 			m.fillGaps()
 			m.bidForZones()
+			m.endLoans()
 			m.tend()
 		})
 	}

@@ -11,6 +11,7 @@ package zone
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -21,9 +22,10 @@ type Zone struct {
 	// Owners is one node, or a group of peers in order of seniority. It is shared.
 	Owners []keys.Hash
 
-	version version
-	serial  uint64 // when this member learned of it
-	source  *peer  // from whom, if anyone
+	version  version
+	serial   uint64    // when this member learned of it
+	source   *peer     // from whom, if anyone
+	borrowed time.Time // when, if it is lent to this member
 }
 
 // A version orders the statements about a key.
