@@ -38,7 +38,8 @@ func Branches(ctx context.Context, overlay ring.Overlay, client *holder.Client, 
 	})
 	start := time.Now()
 	newest, err := get(ctx, overlay, ask, key)
-	defer time.AfterFunc(max(time.Since(start), minorityWait), cancel).Stop()
+	limit := time.AfterFunc(max(time.Since(start), minorityWait), cancel)
+	defer limit.Stop()
 	wait()
 	if err != nil {
 		return nil, err
