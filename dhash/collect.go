@@ -50,10 +50,8 @@ func (n *Node) Collect(ctx context.Context, opts CollectOptions, reach func(ctx 
 	if opts.Grace < 0 {
 		return Collection{}, fmt.Errorf("the grace period %v is negative", opts.Grace)
 	}
-	for _, id := range opts.Gone {
-		if len(id) < collect.IDDigits {
-			return Collection{}, fmt.Errorf("node %q: want at least %d digits of its ID", id, collect.IDDigits)
-		}
+	if err := checkIDs(opts.Gone); err != nil {
+		return Collection{}, err
 	}
 	report, err := collect.Run(ctx, n.parts.Overlay, &n.parts.Client, collect.Options{
 		Grace: opts.Grace, DryRun: opts.DryRun, Gone: opts.Gone, Removals: n.parts.Removals,

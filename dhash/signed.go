@@ -44,7 +44,8 @@ func ParseSigned(data []byte) (Signed, error) {
 }
 
 // PutSigned signs value and stores it under key's public half, the thesis's
-// put_s. It returns once a majority of the holders have it on disk.
+// put_s. It returns once a majority of the holders have it on disk. The majority is
+// of the members that they remember: with too many missing it fails with [ErrUnavailable].
 //
 // It fails with [ErrConflict] if the ring has a different value with this
 // sequence number or a higher one. Putting the same value again is harmless.

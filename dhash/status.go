@@ -31,6 +31,9 @@ type Status struct {
 	Tolerates int `json:"tolerates"`
 
 	Nodes []NodeStatus `json:"nodes"`
+	// Missing are the members that the ring remembers and counts for writes, but
+	// that are not among Nodes. Each has only its ID and, if known, its last address.
+	Missing []NodeStatus `json:"missing,omitempty"`
 }
 
 // NodeStatus describes a member of a ring.
@@ -95,6 +98,10 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		takers atomic.Int64
 	)
 	calls.SetLimit(64)
+	calls.Go(func() error {
+		status.Missing = n.missing(ctx, members)
+		return ctx.Err()
+	})
 	for i, member := range members {
 		calls.Go(func() error {
 			status.Nodes[i] = NodeStatus{ID: member.ID, Address: addressOf(member)}

@@ -41,7 +41,8 @@ func healths(list []node.Health, err error) ([]Health, error) {
 }
 
 // Drain hands over all that the ring would miss of a member's data. Once it has
-// succeeded the node accepts no more, and should be closed. Its store is left as it is.
+// succeeded the node accepts no more, no longer counts as a member, and should be
+// closed. Its store is left as it is. Drains on one ring take turns.
 func (n *Node) Drain(ctx context.Context) error {
 	if n.parts.Keeper == nil {
 		return errors.New("only a running member of a ring can be drained")

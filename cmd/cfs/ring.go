@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -37,6 +38,12 @@ func ringCommand() *cli.Command {
 			Usage:  "show the ring's nodes",
 			Flags:  command.Flags(jsonFlag()),
 			Action: runRingStatus,
+		}, {
+			Name:      "forget",
+			Usage:     "go on without nodes that will never return",
+			ArgsUsage: "ID...",
+			Flags:     command.Flags(),
+			Action:    runRingForget,
 		}, grantCommand(), treesCommand(), removeCommand()},
 	}
 }
@@ -90,4 +97,29 @@ func runRingStatus(c *cli.Context) error {
 		return err
 	}
 	return show(c, display.Ring, status)
+}
+
+func runRingForget(c *cli.Context) error {
+	args, err := command.Args(c, 1, math.MaxInt)
+	if err != nil {
+		return err
+	}
+	settings, err := command.Settings(c)
+	if err != nil {
+		return err
+	}
+	if err := command.NeedRingKey(settings, "forgetting a node"); err != nil {
+		return err
+	}
+	node, err := client.Connect(c.Context, settings, command.Warnings(os.Stderr))
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	forgotten, err := node.ForgetNodes(c.Context, strings.Split(strings.Join(args, ","), ","))
+	if err != nil {
+		return err
+	}
+	fmt.Fprintf(os.Stderr, "The ring no longer waits for %s.\n", display.Escape(client.NodeNames(forgotten)))
+	return nil
 }

@@ -93,6 +93,16 @@ func (s *Share) MergeSigned(ctx context.Context, signed dhash.Signed) error {
 	})
 }
 
+// CheckWritable implements [relay.Service].
+func (s *Share) CheckWritable(ctx context.Context, key keys.Public) error {
+	return s.do(ctx, func(owner relay.Service) error { return owner.CheckWritable(ctx, key) })
+}
+
+// ForgetNodes implements [relay.Service].
+func (s *Share) ForgetNodes(ctx context.Context, ids []string) ([]dhash.NodeStatus, error) {
+	return ask(ctx, s, func(owner relay.Service) ([]dhash.NodeStatus, error) { return owner.ForgetNodes(ctx, ids) })
+}
+
 // Status implements [relay.Service].
 func (s *Share) Status(ctx context.Context) (dhash.Status, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Status, error) { return owner.Status(ctx) })

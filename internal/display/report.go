@@ -56,6 +56,9 @@ func Ring(w io.Writer, status dhash.Status) error {
 		}
 		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
 	}
+	for _, n := range status.Missing {
+		fmt.Fprintf(table, "%.12s\t%s\tmissing\t-\t-\t-\n", n.ID.String(), Escape(cmp.Or(n.Address, "-")))
+	}
 	overlay := Escape(status.Overlay) + " overlay"
 	if status.Dimensions > 0 {
 		overlay += fmt.Sprintf(" (dimensions %d, realities %d, max-peers %d)", status.Dimensions, status.Realities, status.MaxPeers)
@@ -65,6 +68,9 @@ func Ring(w io.Writer, status dhash.Status) error {
 		nodes += fmt.Sprintf(" (%d unreachable)", silent)
 	}
 	fmt.Fprintf(table, "\n%s, %s, %s placement. %s\n", nodes, overlay, Escape(status.Placement), outlook(status))
+	if len(status.Missing) > 0 {
+		fmt.Fprintf(table, "Missing: %s. Publishing needs a majority of all members; cfs ring forget ID drops one that is gone for good.\n", units.Count(len(status.Missing), "node"))
+	}
 	if slices.ContainsFunc(status.Nodes, func(n dhash.NodeStatus) bool { return n.Tended > 0 }) {
 		fmt.Fprintf(table, "At the last count: %s.\n", safety(status.Nodes...))
 	}

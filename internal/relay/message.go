@@ -45,11 +45,13 @@ const (
 	codeGetBranches // public key -> each signed value
 	codeMergeSigned // the signed value
 
-	codeCheckSigned  // the signed value -> its copies in JSON
-	codeRepairSigned // the same
-	codeListSigned   // -> the signed values in JSON
-	codeRemoveSigned // public key, keys
-	codeStoredBytes  // keys -> their size in JSON
+	codeCheckSigned   // the signed value -> its copies in JSON
+	codeRepairSigned  // the same
+	codeListSigned    // -> the signed values in JSON
+	codeRemoveSigned  // public key, keys
+	codeStoredBytes   // keys -> their size in JSON
+	codeCheckWritable // public key
+	codeForgetNodes   // IDs in JSON -> the nodes in JSON
 )
 
 type greeting struct {
@@ -160,7 +162,7 @@ func unpackSigned(fields [][]byte) (dhash.Signed, error) {
 // inJSON are the types that are sent as JSON.
 type inJSON interface {
 	greeting | dhash.Receipt | dhash.Status | []dhash.Health | uint64 | dhash.CollectOptions | gc.Outcome |
-		dhash.Stats | dhash.Inspection | dhash.Copies | [][]byte | int64
+		dhash.Stats | dhash.Inspection | []string | []dhash.NodeStatus | dhash.Copies | [][]byte | int64
 }
 
 func unpackJSON[T inJSON](fields [][]byte) (value T, err error) {

@@ -33,6 +33,8 @@ type Service interface {
 	ListSigned(ctx context.Context) ([]dhash.Signed, error)
 	RemoveSigned(ctx context.Context, key keys.Public, earlier []keys.Hash) error
 	StoredBytes(ctx context.Context, hashes []keys.Hash) (int64, error)
+	CheckWritable(ctx context.Context, key keys.Public) error
+	ForgetNodes(ctx context.Context, ids []string) ([]dhash.NodeStatus, error)
 	Status(ctx context.Context) (dhash.Status, error)
 	// Stats are those of the process that has the node.
 	Stats(ctx context.Context) (dhash.Stats, error)

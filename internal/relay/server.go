@@ -200,6 +200,10 @@ func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) 
 		return nil, s.removeSigned(ctx, request.fields)
 	case codeStoredBytes:
 		return s.storedBytes(ctx, request.fields)
+	case codeCheckWritable:
+		return nil, s.checkWritable(ctx, request.fields)
+	case codeForgetNodes:
+		return s.forgetNodes(ctx, request.fields)
 	case codeStatus:
 		return packJSON(s.service.Status(ctx))
 	case codeStats:

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -18,12 +17,8 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-const (
-	// maxCalls bounds the members that are called at once.
-	maxCalls = 16
-	// IDDigits is how much of an ID names a node in [Options.Gone].
-	IDDigits = 8
-)
+// maxCalls bounds the members that are called at once.
+const maxCalls = 16
 
 type roll map[keys.Hash]holder.Attendance
 
@@ -42,9 +37,9 @@ func (c *collection) each(ctx context.Context, do func(context.Context, ring.Nod
 		calls.Go(func() error {
 			switch err := do(ctx, node); {
 			case errors.Is(err, net.ErrUnreachable):
-				return fmt.Errorf("node %.*s is %w (%w), and may hold a root; bring it back and try again", IDDigits, node.ID, fault.ErrUnavailable, err)
+				return fmt.Errorf("node %.*s is %w (%w), and may hold a root; bring it back and try again", holder.IDDigits, node.ID, fault.ErrUnavailable, err)
 			case err != nil:
-				return fmt.Errorf("node %.*s: %w", IDDigits, node.ID, err)
+				return fmt.Errorf("node %.*s: %w", holder.IDDigits, node.ID, err)
 			}
 			return nil
 		})
@@ -96,25 +91,32 @@ func (c *collection) callRoll(ctx context.Context) (roll, error) {
 	if err != nil {
 		return nil, err
 	}
-	missing := map[string]bool{}
-	var gone []keys.Hash
+	remembered := c.client.AskMembers(ctx, members).Merged()
+	former := map[keys.Hash]bool{}
 	for _, a := range r {
 		for _, id := range a.Met {
-			if _, present := r[id]; present || slices.Contains(gone, id) {
-				continue
-			}
-			if slices.ContainsFunc(c.Gone, func(start string) bool { return strings.HasPrefix(id.String(), start) }) {
-				gone = append(gone, id)
-			} else {
-				missing[id.String()[:IDDigits]] = true
+			if _, present := r[id]; !present {
+				former[id] = true
 			}
 		}
 	}
-	switch names := strings.Join(slices.Sorted(maps.Keys(missing)), ","); {
+	var (
+		missing []ring.Node
+		gone    []keys.Hash
+	)
+	for id := range former {
+		// A member that was down during a drain still misses the node that left.
+		if remembered[id].Standing == store.Gone || slices.ContainsFunc(c.Gone, func(start string) bool { return strings.HasPrefix(id.String(), start) }) {
+			gone = append(gone, id)
+		} else {
+			missing = append(missing, ring.Node{ID: id, Addr: remembered[id].Addr})
+		}
+	}
+	switch names, ids := holder.Names(missing); {
 	case names != "" && c.client.Endpoint == nil:
-		return nil, fmt.Errorf("this store has belonged to a ring, whose other nodes are %w and may hold roots that need its blocks; start its node and collect there, or if they are gone for good, give --gone %s", fault.ErrUnavailable, names)
+		return nil, fmt.Errorf("nodes are missing (%s): this store has belonged to a ring, whose other nodes are %w and may hold roots that need its blocks; start its node and collect there, or if they are gone for good, give --gone %s", names, fault.ErrUnavailable, strings.Join(ids, ","))
 	case names != "":
-		return nil, fmt.Errorf("former nodes of the ring are %w and may hold roots; bring them back, or if they are drained or gone for good, give --gone %s", fault.ErrUnavailable, names)
+		return nil, fmt.Errorf("nodes are missing (%s): they are %w and may hold roots; bring them back, or if they are gone for good, give --gone %s", names, fault.ErrUnavailable, strings.Join(ids, ","))
 	case c.DryRun:
 		return r, nil
 	}

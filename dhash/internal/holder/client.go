@@ -58,8 +58,9 @@ func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byt
 		return c.Local.serve(req.Op, req.Body, req.Room)
 	}
 	req.To, req.Access = to.Addr, operations[req.Op].access
-	if req.Op == opStat {
-		// A publisher whose blocks are all present must learn of a bad key too.
+	if req.Op == opStat || req.Op == opMembers {
+		// A publisher whose blocks are all present must learn of a bad key too,
+		// and a member must not believe a stranger that another has left.
 		req.Access = c.Endpoint.Access()
 	}
 	return c.Endpoint.Call(ctx, req)

@@ -38,6 +38,8 @@ type Server struct {
 	readAt   atomic.Int64 // when a reader last asked for fragments, in Unix nanoseconds
 	draining atomic.Bool
 
+	drainState atomic.Uint32 // a DrainState
+
 	// For the status. Both are nil until the node has them.
 	endpoint *net.Endpoint
 	overlay  atomic.Pointer[ring.Overlay]
@@ -62,6 +64,7 @@ var operations = map[net.Op]operation{
 	opGetSigned: {net.Anyone, (*Server).getSigned},
 	opStatus:    {net.Anyone, (*Server).status},
 	opInspect:   {net.Anyone, (*Server).inspect},
+	opMembers:   {net.Anyone, (*Server).members},
 
 	opGetBranches: {net.Anyone, (*Server).getBranches},
 	opMerge:       {net.Writers, (*Server).merge},

@@ -32,18 +32,18 @@ func copyOf(client *holder.Client, key keys.Public) asker {
 
 // shared returns ask such that a node on several routes is called once. The calls
 // last until parent ends, whoever gives up on them.
-func shared(parent context.Context, ask asker) (_ asker, wait func()) {
+func shared[T any](parent context.Context, ask func(context.Context, ring.Node) (T, error)) (_ func(context.Context, ring.Node) (T, error), wait func()) {
 	type call struct {
-		done chan struct{}
-		raw  []byte
-		err  error
+		done  chan struct{}
+		reply T
+		err   error
 	}
 	var (
 		mu      sync.Mutex
 		calls   = map[ring.Node]*call{}
 		running sync.WaitGroup
 	)
-	return func(ctx context.Context, node ring.Node) ([]byte, error) {
+	return func(ctx context.Context, node ring.Node) (none T, _ error) {
 		mu.Lock()
 		c := calls[node]
 		if c == nil {
@@ -51,15 +51,15 @@ func shared(parent context.Context, ask asker) (_ asker, wait func()) {
 			calls[node] = c
 			running.Go(func() {
 				defer close(c.done)
-				c.raw, c.err = ask(parent, node)
+				c.reply, c.err = ask(parent, node)
 			})
 		}
 		mu.Unlock()
 		select {
 		case <-c.done:
-			return c.raw, c.err
+			return c.reply, c.err
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return none, ctx.Err()
 		}
 	}, running.Wait
 }
@@ -114,8 +114,9 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 	ctx, cancel := context.WithCancel(ctx)
 	ask, waitAsked := shared(ctx, copyOf(client, block.Key))
 	store, waitStored := shared(ctx, storing(client, block))
-	defer func() { cancel(); waitAsked(); waitStored() }()
-	routes, errs := make([]ring.Route, len(locations)), make([]error, len(locations))
+	members, waitMembers := shared(ctx, client.Members)
+	defer func() { cancel(); waitAsked(); waitStored(); waitMembers() }()
+	voters, errs := make([]*electorate, len(locations)), make([]error, len(locations))
 	eachOpen := func(do func(i int) error) (succeeded int) {
 		var running sync.WaitGroup
 		for i := range locations {
@@ -127,7 +128,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 		return len(slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err != nil }))
 	}
 	open := eachOpen(func(i int) (err error) {
-		routes[i], err = prepare(ctx, locations[i], ask, block)
+		voters[i], err = prepare(ctx, locations[i], ask, members, block)
 		return err
 	})
 	// Such a conflict rests on a signature, so one location is enough for it.
@@ -138,11 +139,11 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 	}
 
 	// One holder decides between racing writers.
-	for i, route := range routes {
+	for i, e := range voters {
 		if errs[i] != nil {
 			continue
 		}
-		_, err := store(ctx, route.Nodes[0])
+		_, err := e.only(store)(ctx, e.route.Nodes[0])
 		if err == nil || errors.Is(err, net.ErrClosed) {
 			break
 		}
@@ -150,7 +151,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 			return err
 		}
 	}
-	if eachOpen(func(i int) error { return write(ctx, store, routes[i], false) }) < holder.Most(len(locations)) {
+	if eachOpen(func(i int) error { return write(ctx, store, voters[i], false) }) < holder.Most(len(locations)) {
 		return cmp.Or(errs...)
 	}
 	return nil

@@ -10,11 +10,13 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// Put stores block on its holders, and succeeds if a majority take it.
+// Put stores block on its holders, and succeeds if a majority take it: of those
+// that are up, and of the members that each of them remembers.
 func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block signed.Block) error {
 	if err := block.Check(); err != nil {
 		return err
@@ -27,14 +29,14 @@ func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block
 	if locations := overlay.Locations(); len(locations) > 1 {
 		return putAll(ctx, locations, client, block)
 	}
-	route, err := prepare(ctx, overlay, copyOf(client, block.Key), block)
+	voters, err := prepare(ctx, overlay, copyOf(client, block.Key), client.Members, block)
 	if err != nil {
 		return err
 	}
 	if locations := overlay.Locations(); len(locations) > 1 {
 		return putAll(ctx, locations, client, block) // the lookup has shown that the ring has grown
 	}
-	return write(ctx, storing(client, block), route, true)
+	return write(ctx, storing(client, block), voters, true)
 }
 
 // storing believes in a conflict only if the holder can show
@@ -54,33 +56,41 @@ func storing(client *holder.Client, block signed.Block) asker {
 	}
 }
 
-// prepare returns the route of one location, if block may be written there.
-func prepare(ctx context.Context, overlay ring.Overlay, ask asker, block signed.Block) (ring.Route, error) {
+// prepare returns the holders of one location, if block may be written there.
+func prepare(ctx context.Context, overlay ring.Overlay, ask asker, members memberAsker, block signed.Block) (*electorate, error) {
 	// Nobody keeps a root's route warm, and a stale one would be a poor place
 	// for the only pointer to a tree.
 	route, err := holder.Lookup(ctx, overlay, block.Key.Hash())
 	if err != nil {
-		return route, err
+		return nil, err
 	}
 	// Holders that have joined since the last write would take anything, so the
 	// ring as a whole is asked first. That also finds who is up before a single
 	// copy is written.
-	var before tally
-	before.poll(ctx, ask, block.Key, route.Nodes, majority(route))
-	if err := before.permits(block, route); err != nil {
-		return route, cmp.Or(ctx.Err(), err)
+	var (
+		before  tally
+		polling sync.WaitGroup
+	)
+	// All are heard: the one node that has the last write may be the slowest.
+	polling.Go(func() { before.poll(ctx, ask, block.Key, route.Nodes, len(route.Nodes)) })
+	voters := convene(ctx, members, route)
+	polling.Wait()
+	if err := cmp.Or(voters.refusal(), before.permits(block, route)); err != nil {
+		return nil, cmp.Or(ctx.Err(), err)
 	}
-	return route, nil
+	return voters, nil
 }
 
 // write stores the copies of one location. Racing says that no holder has yet
 // decided between this writer and others.
-func write(ctx context.Context, store asker, route ring.Route, racing bool) error {
-	var w writes
-	for rest := route.Nodes; len(rest) > 0 && w.stored < copies(route); {
+func write(ctx context.Context, store asker, voters *electorate, racing bool) error {
+	route, store := voters.route, voters.only(store)
+	w := writes{took: map[keys.Hash]bool{}}
+	elected := func() bool { return len(voters.lacks(func(id keys.Hash) bool { return w.took[id] })) == 0 }
+	for rest := route.Nodes; len(rest) > 0 && (w.stored < copies(route) || !elected()); {
 		// The first holder to answer decides between racing writers, so that
 		// the loser stops before it has left a copy anywhere.
-		count := min(len(rest), copies(route)-w.stored)
+		count := min(len(rest), max(copies(route)-w.stored, 1))
 		if racing && w.stored == 0 {
 			count = 1
 		}
@@ -91,7 +101,7 @@ func write(ctx context.Context, store asker, route ring.Route, racing bool) erro
 		}
 	}
 	switch {
-	case w.stored >= majority(route):
+	case w.stored >= majority(route) && elected():
 		return nil
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -128,7 +138,8 @@ func (t *tally) beats(block signed.Block) bool {
 // writes counts the outcomes of a Put.
 type writes struct {
 	stored, denied int
-	cause          error // a conflict if there was one, else the last failure
+	took           map[keys.Hash]bool // the nodes that have stored it
+	cause          error              // a conflict if there was one, else the last failure
 }
 
 func (w *writes) send(ctx context.Context, store asker, nodes []ring.Node) {
@@ -138,8 +149,9 @@ func (w *writes) send(ctx context.Context, store asker, nodes []ring.Node) {
 		calls.Go(func() { _, errs[i] = store(ctx, node) })
 	}
 	calls.Wait()
-	for _, err := range errs {
+	for i, err := range errs {
 		if err == nil {
+			w.took[nodes[i].ID] = true
 			w.stored++
 		} else if !errors.Is(w.cause, fault.ErrConflict) {
 			w.cause = err

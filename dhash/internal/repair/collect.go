@@ -12,40 +12,6 @@ import (
 
 // This file is what maintenance does for garbage collection.
 
-// meet records the node's fellow holders, without whom nothing may be collected.
-func (k *Keeper) meet(fellows []keys.Hash) {
-	if err := k.Store.Meet(fellows); err != nil {
-		k.Logger.Warn("cannot record the ring's nodes", "error", err)
-	}
-}
-
-// fellows returns the others on the routes of the node's ranges. A node that is
-// nowhere the first holder goes by the routes of what it holds.
-func (k *Keeper) fellows() (ids []keys.Hash) {
-	var samples []keys.Hash
-	for _, r := range k.Overlay.Ranges() {
-		samples = append(samples, r.Last)
-	}
-	if samples == nil {
-		samples = append(samples, k.Client.Self)
-		for _, kind := range store.Kinds {
-			items, _ := k.Store.List(nil, kind, store.Everything, 1) // the round reports a store that fails
-			for _, item := range items {
-				samples = append(samples, item.Key)
-			}
-		}
-	}
-	for _, key := range samples {
-		route, _ := k.Overlay.Cached(key)
-		for _, node := range route.Nodes {
-			if !k.Client.IsLocal(node) && !slices.Contains(ids, node.ID) {
-				ids = append(ids, node.ID)
-			}
-		}
-	}
-	return ids
-}
-
 // spared leaves out the blocks that all their holders have condemned. Mending
 // would pardon them, and undo a purge that is under way.
 func (s *survey) spared(ctx context.Context, wanting []holding) (spared []holding) {

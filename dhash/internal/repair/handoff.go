@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
-	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
@@ -172,33 +171,4 @@ func (k *Keeper) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.
 		}
 	}
 	return safe, refused, ctx.Err()
-}
-
-// Drain gives the rest of the ring all that it would miss of this node's data,
-// which stays on its disk. If it succeeds, the node takes no more fragments.
-func (k *Keeper) Drain(ctx context.Context) (err error) {
-	k.Client.Local.SetDraining(true)
-	defer func() { k.Client.Local.SetDraining(err == nil) }()
-	refused := 0
-	for _, kind := range store.Kinds {
-		err := k.eachStretch(ctx, kind, false, func(s stretch) error {
-			for i, nodes := range s.routes {
-				if s.routes[i] = slices.DeleteFunc(slices.Clone(nodes), k.Client.IsLocal); len(s.routes[i]) == 0 {
-					return errors.New("this is the ring's only node; start another first")
-				}
-			}
-			return k.eachBatch(kind, s.span, func(list []keys.Hash) error {
-				_, count, err := k.passAll(ctx, kind, list, s.routes)
-				refused += count
-				return err
-			})
-		})
-		if err != nil {
-			return err
-		}
-	}
-	if refused > 0 {
-		return fmt.Errorf("the ring is %w for %d blocks: other nodes are full or do not answer; add or free some, and try again", fault.ErrUnavailable, refused)
-	}
-	return nil
 }

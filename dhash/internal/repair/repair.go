@@ -15,6 +15,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -26,7 +27,6 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
-	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
@@ -60,6 +60,10 @@ type Keeper struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
+	draining chan struct{} // is held during a drain
+	// repairedAt is when the last round began that left no repair to do, in Unix nanoseconds.
+	repairedAt atomic.Int64
+
 	// The rest belongs to the goroutine that makes the rounds.
 	roster     *roster
 	arcs       map[post]*arc
@@ -81,16 +85,18 @@ func Start(parts Parts, s Settings) *Keeper {
 	k := &Keeper{
 		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
 		limiter:    rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
+		draining:   make(chan struct{}, 1),
 		roster:     loadRoster(parts.Disk, time.Now()),
 		firstFresh: rand.Uint64(), scrubbedTo: loadScrubbed(parts.Disk, s.ScrubEvery),
 	}
 	// Repair must not push what readers use out of the node's cache.
 	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
 	k.spreader = spread.New(k.Overlay, &k.Client)
-	k.meet(k.fellows())
+	k.meet(k.Client.Local.Fellows())
 	var ctx context.Context
 	ctx, k.cancel = context.WithCancel(context.Background())
 	k.running.Go(func() { k.run(ctx) })
+	k.running.Go(func() { k.watchMembers(ctx) })
 	return k
 }
 
@@ -98,7 +104,7 @@ func Start(parts Parts, s Settings) *Keeper {
 func (k *Keeper) Close() error {
 	k.cancel()
 	k.running.Wait()
-	k.meet(k.fellows())
+	k.meet(k.Client.Local.Fellows())
 	return k.fetcher.Close()
 }
 
@@ -107,7 +113,6 @@ func (k *Keeper) Close() error {
 func (k *Keeper) run(ctx context.Context) {
 	var (
 		seen, served []duty
-		met          []keys.Hash
 		due          time.Time
 		unfinished   bool
 	)
@@ -118,10 +123,6 @@ func (k *Keeper) run(ctx context.Context) {
 			return
 		}
 		routes := k.duties(ctx)
-		if fellows := k.fellows(); !slices.Equal(fellows, met) || !time.Now().Before(due) {
-			k.meet(fellows)
-			met = fellows
-		}
 		changed, steady := !sameDuties(routes, served), sameDuties(routes, seen)
 		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {
 			unfinished = k.round(ctx, routes, changed || unfinished)
@@ -138,12 +139,17 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 			k.Logger.Warn("cannot "+what+" for now", "error", err)
 		}
 	}
+	began, repaired := time.Now(), true
 	arcs := k.takeRoll(ctx, routes)
 	defer k.reportCensus()
 	for _, a := range arcs {
 		left, err := k.tend(ctx, a, pressing)
 		unfinished = unfinished || left
+		repaired = repaired && err == nil && a.deferrals == 0 && a.shortSince.IsZero()
 		report("repair", err)
+	}
+	if repaired {
+		k.repairedAt.Store(began.UnixNano())
 	}
 	for _, a := range arcs {
 		for _, kind := range a.kinds {

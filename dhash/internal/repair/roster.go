@@ -6,15 +6,13 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// rosterName is a file of the holders' IDs, end to end. Without it the first nodes
-// to come up after a power cut would take themselves for the whole ring.
-const rosterName = "holders"
-
-// A roster follows who has lately held this node's keys.
+// A roster follows who has lately held this node's keys. It is saved, or the first
+// nodes to come up after a power cut would set about repairing for the rest.
 type roster struct {
 	present   map[keys.Hash]ring.Node
 	absent    map[keys.Hash]time.Time // since when
@@ -28,7 +26,7 @@ type roster struct {
 
 func loadRoster(d disk.Disk, now time.Time) *roster {
 	r := &roster{absent: map[keys.Hash]time.Time{}, bootedAt: now}
-	r.saved, _ = disk.ReadFile(d, rosterName) // a hint, like all in it
+	r.saved, _ = disk.ReadFile(d, store.HoldersName) // a hint, like all in it
 	for id := range slices.Chunk(r.saved, len(keys.Hash{})) {
 		if len(id) == len(keys.Hash{}) {
 			r.absent[keys.Hash(id)] = now
@@ -82,5 +80,5 @@ func (r *roster) save(d disk.Disk) error {
 		return nil
 	}
 	r.saved = file
-	return disk.WriteFile(d, rosterName, file)
+	return disk.WriteFile(d, store.HoldersName, file)
 }

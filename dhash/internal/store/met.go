@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/keys"
@@ -21,8 +22,34 @@ const (
 // Met returns the nodes that the store has shared keys with.
 func (s *Store) Met() ([]keys.Hash, error) { return s.editMet(slices.Clone) }
 
-// Meet adds to [Store.Met].
+// Meet adds to [Store.Met] those nodes that are not [Gone].
 func (s *Store) Meet(ids []keys.Hash) error {
+	s.remembering.Lock()
+	defer s.remembering.Unlock()
+	if err := s.loadMembers(); err != nil {
+		return err
+	}
+	return s.addMet(slices.DeleteFunc(slices.Clone(ids), func(id keys.Hash) bool {
+		return slices.ContainsFunc(s.members, func(m Member) bool { return m.ID == id && m.Standing == Gone })
+	}))
+}
+
+// Part records that nodes are [Gone], which also removes them from [Store.Met].
+func (s *Store) Part(ids []keys.Hash) error {
+	err := s.EditMembers(func(members map[keys.Hash]Member) {
+		for _, id := range ids {
+			m := members[id]
+			m.ID, m.Standing, m.Since = id, Gone, time.Now().UnixNano()
+			members[id] = m
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return s.removeMet(ids)
+}
+
+func (s *Store) addMet(ids []keys.Hash) error {
 	_, err := s.editMet(func(met []keys.Hash) []keys.Hash {
 		for _, id := range ids {
 			if len(met) < MaxMet && !slices.Contains(met, id) {
@@ -34,8 +61,7 @@ func (s *Store) Meet(ids []keys.Hash) error {
 	return err
 }
 
-// Part removes from [Store.Met].
-func (s *Store) Part(ids []keys.Hash) error {
+func (s *Store) removeMet(ids []keys.Hash) error {
 	_, err := s.editMet(func(met []keys.Hash) []keys.Hash {
 		return slices.DeleteFunc(met, func(id keys.Hash) bool { return slices.Contains(ids, id) })
 	})

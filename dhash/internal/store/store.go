@@ -40,6 +40,10 @@ type Store struct {
 	compacting sync.Mutex
 	meeting    sync.Mutex
 
+	remembering   sync.Mutex // guards the next two; taken before meeting
+	members       []Member
+	membersLoaded bool
+
 	// judging keeps puts and pardons apart from condemning, purging and handing
 	// over. It is taken after compacting and before the rest.
 	judging sync.RWMutex
