@@ -42,7 +42,7 @@ func main() {
 			&cli.StringSliceFlag{Name: "exclude", KeepSpace: true, Usage: "leave out what matches `PATTERN`, as in .gitignore; repeatable"},
 			&cli.StringSliceFlag{Name: "exclude-from", KeepSpace: true, Usage: "read such patterns from `FILE`, one to a line; repeatable"},
 		),
-		Action: run,
+		Action: command.NamingMissing(run),
 	}))
 }
 

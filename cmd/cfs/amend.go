@@ -21,7 +21,7 @@ func editorFlags(own ...cli.Flag) []cli.Flag {
 
 // withEditor returns an action that changes the tree named by the first of n arguments.
 func withEditor(n int, change func(*cli.Context, publish.Editor) (publish.Outcome, error)) cli.ActionFunc {
-	return func(c *cli.Context) error {
+	return command.NamingMissing(func(c *cli.Context) error {
 		settings, name, err := named(c, n)
 		if err == nil {
 			err = command.NeedRingKey(settings, "changing a tree")
@@ -39,7 +39,7 @@ func withEditor(n int, change func(*cli.Context, publish.Editor) (publish.Outcom
 			fmt.Fprintf(os.Stderr, "The newest version is %d, with %s kept.\n", outcome.Version, units.Count(outcome.Earlier, "earlier one"))
 		}
 		return nil
-	}
+	})
 }
 
 func rollbackCommand() *cli.Command {

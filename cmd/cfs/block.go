@@ -29,14 +29,14 @@ func blockCommand() *cli.Command {
 				&cli.StringFlag{Name: "key", Usage: "replace the signed block of the private key in `FILE`, which is made if it is missing"},
 			),
 			Before: command.DieOnSignal,
-			Action: runBlockPut,
+			Action: command.NamingMissing(runBlockPut),
 		}, {
 			Name:      "get",
 			Usage:     "write a block, or a signed block's newest value, to a new file or standard output",
 			ArgsUsage: "HASH|PUBKEY [FILE]",
 			Flags:     command.Flags(),
 			Before:    command.DieOnSignal,
-			Action:    runBlockGet,
+			Action:    command.NamingMissing(runBlockGet),
 		}},
 	}
 }

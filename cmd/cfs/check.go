@@ -22,7 +22,7 @@ func checkCommand() *cli.Command {
 			&cli.BoolFlag{Name: "repair", Usage: "replace missing and false fragments now; needs the ring key"},
 			jsonFlag(),
 		),
-		Action: runCheck,
+		Action: command.NamingMissing(runCheck),
 	}
 }
 
@@ -53,7 +53,7 @@ func runCheck(c *cli.Context) error {
 	if err := show(c, display.Checked, report); err != nil {
 		return err
 	}
-	return verdict(report, opts.Repair)
+	return client.Absent(verdict(report, opts.Repair))
 }
 
 // verdict says why a check has failed, if it has.

@@ -26,7 +26,7 @@ func gcCommand() *cli.Command {
 			&cli.StringSliceFlag{Name: "gone", Usage: "go on without the node with this `ID`, which will never return; commas separate several"},
 			jsonFlag(),
 		),
-		Action: runGC,
+		Action: command.NamingMissing(runGC),
 	}
 }
 

@@ -21,7 +21,7 @@ func logCommand() *cli.Command {
 		ArgsUsage: "PUBKEY",
 		Flags:     readerFlags(jsonFlag()),
 		Before:    command.DieOnSignal,
-		Action: func(c *cli.Context) error {
+		Action: command.NamingMissing(func(c *cli.Context) error {
 			settings, name, err := named(c, 1)
 			if err != nil {
 				return err
@@ -38,7 +38,7 @@ func logCommand() *cli.Command {
 				return err
 			}
 			return show(c, display.Log, log)
-		},
+		}),
 	}
 }
 
@@ -49,7 +49,7 @@ func diffCommand() *cli.Command {
 		ArgsUsage: "PUBKEY@VERSION [PUBKEY][@VERSION]",
 		Flags:     readerFlags(),
 		Before:    command.DieOnSignal,
-		Action:    runDiff,
+		Action:    command.NamingMissing(runDiff),
 	}
 }
 

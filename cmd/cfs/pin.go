@@ -20,7 +20,7 @@ func pinCommand() *cli.Command {
 		Usage:     "keep a tree or a part of it on this machine, for use offline; alone, list the pins",
 		ArgsUsage: "[PUBKEY[/PATH]]",
 		Flags:     readerFlags(jsonFlag()),
-		Action: func(c *cli.Context) error {
+		Action: command.NamingMissing(func(c *cli.Context) error {
 			if !c.Args().Present() {
 				return listPins(c)
 			}
@@ -38,7 +38,7 @@ func pinCommand() *cli.Command {
 				return err
 			}
 			return show(c, func(w io.Writer, info pin.Info) error { return display.Pins(w, []pin.Info{info}) }, info)
-		},
+		}),
 	}
 }
 

@@ -50,7 +50,7 @@ func firstArgument[T client.Name | client.Location](c *cli.Context, n int, parse
 
 // withTree returns an action that calls read with the tree and path of [locate].
 func withTree(n int, read func(c *cli.Context, tree *client.Tree, path string) error) cli.ActionFunc {
-	return func(c *cli.Context) error {
+	return command.NamingMissing(func(c *cli.Context) error {
 		settings, at, err := locate(c, n)
 		if err != nil {
 			return err
@@ -61,7 +61,7 @@ func withTree(n int, read func(c *cli.Context, tree *client.Tree, path string) e
 		}
 		defer tree.Close()
 		return read(c, tree, at.Path)
-	}
+	})
 }
 
 func lsCommand() *cli.Command {

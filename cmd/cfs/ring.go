@@ -19,7 +19,7 @@ import (
 func ringCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "ring",
-		Usage: "make a ring key or a write grant, show a ring's nodes or trees, or remove a tree",
+		Usage: "make a ring key or a write grant, show a ring's nodes or trees, remove a tree, or forget a node",
 		Flags: command.Flags(),
 		Subcommands: []*cli.Command{{
 			Name:      "init",

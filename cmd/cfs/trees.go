@@ -48,7 +48,7 @@ func removeCommand() *cli.Command {
 		Usage:     "remove a tree with all its versions, without its private key; cfs gc then frees the space",
 		ArgsUsage: "PUBKEY",
 		Flags:     command.Flags(),
-		Action:    runRemove,
+		Action:    command.NamingMissing(runRemove),
 	}
 }
 

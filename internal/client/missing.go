@@ -22,10 +22,24 @@ const (
 // nodesMissing is how package dhash starts the errors that name missing nodes.
 const nodesMissing = "nodes are missing"
 
+type absentError struct{ error }
+
+func (e absentError) Unwrap() error { return e.error }
+
+// Absent marks err, unless it is nil, as a report of data that is out of reach.
+// It is for errors that match none of package dhash.
+func Absent(err error) error {
+	if err == nil {
+		return nil
+	}
+	return absentError{err}
+}
+
 // ExplainMissing puts the nodes that the ring of s is missing before an error that
 // their absence may have caused. Data that seems lost is most often only on them.
 func ExplainMissing(ctx context.Context, s home.Settings, err error) error {
 	caused := errors.Is(err, dhash.ErrUnavailable) || errors.Is(err, dhash.ErrNotFound) || errors.Is(err, dhash.ErrCorrupt)
+	caused = caused || errors.As(err, new(absentError))
 	if !caused || strings.HasPrefix(err.Error(), nodesMissing) {
 		return err
 	}

@@ -142,9 +142,9 @@ func ExplainAbsence(err error, s home.Settings, key keys.Public) error {
 	case !errors.Is(err, dhash.ErrNotFound):
 		return err
 	case len(s.Peers) == 0:
-		return fmt.Errorf("nothing is published under %v in this home; name a node of its ring with --peer HOST:PORT", key)
+		return Absent(fmt.Errorf("nothing is published under %v in this home; name a node of its ring with --peer HOST:PORT", key))
 	}
-	return fmt.Errorf("nothing is published under %v in the ring of %s; check the key and the peer", key, strings.Join(s.Peers, ", "))
+	return Absent(fmt.Errorf("nothing is published under %v in the ring of %s; check the key and the peer", key, strings.Join(s.Peers, ", ")))
 }
 
 // ParseRoot tells a signed block that was never meant as a root from a corrupt one.

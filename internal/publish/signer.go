@@ -117,9 +117,10 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 		reads errgroup.Group
 	)
 	reads.Go(func() (err error) { epoch, err = s.ring.Epoch(ctx); return err })
+	reads.Go(func() error { return s.ring.CheckWritable(ctx, s.id.Name()) }) // before any upload
 	d, err := s.begin(ctx)
-	if failed := reads.Wait(); err == nil {
-		err = failed
+	if failed := reads.Wait(); failed != nil {
+		err = failed // Missing nodes explain any other failure.
 	}
 	if err == nil {
 		_, err = s.id.Next(d.old.signed.Seq) // so that a replaced key is told before any work

@@ -63,8 +63,13 @@ func Merge(ctx context.Context, overlay ring.Overlay, client *holder.Client, blo
 	)
 	for _, location := range locations {
 		route, err := holder.Lookup(ctx, location, block.Key.Hash())
+		var voters *electorate
 		if err == nil {
-			err = write(ctx, give, route, false)
+			voters = convene(ctx, client.Members, route)
+			err = voters.refusal()
+		}
+		if err == nil {
+			err = write(ctx, give, voters, false)
 		}
 		if err == nil {
 			done++
