@@ -34,8 +34,6 @@ func TestPinsOutliveTheirFirstHolder(t *testing.T) {
 		return n
 	}
 	first := open()
-	status, err := first.Status(ctx)
-	check(err)
 	direct, err := first.PutHash(ctx, []byte("direct"))
 	check(err)
 	_, err = first.PutCollectable(ctx, []keys.Block{keys.NewBlock([]byte("loose"))})
@@ -46,8 +44,7 @@ func TestPinsOutliveTheirFirstHolder(t *testing.T) {
 	check(first.Close())
 	var outcome dhash.Collection
 	until(func() (err error) {
-		opts := dhash.CollectOptions{Gone: []string{status.Nodes[0].ID.String()}}
-		outcome, err = second.Collect(ctx, opts, func(context.Context, dhash.Signed, func(keys.Hash)) error { return nil })
+		outcome, err = second.Collect(ctx, dhash.CollectOptions{}, func(context.Context, dhash.Signed, func(keys.Hash)) error { return nil })
 		return err
 	})
 	if outcome.Kept != 1 || outcome.Purged != 1 {

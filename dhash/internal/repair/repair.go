@@ -13,7 +13,6 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,6 +26,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/removal"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
+	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )
 

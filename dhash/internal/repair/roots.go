@@ -20,7 +20,7 @@ import (
 
 // offerRoots makes the offers that are due.
 func (k *Keeper) offerRoots(ctx context.Context) error {
-	if !k.rootsOffered && len(k.fellows()) > 0 {
+	if !k.rootsOffered && len(k.Client.Local.Fellows()) > 0 {
 		err := k.eachBatch(store.Signed, store.Everything, func(list []keys.Hash) error { return k.offerBranches(ctx, list) })
 		if err != nil {
 			return err

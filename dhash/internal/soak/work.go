@@ -146,8 +146,8 @@ func (r *run) putBlocks(n *node.Node, count int) {
 	})
 }
 
-// putRoot counts the copies itself: a side of a partition takes itself for the
-// ring, so that a majority may be a single node.
+// putRoot counts the copies itself: how many a majority is depends on what the
+// holders remember.
 func (r *run) putRoot(n *node.Node, o *root) {
 	seq, value := len(o.values), r.Bytes(40)
 	o.values, o.promises = append(o.values, value), append(o.promises, unpromised)

@@ -107,7 +107,7 @@ func (s *Store) EditMembers(edit func(map[keys.Hash]Member)) error {
 		case Replaced:
 		}
 	}
-	if err := disk.WriteFile(s.opts.Disk, membersName, seal(AppendMembers(nil, members))); err != nil {
+	if err := s.saveMembers(members); err != nil {
 		return err
 	}
 	s.members = members
@@ -130,6 +130,10 @@ func bounded(byID map[keys.Hash]Member) []Member {
 	return members
 }
 
+func (s *Store) saveMembers(members []Member) error {
+	return disk.WriteFile(s.opts.Disk, membersName, seal(AppendMembers(nil, members)))
+}
+
 func (s *Store) loadMembers() error {
 	if s.membersLoaded {
 		return nil
@@ -148,6 +152,10 @@ func (s *Store) loadMembers() error {
 		members, err = s.inferMembers()
 		if err != nil {
 			return err
+		}
+		if len(members) > 0 {
+			// Repair forgets absent holders in time. On a full disk they are inferred again.
+			_ = s.saveMembers(members)
 		}
 	}
 	s.members, s.membersLoaded = members, true
