@@ -144,29 +144,60 @@ func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {
 	}
 }
 
-func TestPublishOutlivesTheHomesNode(t *testing.T) {
-	f := newFixture(t)
-	// Three nodes, so that the home's own store has too few fragments.
+// joinRing makes the home a member of a ring of three, so that its own store has too
+// few fragments. It returns what stops the home's node.
+func (f *fixture) joinRing() (stop func()) {
+	t := f.T
 	opts := dhash.Options{Listen: "127.0.0.1:0", RingKey: keys.RingFromSeed([32]byte{1}, keys.RingSettings{})}
 	member, err := custody.Claim(t.Context(), f.settings.Home, opts)
 	check(t, err)
-	stop := sync.OnceFunc(func() { member.Close() })
-	defer stop()
+	stop = sync.OnceFunc(func() { member.Close() })
+	t.Cleanup(stop)
 	opts.Peers = []string{member.Addr().String()}
 	for range 2 {
 		opts.StoreDir = t.TempDir()
 		node, err := dhash.Open(t.Context(), opts)
 		check(t, err)
-		defer node.Close()
+		t.Cleanup(func() { node.Close() })
 	}
 	for {
 		status, err := member.Status(t.Context())
 		check(t, err)
 		if len(status.Nodes) == 3 {
-			break
+			return stop
 		}
 	}
-	f.publish(Options{Progress: func(merkle.Progress) { stop() }}, 2)
+}
+
+func TestPublishIsRefusedIfTheHomesNodeStopsMeanwhile(t *testing.T) {
+	f := newFixture(t)
+	stop := f.joinRing()
+	_, err := Run(t.Context(), f.settings, Options{Dir: f.dir, Progress: func(merkle.Progress) { stop() }})
+	if !errors.Is(err, dhash.ErrUnavailable) {
+		t.Errorf("got %v", err)
+	}
+	_, err = Run(t.Context(), f.settings, Options{Dir: f.dir, Progress: func(merkle.Progress) { t.Error("read the source before refusing") }})
+	if !errors.Is(err, dhash.ErrUnavailable) {
+		t.Errorf("the next publish: got %v", err)
+	}
+}
+
+func TestPublishOutlivesTheHomesRing(t *testing.T) {
+	f := newFixture(t)
+	stop := f.joinRing()
+	leave := sync.OnceFunc(func() {
+		stop()
+		alone := f.connect()
+		status, err := alone.Status(t.Context())
+		for _, node := range status.Missing {
+			_, failure := alone.ForgetNodes(t.Context(), []string{node.ID.String()})
+			err = errors.Join(err, failure)
+		}
+		if err != nil {
+			t.Error(err)
+		}
+	})
+	f.publish(Options{Progress: func(merkle.Progress) { leave() }}, 2)
 }
 
 func TestHomeAndKeyAreWithheld(t *testing.T) {
