@@ -23,12 +23,23 @@ type Disk interface {
 	Remove(name string) error
 	// List returns the length of every file.
 	List() (map[string]int64, error)
+	// Stamp describes the file that has a name now.
+	Stamp(name string) (Stamp, error)
 
+	// Reserve returns the room that is set aside for when the disk is full.
+	Reserve() Reserve
 	// Space returns the bytes that are free, and those of the whole device.
 	Space() (free, total int64, err error)
 
 	// String names the folder in messages.
 	String() string
+}
+
+// A Stamp differs after a file has been replaced or written to.
+type Stamp struct {
+	ID       uint64 // of the file, whatever its name; never zero
+	Size     int64
+	Modified int64 // in the disk's own unit
 }
 
 // A File is open for reading and writing. Closing it makes other calls fail with
@@ -57,13 +68,18 @@ func ReadFile(d Disk, name string) ([]byte, error) {
 }
 
 // WriteFile replaces a file durably. A crash leaves the old or the new one.
-func WriteFile(d Disk, name string, data []byte) error {
+func WriteFile(d Disk, name string, data []byte) (err error) {
 	temp := name + ".new"
 	f, err := d.Create(temp)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
+	defer func() {
+		f.Close()
+		if err != nil {
+			_ = d.Remove(temp) // If it stays, the next write reuses it.
+		}
+	}()
 	if _, err := f.WriteAt(data, 0); err != nil {
 		return err
 	}

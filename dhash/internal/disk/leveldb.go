@@ -43,6 +43,10 @@ func (l LevelDB) parse(name string) (storage.FileDesc, bool) {
 
 // Wipe removes the database, which must be closed.
 func (l LevelDB) Wipe() error {
+	// Without this file the rest is no database, should the power fail.
+	if err := l.Disk.Remove(l.Prefix + "current"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
 	files, err := l.Disk.List()
 	for name := range files {
 		if strings.HasPrefix(name, l.Prefix) {

@@ -16,11 +16,13 @@ const sector = 512
 
 // Memory is a Disk for simulations.
 type Memory struct {
-	mu     sync.Mutex
-	files  map[string]*contents
-	size   int64
-	locked bool
-	fuse   int // changes left until the power fails; negative for never
+	mu       sync.Mutex
+	files    map[string]*contents
+	size     int64
+	reserved int64  // bytes
+	created  uint64 // files, ever
+	locked   bool
+	fuse     int // changes left until the power fails; negative for never
 }
 
 // The contents of a file are data, of which the first synced bytes are durable.
@@ -28,6 +30,9 @@ type Memory struct {
 type contents struct {
 	data   []byte
 	synced int
+
+	id     uint64
+	writes int64
 }
 
 // NewMemory returns an empty disk of a terabyte.
@@ -54,7 +59,7 @@ func (m *Memory) Reboot(random *rand.Rand) *Memory {
 	defer m.mu.Unlock()
 	m.fuse = 0
 	next := NewMemory()
-	next.size = m.size
+	next.size, next.reserved, next.created = m.size, m.reserved, m.created
 	for _, name := range slices.Sorted(maps.Keys(m.files)) {
 		old := m.files[name]
 		data := bytes.Clone(old.data[:old.synced+random.IntN(len(old.data)-old.synced+1)])
@@ -63,7 +68,7 @@ func (m *Memory) Reboot(random *rand.Rand) *Memory {
 				clear(data[at:min(at+sector, len(data))])
 			}
 		}
-		next.files[name] = &contents{data, len(data)}
+		next.files[name] = &contents{data: data, synced: len(data), id: old.id}
 	}
 	return next
 }
@@ -114,7 +119,12 @@ func (m *Memory) Open(name string) (File, error) {
 // Create implements [Disk].
 func (m *Memory) Create(name string) (File, error) {
 	c := new(contents)
-	if err := m.change(func() error { m.files[name] = c; return nil }); err != nil {
+	err := m.change(func() error {
+		m.created++
+		c.id, m.files[name] = m.created, c
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	return &memoryFile{disk: m, contents: c}, nil
@@ -148,6 +158,24 @@ func (m *Memory) List() (map[string]int64, error) {
 	return sizes, nil
 }
 
+// Stamp implements [Disk].
+func (m *Memory) Stamp(name string) (Stamp, error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	c := m.files[name]
+	if c == nil {
+		return Stamp{}, &fs.PathError{Op: "stat", Path: name, Err: syscall.ENOENT}
+	}
+	return Stamp{c.id, int64(len(c.data)), c.writes}, nil
+}
+
+// Fill takes all the room that is left, as another program might.
+func (m *Memory) Fill() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.size -= m.free()
+}
+
 // Space implements [Disk].
 func (m *Memory) Space() (free, total int64, err error) {
 	m.mu.Lock()
@@ -156,7 +184,7 @@ func (m *Memory) Space() (free, total int64, err error) {
 }
 
 func (m *Memory) free() int64 {
-	free := m.size
+	free := m.size - m.reserved
 	for _, c := range m.files {
 		free -= int64(len(c.data))
 	}
@@ -210,6 +238,7 @@ func (f *memoryFile) change(do func() error) error {
 func (c *contents) resize(size int) {
 	c.data = append(c.data[:min(size, len(c.data))], make([]byte, max(0, size-len(c.data)))...)
 	c.synced = min(c.synced, size)
+	c.writes++
 }
 
 func (f *memoryFile) Size() (int64, error) {

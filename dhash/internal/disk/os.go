@@ -113,6 +113,14 @@ func (d folder) List() (map[string]int64, error) {
 	return sizes, nil
 }
 
+func (d folder) Stamp(name string) (Stamp, error) {
+	var st unix.Stat_t
+	if err := unix.Stat(d.path(name), &st); err != nil {
+		return Stamp{}, &fs.PathError{Op: "stat", Path: d.path(name), Err: err}
+	}
+	return Stamp{max(st.Ino, 1), st.Size, st.Mtim.Nano()}, nil
+}
+
 func (d folder) Space() (free, total int64, err error) {
 	var st unix.Statfs_t
 	if err := unix.Statfs(string(d), &st); err != nil {

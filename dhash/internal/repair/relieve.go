@@ -33,7 +33,13 @@ func (k *Keeper) tidy(ctx context.Context) (unfinished bool, err error) {
 		return false, nil
 	}
 	k.tolerated = share
-	return k.Store.Compact(ctx, share, time.Now().Add(roundTime))
+	return k.compact(ctx, share)
+}
+
+// compact copies no faster than the rate, about a second's worth at a time.
+func (k *Keeper) compact(ctx context.Context, share float64) (unfinished bool, err error) {
+	pace := store.Pace{Step: int(k.settings.Rate), Wait: func(bytes int) error { return k.wait(ctx, bytes, false) }}
+	return k.Store.Compact(ctx, share, time.Now().Add(roundTime), pace)
 }
 
 // relieve brings a nearly full node down to the level of its fellow holders. The
@@ -68,7 +74,7 @@ func (k *Keeper) relieve(ctx context.Context) (unfinished bool, err error) {
 		return false, err
 	}
 	k.Logger.Info("nearly full; moved fragments to other nodes", "bytes", moved)
-	unfinished, compactErr := k.Store.Compact(ctx, scarceGarbageShare, time.Now().Add(roundTime))
+	unfinished, compactErr := k.compact(ctx, scarceGarbageShare)
 	return unfinished, cmp.Or(err, compactErr)
 }
 

@@ -140,6 +140,7 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 		}
 	}
 	began, repaired := time.Now(), true
+	report("check the store's files", k.Store.Watch())
 	arcs := k.takeRoll(ctx, routes)
 	defer k.reportCensus()
 	for _, a := range arcs {
@@ -173,10 +174,15 @@ func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfin
 	return unfinished || left || untidy
 }
 
-// spend waits until so many bytes fit the rate. While the node is serving
-// readers they count several times over, unless they are urgent.
+// spend counts bytes of repair, and waits for them.
 func (k *Keeper) spend(ctx context.Context, bytes int, urgent bool) error {
 	k.Client.Local.RepairBytes.Add(int64(bytes))
+	return k.wait(ctx, bytes, urgent)
+}
+
+// wait returns once so many bytes fit the rate. While the node is serving
+// readers they count several times over, unless they are urgent.
+func (k *Keeper) wait(ctx context.Context, bytes int, urgent bool) error {
 	if !urgent && k.Client.Local.Idle() < yieldFor {
 		bytes *= yieldFactor
 	}

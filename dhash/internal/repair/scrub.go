@@ -29,7 +29,8 @@ func loadScrubbed(d disk.Disk, period time.Duration) time.Time {
 	return now.Add(-min(now.Sub(to), period))
 }
 
-// scrub has the holders read the keys whose turn has come since the last round.
+// scrub reads the node's own records whose turn has come since the last round,
+// whoever looks after them, and has the holders of its ranges compare theirs.
 // A holder drops a record that has rotted, and the next round replaces it.
 func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 	period := k.settings.ScrubEvery
@@ -41,6 +42,11 @@ func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 		_ = disk.WriteFile(k.Disk, scrubName, from.AppendFormat(nil, time.RFC3339)) // a hint
 	}
 	k.scrubbedTo = to
+	for _, span := range turn(store.Everything, from, to, period) {
+		if err := k.Store.Scrub(span); err != nil {
+			return err
+		}
+	}
 	for _, a := range arcs {
 		var spans []store.Span
 		for _, span := range a.spans {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/fault"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -65,6 +66,9 @@ func (s *Store) Pin(list []keys.Hash) error {
 }
 
 // Condemn marks blocks for [Store.Purge]. Those that have a mark keep it.
+//
+// The marks of a large tree outgrow any reserve. Those that would leave less than
+// half of it are kept in memory, which is safe: to lose a mark is to pardon.
 func (s *Store) Condemn(list []keys.Hash) error {
 	s.judging.Lock()
 	defer s.judging.Unlock()
@@ -72,7 +76,24 @@ func (s *Store) Condemn(list []keys.Hash) error {
 	if err != nil {
 		return err
 	}
-	return s.note(Condemned, list, s.tick())
+	if len(list) == 0 {
+		return nil
+	}
+	now := s.tick()
+	if room, full := s.room(); room-int64(len(list)*headerSize) >= full/2 {
+		if err := s.note(Condemned, list, now); !errors.Is(err, fault.ErrFull) {
+			return err
+		}
+	}
+	s.warnOfMarks.Do(func() {
+		s.opts.Logger.Warn("the disk is too full to record all that is condemned; if the store is closed within the grace period, only gc --grace 0 frees the rest")
+	})
+	marks := make([]change, len(list))
+	for i, key := range list {
+		marks[i] = change{Condemned, newEntry(Condemned, key, Info{Mask: now})}
+		marks[i].at = inMemory
+	}
+	return s.index.add(marks)
 }
 
 // Pardon removes the marks of blocks.
@@ -87,7 +108,17 @@ func (s *Store) pardon(list []keys.Hash) error {
 	if err != nil || len(list) == 0 {
 		return err
 	}
-	if err := s.note(Condemned, list, pardoned); err != nil {
+	marks, err := s.index.find(Condemned, list)
+	if err != nil {
+		return err
+	}
+	var stored []keys.Hash
+	for i := range marks {
+		if marks[i].isStored() {
+			stored = append(stored, list[i])
+		}
+	}
+	if err := s.note(Condemned, stored, pardoned); err != nil {
 		return err
 	}
 	return s.Delete(Condemned, list)

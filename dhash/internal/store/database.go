@@ -12,6 +12,7 @@ import (
 	"github.com/syndtr/goleveldb/leveldb/util"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/internal/sys/reserve"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/wire"
 )
@@ -21,8 +22,9 @@ import (
 type database struct {
 	files disk.LevelDB
 
-	mu sync.Mutex // guards the field; only one caller at a time writes or closes
-	db *leveldb.DB
+	mu       sync.Mutex // guards the fields; only one caller at a time writes or closes
+	db       *leveldb.DB
+	readOnly bool // db was opened on a full disk
 }
 
 // A checkpoint is written with each batch of changes, and describes the whole
@@ -53,11 +55,35 @@ var levelOptions = &opt.Options{
 
 func isDamage(err error) bool { return dberrors.IsCorrupted(err) }
 
+// handle opens the database if need be. LevelDB writes as it opens, so on a full
+// disk it can only be read.
 func (d *database) handle() (db *leveldb.DB, err error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if d.db != nil {
+		return d.db, nil
+	}
+	d.db, err = leveldb.Open(d.files, levelOptions)
+	d.readOnly = reserve.IsFull(err)
+	if d.readOnly {
+		options := *levelOptions
+		options.ReadOnly = true
+		d.db, err = leveldb.Open(d.files, &options)
+	}
+	return d.db, err
+}
+
+// writable is handle for a writer.
+func (d *database) writable() (db *leveldb.DB, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.db != nil && d.readOnly {
+		d.db.Close()
+		d.db = nil
+	}
 	if d.db == nil {
 		d.db, err = leveldb.Open(d.files, levelOptions)
+		d.readOnly = false
 	}
 	return d.db, err
 }
@@ -149,7 +175,7 @@ func (d *database) write(changes []change, state *checkpoint, wipe bool) (err er
 			return err
 		}
 	}
-	db, err := d.handle()
+	db, err := d.writable()
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ func (d *doubts) add(on disk.Disk, segment uint32) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if d.segments == nil {
-		if disk.WriteFile(on, doubtName, nil) != nil {
+		if askRecheck(on) != nil {
 			return false
 		}
 		d.segments = map[uint32]bool{}
@@ -36,6 +36,10 @@ func (d *doubts) has(segment uint32) bool {
 	defer d.mu.Unlock()
 	return d.segments[segment]
 }
+
+// askRecheck has the next start look for the records that have been dropped. The
+// fault may have passed by then, or the operator put a segment back.
+func askRecheck(d disk.Disk) error { return disk.WriteFile(d, doubtName, nil) }
 
 // recheck acts on the doubts of an earlier run.
 func recheck(d disk.Disk) error {

@@ -24,15 +24,17 @@ type index struct {
 	logger   *slog.Logger
 
 	generation atomic.Uint64 // changes whenever removed entries may have come back
+	lost       atomic.Int64  // records found missing or damaged
 
-	flushing sync.Mutex // taken before mu
-	db       *database
+	flushing  sync.Mutex // taken before mu; guards discarded
+	db        *database
+	discarded bool // db is not on the disk
 
 	mu      sync.Mutex
 	shards  [shardCount]shard
 	state   checkpoint
 	backlog []change // not yet in db
-	stale   bool     // db is to be wiped before backlog is written
+	stale   bool     // db is to be written anew; all shards are loaded, and there is no backlog
 	timer   *time.Timer
 	closed  bool
 
@@ -101,6 +103,8 @@ func (x *index) rebuild(cause error) error {
 		x.logger.Warn("rebuilding the store's index from its segments", "cause", cause)
 	}
 	x.generation.Add(1)
+	had := x.records()
+	x.timer.Reset(flushDelay)
 	x.state, x.backlog, x.stale = checkpoint{}, nil, true
 	for i := range x.shards {
 		x.shards[i] = shard{loaded: true}
@@ -111,6 +115,11 @@ func (x *index) rebuild(cause error) error {
 	})
 	// Half an index must neither be used nor saved.
 	x.closed = x.closed || err != nil
+	if lost := had - x.records(); err == nil && lost > 0 {
+		x.lost.Add(lost)
+		x.logger.Error("segments are missing or damaged, and their records are lost to this node", "store", x.db.files.Disk.String(), "records", lost)
+		_ = askRecheck(x.db.files.Disk) // The store is of use without.
+	}
 	return err
 }
 
@@ -153,17 +162,24 @@ func (x *index) shard(number int) (*shard, error) {
 // apply makes a change to a shard that is loaded.
 func (x *index) apply(c change) {
 	number := shardOf(c.kind, &c.key)
-	if old := x.shards[number].set(c.entry); old.exists() {
+	old := x.shards[number].set(c.entry)
+	if old.isStored() {
 		x.state.tallies[number].add(&old, -1)
 		x.garbage += int64(old.length())
 	}
-	if c.exists() {
+	if c.isStored() {
 		x.state.tallies[number].add(&c.entry, +1)
 		if x.state.end.before(c.end()) {
 			x.state.end = c.end()
 		}
+	} else {
+		c.at = position{} // The database knows nothing of a mark in memory.
 	}
-	switch x.backlog = append(x.backlog, c); len(x.backlog) {
+	if x.stale || !old.isStored() && !c.exists() {
+		return
+	}
+	x.backlog = append(x.backlog, c)
+	switch len(x.backlog) {
 	case 1:
 		x.timer.Reset(flushDelay)
 	case flushCount:
@@ -210,6 +226,14 @@ func (x *index) drop(k Kind, e entry) bool {
 	}
 	x.apply(change{k, entry{key: e.key}})
 	return true
+}
+
+// records returns the number of records of all kinds that are in the log.
+func (x *index) records() (n int64) {
+	for _, t := range x.state.tallies {
+		n += int64(t.count)
+	}
+	return n
 }
 
 // count returns the number of content blocks.

@@ -11,8 +11,8 @@ const (
 	// maxSize is the longest block, signed or not.
 	maxSize = 1 << 20
 
-	// A store leaves a share of the disk free, because the index and the
-	// removal of garbage need room too.
+	// A store leaves a share of the disk free, because the index and
+	// other programs need room too.
 	reserveShare = 20
 	maxReserve   = 256 << 20
 
@@ -37,6 +37,19 @@ const (
 	untidyShare = 0.25
 	// moveBytes is how much a compaction copies at a time.
 	moveBytes = 4 << 20
+
+	// maxOverdraft is the bytes that [Store.PutFreeing] may add to a full store:
+	// a quarter of the reserve, and the histories of thousands of versions.
+	maxOverdraft = 1 << 20
+
+	// An index is written whole only where there are indexEntryBytes for each
+	// entry, which LevelDB writes twice, and indexSpare bytes more.
+	indexEntryBytes = 128
+	indexSpare      = 32 << 10
+
+	// maxRereads is how many changed segments one [Store.Watch] reads, so that a
+	// program that touches them all does not hold up repair.
+	maxRereads = 4
 
 	// pageSize is the most entries that an insertion has to move.
 	pageSize = 64

@@ -39,10 +39,17 @@ func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (fail
 	var room wire.Buffer
 	defer room.Release()
 	var buf []byte
+	var dropped []entry
+	defer func() {
+		if len(dropped) > 0 {
+			e := dropped[0]
+			s.opts.Logger.Warn("dropped a damaged record", "key", e.key, "file", segmentName(e.at.segment), "offset", e.at.offset, "others", len(dropped)-1)
+		}
+	}()
 	single := 0 // entries before it are read one by one
 	for i := 0; i < len(entries); {
 		first := &entries[i]
-		if !first.exists() {
+		if !first.isStored() {
 			found(i, Record{Key: first.key})
 			i++
 			continue
@@ -70,7 +77,8 @@ func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (fail
 			if lost := err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) && s.doubts.add(s.opts.Disk, e.at.segment); !lost {
 				failure = err
 			} else if s.index.drop(k, *e) {
-				s.opts.Logger.Warn("dropped a damaged record", "key", e.key, "file", segmentName(e.at.segment), "offset", e.at.offset)
+				s.index.lost.Add(1)
+				dropped = append(dropped, *e)
 			} else if now, _ := s.index.find(k, []keys.Hash{e.key}); len(now) == 1 && now[0] != *e {
 				// A compaction has moved it meanwhile.
 				failure = cmp.Or(s.read(k, now, func(_ int, r Record) { found(i, r) }), failure)

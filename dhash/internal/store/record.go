@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -64,6 +65,12 @@ func newEntry(k Kind, key keys.Hash, info Info) entry {
 }
 
 func (e *entry) exists() bool { return e.at.segment != 0 }
+
+// inMemory is the position of a mark that the disk had no room for.
+var inMemory = position{segment: math.MaxUint32}
+
+// isStored reports whether the record is in the log.
+func (e *entry) isStored() bool { return e.exists() && e.at != inMemory }
 
 func (e *entry) info() Info {
 	return Info{int(e.size &^ whole), uint64(e.mask[0])<<32 | uint64(e.mask[1])}

@@ -21,6 +21,11 @@ type segments struct {
 	limit int64
 	head  *head // nil until the first append
 
+	// sightings are guarded like appends. A segment has none from when it is
+	// found changed until its records have been read again.
+	sightings map[uint32]sighting
+	disowned  uint32 // no segment up to this one is reopened for appending
+
 	mu      sync.Mutex
 	sizes   map[uint32]int64
 	total   int64
@@ -31,7 +36,10 @@ type segments struct {
 // A head is a segment that is open for appending.
 type head struct {
 	disk.File
-	end position
+	end    position
+	folder disk.Disk
+	name   string
+	id     uint64 // of the file that had the name when it was opened
 
 	// After a failed sync nobody knows what is on disk, even if the next one
 	// succeeds. The segment then takes no more.
@@ -45,11 +53,14 @@ func openSegments(d disk.Disk, limit int64) (*segments, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &segments{disk: d, limit: limit, sizes: map[uint32]int64{}, readers: map[uint32]disk.File{}}
+	l := &segments{disk: d, limit: limit, sizes: map[uint32]int64{}, readers: map[uint32]disk.File{}, sightings: map[uint32]sighting{}}
 	for file, size := range files {
 		var number uint32
 		if _, err := fmt.Sscanf(file, "%d.seg", &number); err == nil && number > 0 && file == segmentName(number) {
 			l.resize(number, size)
+			if stamp, err := d.Stamp(file); err == nil {
+				l.sightings[number] = sighting{stamp, size}
+			}
 		}
 	}
 	return l, nil
@@ -68,6 +79,13 @@ func (l *segments) bytes() int64 {
 	return l.total
 }
 
+func (l *segments) length(number uint32) (size int64, ok bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	size, ok = l.sizes[number]
+	return size, ok
+}
+
 // list returns the length of each segment.
 func (l *segments) list() map[uint32]int64 {
 	l.mu.Lock()
@@ -78,21 +96,66 @@ func (l *segments) list() map[uint32]int64 {
 // reserve returns the segment that the next append goes to. If that is a new
 // one, the caller must close retired once it is synced.
 func (l *segments) reserve(from uint32) (h, retired *head, err error) {
-	if h = l.head; h != nil && h.end.segment >= from && int64(h.end.offset) < l.limit && h.failed.Load() == nil {
+	h = l.head
+	if h != nil && h.end.segment >= from && h.end.segment > l.disowned && int64(h.end.offset) < l.limit && h.failed.Load() == nil && l.isIntact(h.end.segment) {
 		return h, nil, nil
 	}
 	next, open := position{l.last + 1, 0}, l.disk.Create
-	if size, ok := l.list()[l.last]; ok && h == nil && l.last >= from && size < l.limit {
+	if size, ok := l.list()[l.last]; ok && h == nil && l.last >= from && l.last > l.disowned && size < l.limit && l.isIntact(l.last) {
 		// What a crash left torn at the end stays there, and is skipped.
 		next, open = position{l.last, uint32(size)}, l.disk.Open
 	}
-	file, err := open(segmentName(next.segment))
+	name := segmentName(next.segment)
+	file, err := open(name)
 	if err != nil {
 		return nil, nil, err
 	}
-	l.head = &head{File: file, end: next}
+	stamp, err := l.disk.Stamp(name)
+	if err != nil {
+		file.Close()
+		return nil, nil, err
+	}
+	l.head = &head{File: file, end: next, folder: l.disk, name: name, id: stamp.ID}
+	if next.offset == 0 {
+		l.sightings[next.segment] = sighting{stamp, 0}
+	}
 	l.resize(next.segment, int64(next.offset))
 	return l.head, h, nil
+}
+
+// isIntact reports whether a segment is still the file that was written, and as
+// long. If not, it is disowned.
+func (l *segments) isIntact(number uint32) bool {
+	length, _ := l.length(number)
+	last, seen := l.sightings[number]
+	now, err := l.disk.Stamp(segmentName(number))
+	if err == nil && seen && now.ID == last.ID && now.Size == length {
+		return true
+	}
+	l.disown(number)
+	return false
+}
+
+// disown stops trusting what is open of a segment that something else has changed.
+func (l *segments) disown(number uint32) {
+	delete(l.sightings, number)
+	l.disowned = max(l.disowned, number)
+	l.closeReader(number)
+}
+
+// accept takes a disowned segment as it is, or forgets it if the stamp is zero.
+func (l *segments) accept(number uint32, now disk.Stamp) {
+	length, known := l.length(number)
+	if !known {
+		return
+	}
+	if now == (disk.Stamp{}) {
+		l.forget(number)
+		return
+	}
+	length = min(length, now.Size)
+	l.resize(number, length)
+	l.sightings[number] = sighting{now, length}
 }
 
 // append writes records, which must be bound to the end of h.
@@ -101,6 +164,7 @@ func (l *segments) append(h *head, records []byte) error {
 		if h.Truncate(int64(h.end.offset)) != nil {
 			h.failed.Store(&err)
 		}
+		l.restamp(h.end.segment)
 		return err
 	}
 	h.end.offset += uint32(len(records))
@@ -108,8 +172,12 @@ func (l *segments) append(h *head, records []byte) error {
 	return nil
 }
 
+// sync fails if the file has lost its name, since nobody would find it again.
 func (h *head) sync() error {
 	if err := h.Sync(); err != nil {
+		h.failed.Store(&err)
+	} else if now, err := h.folder.Stamp(h.name); err != nil || now.ID != h.id {
+		err = errors.Join(fmt.Errorf("%s in %s was removed or replaced while it was written", h.name, h.folder), err)
 		h.failed.Store(&err)
 	}
 	if err := h.failed.Load(); err != nil {
@@ -218,20 +286,61 @@ func (l *segments) replaySegment(at position, size int64, found func(Kind, entry
 	}
 }
 
+// shorten cuts a segment that takes no more appends off at end, if it is longer.
+func (l *segments) shorten(end position) error {
+	if length, _ := l.length(end.segment); length <= int64(end.offset) {
+		return nil
+	}
+	if now, err := l.disk.Stamp(segmentName(end.segment)); err != nil || now.Size < int64(end.offset) {
+		return nil //nolint:nilerr // Reading its records will show what is lost.
+	}
+	file, err := l.disk.Open(segmentName(end.segment))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if err := file.Truncate(int64(end.offset)); err != nil {
+		return err
+	}
+	l.resize(end.segment, int64(end.offset))
+	l.restamp(end.segment)
+	return nil
+}
+
+// restamp keeps the log's own change to a segment from passing for another's.
+func (l *segments) restamp(number uint32) {
+	now, err := l.disk.Stamp(segmentName(number))
+	if last, seen := l.sightings[number]; err == nil && seen && now.ID == last.ID {
+		length, _ := l.length(number)
+		l.sightings[number] = sighting{now, length}
+	}
+}
+
 // remove deletes a segment that is not the last.
 func (l *segments) remove(number uint32) error {
-	err := l.disk.Remove(segmentName(number))
+	if err := l.disk.Remove(segmentName(number)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	l.forget(number)
+	return nil
+}
+
+func (l *segments) forget(number uint32) {
+	delete(l.sightings, number)
+	l.closeReader(number)
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.total -= l.sizes[number]
+	delete(l.sizes, number)
+}
+
+func (l *segments) closeReader(number uint32) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if file := l.readers[number]; file != nil {
 		file.Close()
 		delete(l.readers, number)
 	}
-	if err == nil {
-		l.total -= l.sizes[number]
-		delete(l.sizes, number)
-	}
-	return err
 }
 
 // A salvager reads bad sectors as zeros, so that they cost only their records.

@@ -13,6 +13,7 @@ import (
 	"io"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/keys"
@@ -37,7 +38,10 @@ type Store struct {
 	index    *index
 	doubts   doubts
 
-	compacting sync.Mutex
+	overdraft   atomic.Int64 // bytes of PutFreeing beyond the capacity
+	warnOfMarks sync.Once
+
+	compacting sync.Mutex // held while records are copied
 	meeting    sync.Mutex
 
 	remembering   sync.Mutex // guards the next two; taken before meeting
@@ -86,6 +90,10 @@ func (u Usage) ForNew() int64 { return u.Capacity - min(u.Capacity/repairShare, 
 // fails with [disk.ErrLocked] if the store is open already.
 func Open(opts Options) (_ *Store, err error) {
 	opts.Logger = cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	// The small files may spend the reserve. The log decides for each write, and
+	// the index does without.
+	plain := opts.Disk
+	opts.Disk = disk.Spending(plain)
 	s := &Store{opts: opts, open: new(commit), unsynced: map[name]entry{}}
 	if s.lock, err = opts.Disk.Lock(); err != nil {
 		return nil, err
@@ -102,12 +110,18 @@ func Open(opts Options) (_ *Store, err error) {
 	if err := recheck(opts.Disk); err != nil {
 		return nil, err
 	}
-	if s.segments, err = openSegments(opts.Disk, cmp.Or(opts.segmentSize, segmentSize)); err != nil {
+	if s.segments, err = openSegments(plain, cmp.Or(opts.segmentSize, segmentSize)); err != nil {
 		return nil, err
 	}
-	if s.index, err = openIndex(opts.Disk, s.segments, opts.Logger); err != nil {
+	if s.index, err = openIndex(plain, s.segments, opts.Logger); err != nil {
 		s.segments.close()
 		return nil, err
+	}
+	plain.Reserve().Fill()
+	if room, _ := s.room(); room < indexSpare {
+		// The disk filled before the store had a reserve. This leaves its owner
+		// room for a few small files.
+		s.makeRoom()
 	}
 	return s, nil
 }

@@ -129,7 +129,7 @@ func TestPowerLossKeepsWhatWasAcknowledged(t *testing.T) {
 					if root++; random.IntN(5) == 0 {
 						s.index.flushBehind()
 					} else if random.IntN(8) == 0 {
-						if _, err := s.Compact(t.Context(), 0.05, time.Now().Add(time.Hour)); err != nil {
+						if _, err := s.Compact(t.Context(), 0.05, time.Now().Add(time.Hour), Pace{}); err != nil {
 							break
 						}
 					}
@@ -145,7 +145,7 @@ func TestCompactionCarriesOnAfterItsDeadline(t *testing.T) {
 	steps, before := 0, s.Usage().Bytes
 	for unfinished := true; unfinished; steps++ {
 		var err error
-		unfinished, err = s.Compact(t.Context(), 0.05, time.Time{})
+		unfinished, err = s.Compact(t.Context(), 0.05, time.Time{}, Pace{})
 		if must(t, err); unfinished && !s.Untidy(0.05) {
 			t.Fatal("the store has forgotten that there is more to do")
 		}

@@ -7,6 +7,7 @@ import (
 	"syscall"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/internal/sys/reserve"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/net/wire"
@@ -25,7 +26,9 @@ type commit struct {
 // Put adds fragments to those held, and returns once they are durable. It never
 // replaces a fragment. It stores all or, with [fault.ErrFull], none.
 // It pardons their blocks.
-func (s *Store) Put(records []Record) error {
+func (s *Store) Put(records []Record) error { return s.put(records, true) }
+
+func (s *Store) put(records []Record, capped bool) error {
 	list := make([]keys.Hash, len(records))
 	for i := range records {
 		list[i] = records[i].Key
@@ -36,7 +39,7 @@ func (s *Store) Put(records []Record) error {
 		return err
 	}
 	s.leaving.remove(Content, list)
-	return s.write(Content, records, true, s.combine)
+	return s.write(Content, records, capped, s.combine)
 }
 
 // HasRoom reports whether so many bytes of new blocks leave repair its reserve.
@@ -116,16 +119,29 @@ func (s *Store) combine(records []Record) (combined []Record, revised bool, err 
 type revision func([]Record) (_ []Record, revised bool, _ error)
 
 // write durably appends records, as revise has them unless that is nil. They
-// must fit the capacity if capped is set.
+// must fit the capacity if capped is set, and otherwise may spend the reserve.
 func (s *Store) write(k Kind, records []Record, capped bool, revise revision) error {
-	err := s.index.throttle()
-	if err == nil {
-		var c *commit
-		if c, err = s.append(k, records, capped, revise); c != nil && err == nil {
-			err = s.sync(c)
+	try := func() error {
+		if err := s.index.throttle(); err != nil {
+			return err
 		}
+		c, err := s.append(k, records, capped, revise)
+		if c == nil || err != nil {
+			return err
+		}
+		return s.sync(c)
 	}
-	if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+	if capped {
+		return s.explainFull(try())
+	}
+	return s.retryFull(try)
+}
+
+// retryFull calls do until it no longer finds the disk full, or no room can be made.
+func (s *Store) retryFull(do func() error) error { return s.explainFull(reserve.Retry(do, s.makeRoom)) }
+
+func (s *Store) explainFull(err error) error {
+	if reserve.IsFull(err) {
 		return fmt.Errorf("the store %s is %w", s.opts.Disk, fault.ErrFull)
 	}
 	return err
