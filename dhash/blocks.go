@@ -57,6 +57,13 @@ func (n *Node) PutCollectable(ctx context.Context, blocks []keys.Block) (Receipt
 	return n.put(ctx, blocks, false)
 }
 
+// PutFreeing is like [Node.PutCollectable], for the few blocks that a signed block
+// needs in order to let go of others. A holder that is full still takes a
+// megabyte of them between two collections.
+func (n *Node) PutFreeing(ctx context.Context, blocks []keys.Block) (Receipt, error) {
+	return n.put(holder.Freeing(ctx), blocks, false)
+}
+
 func (n *Node) put(ctx context.Context, blocks []keys.Block, pin bool) (Receipt, error) {
 	distinct, seen := make([]keys.Block, 0, len(blocks)), make(map[keys.Hash]bool, len(blocks))
 	for _, block := range blocks {

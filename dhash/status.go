@@ -61,6 +61,10 @@ type NodeStatus struct {
 	Repaired    int64 `json:"repaired"`
 	RepairBytes int64 `json:"repair_bytes"`
 
+	// LostRecords counts what it has found missing or damaged in its own store
+	// since it started. Repair replaces them where other nodes have enough.
+	LostRecords int64 `json:"lost_records"`
+
 	// All its traffic since it started.
 	SentBytes     int64 `json:"sent_bytes"`
 	ReceivedBytes int64 `json:"received_bytes"`
@@ -71,7 +75,8 @@ func statusOf(member ring.Node, s holder.Status) NodeStatus {
 		ID: member.ID, Address: addressOf(member), Reachable: true,
 		Blocks: s.Blocks, Bytes: s.Bytes, Capacity: s.Capacity, Full: !s.TakesNew(),
 		Tended: s.Tended, Short: s.Short, Unreadable: s.Unreadable, Weakest: int(s.Survives),
-		Repaired: s.Repaired, RepairBytes: s.RepairBytes, SentBytes: s.SentBytes, ReceivedBytes: s.ReceivedBytes,
+		LostRecords: s.Lost,
+		Repaired:    s.Repaired, RepairBytes: s.RepairBytes, SentBytes: s.SentBytes, ReceivedBytes: s.ReceivedBytes,
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/relay"
 )
 
 const (
@@ -32,7 +33,7 @@ func memberLock(h home.Home) string { return filepath.Join(h.RunDir(), "node.loc
 
 // prepare makes the socket's folder. Its mode is all that keeps other users out.
 func prepare(h home.Home) error {
-	err := os.MkdirAll(h.RunDir(), 0o700)
+	err := h.WithReserve(func() error { return os.MkdirAll(h.RunDir(), 0o700) })
 	if err == nil {
 		err = os.Chmod(h.RunDir(), 0o700)
 	}
@@ -40,6 +41,12 @@ func prepare(h home.Home) error {
 		return fmt.Errorf("prepare the home: %w; choose another with --home", err)
 	}
 	return nil
+}
+
+// serve offers service on the home's socket.
+func serve(h home.Home, service relay.Service, opts relay.ServerOptions) (server *relay.Server, err error) {
+	err = h.WithReserve(func() (err error) { server, err = relay.Serve(socketFile(h), service, opts); return err })
+	return server, err
 }
 
 // A vigil paces the attempts to get at the store, and ends them.

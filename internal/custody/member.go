@@ -33,7 +33,7 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 	}
 	grace, cancel := context.WithTimeout(ctx, memberGrace)
 	defer cancel()
-	lock, err := flock.Acquire(grace, memberLock(h), nil)
+	lock, err := h.Lock(grace, memberLock(h), nil)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("another cfs node is already running on the store %s; stop it, or give this one its own --home", h.StoreDir())
 	} else if err != nil {
@@ -48,7 +48,7 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 	}
 	m := &Member{Node: node, lock: lock, drained: make(chan struct{})}
 	leave := sync.OnceFunc(func() { close(m.drained) })
-	m.server, err = relay.Serve(socketFile(h), relay.Local{Node: node}, relay.ServerOptions{
+	m.server, err = serve(h, relay.Local{Node: node}, relay.ServerOptions{
 		Member: true, Collect: gc.Collector{Node: node}.Collect, Drain: m.handOver,
 		Inspect: func(ctx context.Context) (dhash.Inspection, error) { return node.Inspect(ctx, "") },
 		Yield: func() {

@@ -132,7 +132,7 @@ func (s *Share) own(ctx context.Context) (*tenure, error) {
 	}
 	t := &tenure{Service: relay.Local{Node: node}, collect: gc.Collector{Node: node}.Collect}
 	yield := sync.OnceFunc(func() { s.yielding.Go(func() { s.leave(t) }) })
-	if t.server, err = relay.Serve(socketFile(s.home), t.Service, relay.ServerOptions{Yield: yield, Collect: t.collect}); err != nil {
+	if t.server, err = serve(s.home, t.Service, relay.ServerOptions{Yield: yield, Collect: t.collect}); err != nil {
 		node.Close()
 		return nil, err
 	}

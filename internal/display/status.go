@@ -53,6 +53,9 @@ func Node(w io.Writer, n status.Node) error {
 	fmt.Fprintf(table, "Keys\tfirst holder of %.1f%%\n", 100*n.Share)
 	fmt.Fprintf(table, "Tends\tat the last count, %s\n", safety(n.NodeStatus))
 	fmt.Fprintf(table, "Repair\t%s mended, %s moved\n", units.Count(n.Repaired, "block"), units.Size(n.RepairBytes))
+	if n.LostRecords > 0 {
+		fmt.Fprintf(table, "Lost\t%s missing or damaged in its store since it started\n", units.Count(n.LostRecords, "record"))
+	}
 	fmt.Fprintf(table, "Traffic\t%s received, %s sent\n", units.Size(n.ReceivedBytes), units.Size(n.SentBytes))
 	links(table, n.Links)
 	return table.Flush()

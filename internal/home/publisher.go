@@ -17,7 +17,7 @@ import (
 // PrepareToPublish makes the folders of KeyFile, StateFile and Sequence.
 func (h Home) PrepareToPublish() error {
 	for _, dir := range []string{h.keysDir(), h.stateDir()} {
-		if err := os.MkdirAll(dir, 0o700); err != nil {
+		if err := h.WithReserve(func() error { return os.MkdirAll(dir, 0o700) }); err != nil {
 			return fmt.Errorf("prepare the home: %w; choose another with --home", err)
 		}
 	}
@@ -61,7 +61,7 @@ const (
 // waiting and waits.
 func (h Home) OpenSequence(ctx context.Context, key keys.Public, waiting func()) (*Sequence, error) {
 	base := filepath.Join(h.stateDir(), key.String())
-	lock, err := flock.Acquire(ctx, base+".lock", waiting)
+	lock, err := h.Lock(ctx, base+".lock", waiting)
 	if err != nil {
 		return nil, err
 	}

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/cooperative-fs/cfs/internal/flock"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -21,10 +20,10 @@ func (h Home) SeenRoot(key keys.Public) []byte {
 // KeepRoot durably makes signed the seen root, if it supersedes the one that is.
 func (h Home) KeepRoot(ctx context.Context, key keys.Public, signed []byte, supersedes func(kept []byte) bool) error {
 	dir := filepath.Dir(h.rootFile(key))
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := h.WithReserve(func() error { return os.MkdirAll(dir, 0o700) }); err != nil {
 		return err
 	}
-	lock, err := flock.Acquire(ctx, filepath.Join(dir, "lock"), nil)
+	lock, err := h.Lock(ctx, filepath.Join(dir, "lock"), nil)
 	if err != nil {
 		return err
 	}

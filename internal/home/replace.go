@@ -6,8 +6,14 @@ import (
 )
 
 // replaceFile leaves the old contents or the new, whenever the power fails. The
-// caller must be the only writer of path.
+// caller must be the only writer of path, which lies in one of the folders of a
+// home's data. It works on a full disk.
 func replaceFile(path string, data []byte) error {
+	h := Home{data: filepath.Dir(filepath.Dir(path))}
+	return h.WithReserve(func() error { return writeAndRename(path, data) })
+}
+
+func writeAndRename(path string, data []byte) error {
 	file, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err

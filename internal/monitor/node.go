@@ -85,6 +85,7 @@ func (m *member) measure(ctx context.Context, out samples) {
 	if self.Tended > self.Unreadable {
 		out.gauge("node_weakest_survives", "Node losses that the least safe readable tended block survives.", int64(self.Weakest))
 	}
+	out.counter("node_lost_records_total", "Records found missing or damaged in the store.", self.LostRecords)
 	out.counter("node_repaired_blocks_total", "Blocks mended.", self.Repaired)
 	out.counter("node_repair_bytes_total", "Bytes listed, fetched and sent by repair.", self.RepairBytes)
 }

@@ -123,6 +123,7 @@ func (e Editor) Tag(ctx context.Context, name string) (Outcome, error) {
 
 // Untag removes a tag.
 func (e Editor) Untag(ctx context.Context, name string) (Outcome, error) {
+	ctx = relay.Freeing(ctx)
 	return e.edit(ctx, func(_ *signer, d *draft, _ uint64) error {
 		_, err := d.past.Find(name, d.Version)
 		delete(d.past.Tags, name)
@@ -132,6 +133,7 @@ func (e Editor) Untag(ctx context.Context, name string) (Outcome, error) {
 
 // Keep sets [history.History.Keep], for now and for later publishes.
 func (e Editor) Keep(ctx context.Context, versions uint64) (Outcome, error) {
+	ctx = relay.Freeing(ctx)
 	return e.edit(ctx, func(s *signer, d *draft, _ uint64) error {
 		d.past.Keep = versions
 		return s.remember(d)
@@ -140,6 +142,7 @@ func (e Editor) Keep(ctx context.Context, versions uint64) (Outcome, error) {
 
 // Forget drops the selected version.
 func (e Editor) Forget(ctx context.Context) (Outcome, error) {
+	ctx = relay.Freeing(ctx)
 	return e.edit(ctx, func(s *signer, d *draft, selected uint64) error {
 		if selected == d.Version {
 			return fmt.Errorf("version %d is the newest; publish or roll back first, or give --withdraw", selected)
@@ -151,6 +154,7 @@ func (e Editor) Forget(ctx context.Context) (Outcome, error) {
 
 // Withdraw drops every version.
 func (e Editor) Withdraw(ctx context.Context) (Outcome, error) {
+	ctx = relay.Freeing(ctx)
 	e.startAnew = true // What the ring has lost need not be kept.
 	return e.run(ctx, func(s *signer, d *draft) error {
 		if d.Withdrawn {

@@ -3,6 +3,7 @@ package relay
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -22,6 +23,12 @@ func (c *Client) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Rece
 	var total dhash.Receipt
 	for batch := range slices.Chunk(blocks, maxBlocks) {
 		fields, err := c.call(ctx, codePut, packBlocks(batch)...)
+		if errors.Is(err, dhash.ErrFull) && isFreeing(ctx) {
+			// A server that does not know this call stays full.
+			if reply, failure := c.call(ctx, codePutFreeing, packBlocks(batch)...); failure == nil || errors.Is(failure, ErrGone) {
+				fields, err = reply, failure
+			}
+		}
 		if err != nil {
 			return dhash.Receipt{}, err
 		}

@@ -12,6 +12,9 @@ type Local struct{ *dhash.Node }
 
 // PutBlocks stores blocks that last only while a root reaches them.
 func (l Local) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	if isFreeing(ctx) {
+		return l.PutFreeing(ctx, blocks)
+	}
 	return l.PutCollectable(ctx, blocks)
 }
 

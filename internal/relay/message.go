@@ -52,6 +52,8 @@ const (
 	codeStoredBytes   // keys -> their size in JSON
 	codeCheckWritable // public key
 	codeForgetNodes   // IDs in JSON -> the nodes in JSON
+
+	codePutFreeing // as codePut
 )
 
 type greeting struct {

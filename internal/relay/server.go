@@ -146,7 +146,10 @@ func heartbeat(conn net.Conn) (stop func()) {
 
 func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) {
 	switch request.code {
-	case codePut:
+	case codePut, codePutFreeing:
+		if request.code == codePutFreeing {
+			ctx = Freeing(ctx)
+		}
 		receipt, err := s.service.PutBlocks(ctx, unpackBlocks(request.fields))
 		if err != nil {
 			return nil, err

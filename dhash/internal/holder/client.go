@@ -92,7 +92,7 @@ func (c *Client) Put(ctx context.Context, to ring.Node, records []byte, bulky, r
 	if repair {
 		op = opPutForRepair
 	}
-	return c.put(ctx, to, net.Request{Op: op, Body: records, Priority: net.Background, Bulk: bulky})
+	return c.putRecords(ctx, to, net.Request{Op: op, Body: records, Priority: net.Background, Bulk: bulky})
 }
 
 func (c *Client) put(ctx context.Context, to ring.Node, req net.Request) error {

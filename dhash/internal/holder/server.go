@@ -66,6 +66,8 @@ var operations = map[net.Op]operation{
 	opInspect:   {net.Anyone, (*Server).inspect},
 	opMembers:   {net.Anyone, (*Server).members},
 
+	opPutFreeing: {net.Writers, (*Server).putFreeing},
+
 	opGetBranches: {net.Anyone, (*Server).getBranches},
 	opMerge:       {net.Writers, (*Server).merge},
 

@@ -20,6 +20,7 @@ type Status struct {
 	// Since it started.
 	Repaired, RepairBytes    int64
 	SentBytes, ReceivedBytes int64
+	Lost                     int64 // records found missing or damaged in its store
 }
 
 // A Census counts content blocks by how safe they are on the holders within reach.
@@ -43,7 +44,7 @@ func (c *Census) Add(other Census) {
 // TakesNew reports whether the holder has room for new blocks.
 func (s *Status) TakesNew() bool { return s.ForNew()-s.Bytes >= minRoom }
 
-// numbers lists the fields in the order of the reply. Later ones go at the end.
+// numbers lists the fields in the order of the reply. Later ones follow, and may be absent.
 func (s *Status) numbers() []*int64 {
 	return []*int64{
 		&s.Blocks, &s.Bytes, &s.Capacity, &s.Repaired, &s.RepairBytes,
@@ -53,6 +54,7 @@ func (s *Status) numbers() []*int64 {
 
 func (s *Server) ownStatus() Status {
 	status := Status{ID: s.id, Usage: s.store.Usage(), Repaired: s.Repaired.Load(), RepairBytes: s.RepairBytes.Load()}
+	status.Lost = s.store.Lost()
 	if census := s.Census.Load(); census != nil {
 		status.Census = *census
 	}
@@ -70,7 +72,7 @@ func (s *Status) marshal() []byte {
 	for _, n := range s.numbers() {
 		b = binary.AppendUvarint(b, uint64(*n))
 	}
-	return b
+	return binary.AppendUvarint(b, uint64(s.Lost))
 }
 
 func parseStatus(body []byte) (Status, error) {
@@ -78,6 +80,9 @@ func parseStatus(body []byte) (Status, error) {
 	status := Status{ID: r.Hash()}
 	for _, n := range status.numbers() {
 		*n = int64(r.Uvarint())
+	}
+	if r.More() { // Release 1 stops here.
+		status.Lost = int64(r.Uvarint())
 	}
 	r.Rest()
 	return status, r.Finish()
