@@ -75,8 +75,9 @@ func TestForgetAndGCWorkOnARingOfFullDisks(t *testing.T) {
 		w.addNode(ring, testbed.NodeOptions{Home: homes[i]})
 	}
 	w.must(ring.Wait(3))
-	publisher := w.publisher(ring)
+	publisher := homes[0] // whose commands go through its node
 	key, source := w.twoVersions(publisher)
+	w.cfs(publisher, "tag", key, "kept") // so that a history is left to store
 	w.publish(publisher, w.tree(files{"other": noise("other", block)}))
 	w.must(ring.Nodes[2].Stop())
 	for _, home := range homes {
@@ -92,8 +93,9 @@ func TestForgetFreesAStoreBeyondItsCapacity(t *testing.T) {
 	w := newWorld(t)
 	home := w.bed.Home()
 	key, source := w.twoVersions(home)
-	w.cfs(home, "tag", key, "kept")
-	home.Flags = append(home.Flags, "--capacity", "1MiB")
+	w.cfs(home, "tag", key, "kept") // so that a history is left to store
+	w.write(home.Dir, files{"config": "capacity = 1MiB"})
+	w.refused(exitFailed, "out of space", home.Argv(w.bed.CFS, "tag", key, "refused"))
 	w.frees(home, []*testbed.Home{home}, key+"@1")
 	w.same(source, w.get(home, key))
 }

@@ -19,7 +19,7 @@ func TestGrantStoresOnlyBlocksAndItsOwnRoot(t *testing.T) {
 		t.Error("another key's root was admitted")
 	}
 	for op, o := range operations {
-		if (o.access == net.Writers) != slices.Contains([]net.Op{opPut, opPutSigned}, op) {
+		if (o.access == net.Writers) != slices.Contains([]net.Op{opPut, opPutFreeing, opPutSigned}, op) {
 			t.Errorf("operation %d has access %d", op, o.access)
 		}
 	}

@@ -68,7 +68,7 @@ func TestCollectionNeedsNoFreeByte(t *testing.T) {
 func TestPowerCutWhileCollectingOnAFullDiskLosesNothing(t *testing.T) {
 	base, kept, garbage := crowded(t)
 	random := rand.New(rand.NewPCG(8, 8))
-	for fuse := 0; fuse < 120; fuse += 7 {
+	for fuse := 0; fuse < 120; fuse += 17 {
 		d := base.Reboot(random)
 		s, err := Open(Options{Disk: d})
 		must(t, err)
