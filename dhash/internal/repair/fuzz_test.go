@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
+	"github.com/cooperative-fs/cfs/dhash/internal/store"
 )
 
 // FuzzHints covers the files in which repair keeps its place.
@@ -14,7 +15,7 @@ func FuzzHints(f *testing.F) {
 	f.Add(make([]byte, 65))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		d, start := disk.NewMemory(), time.Now()
-		if err := errors.Join(disk.WriteFile(d, rosterName, data), disk.WriteFile(d, scrubName, data)); err != nil {
+		if err := errors.Join(disk.WriteFile(d, store.HoldersName, data), disk.WriteFile(d, scrubName, data)); err != nil {
 			t.Fatal(err)
 		}
 		if r := loadRoster(d, start); 32*len(r.absent) > len(data) {
