@@ -63,6 +63,10 @@ type Options struct {
 	// UDP port of its own. They can tell what this node has read. It needs Peers.
 	Share bool
 
+	// Ousted, if set, is called with a [ring.ErrTwin] if a running member finds that an
+	// earlier one has its identity. It has then left the ring, and should be closed.
+	Ousted func(error)
+
 	// Logger is told of events that no call returns. The default discards them.
 	Logger *slog.Logger
 }

@@ -47,7 +47,7 @@ func (n *Node) Inspect(ctx context.Context, address string) (Inspection, error) 
 		place = client.Endpoint.Coordinate()
 	}
 	member.ID = in.ID
-	return Inspection{NodeStatus: statusOf(member, in.Status), Ranges: in.Ranges, Links: in.Links, Coordinate: place}, nil
+	return Inspection{NodeStatus: statusOf(member, in), Ranges: in.Ranges, Links: in.Links, Coordinate: place}, nil
 }
 
 // Stats are what a node, member or reader, knows of itself without asking anyone.

@@ -30,7 +30,7 @@ const bindTries = 10
 // resolve turns the paths and names in opts into a real disk and socket.
 func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	m = node.Options{
-		Capacity: opts.Capacity, RingKey: opts.RingKey, Logger: opts.Logger,
+		Capacity: opts.Capacity, RingKey: opts.RingKey, Logger: opts.Logger, Ousted: opts.Ousted,
 		Repair: repair.Settings{Delay: opts.RepairDelay, Rate: opts.RepairRate, ScrubEvery: opts.ScrubEvery},
 		Cache:  cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: memoryCache},
 	}

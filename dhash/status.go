@@ -41,6 +41,8 @@ type NodeStatus struct {
 	ID        keys.Hash `json:"id"`
 	Address   string    `json:"address"` // empty in a ring of one with no socket
 	Reachable bool      `json:"reachable"`
+	// Twin is the address of another running node that has the same identity.
+	Twin string `json:"twin,omitzero"`
 
 	// What the node stores and has room for, if it is reachable.
 	Blocks   int64 `json:"blocks"`
@@ -70,14 +72,23 @@ type NodeStatus struct {
 	ReceivedBytes int64 `json:"received_bytes"`
 }
 
-func statusOf(member ring.Node, s holder.Status) NodeStatus {
+func statusOf(member ring.Node, s holder.Inspection) NodeStatus {
 	return NodeStatus{
-		ID: member.ID, Address: addressOf(member), Reachable: true,
+		ID: member.ID, Address: addressOf(member), Reachable: true, Twin: twinOf(s),
 		Blocks: s.Blocks, Bytes: s.Bytes, Capacity: s.Capacity, Full: !s.TakesNew(),
 		Tended: s.Tended, Short: s.Short, Unreadable: s.Unreadable, Weakest: int(s.Survives),
 		LostRecords: s.Lost,
 		Repaired:    s.Repaired, RepairBytes: s.RepairBytes, SentBytes: s.SentBytes, ReceivedBytes: s.ReceivedBytes,
 	}
+}
+
+func twinOf(in holder.Inspection) string {
+	for _, l := range in.Links {
+		if l.Role == ring.TwinRole && l.ID == in.ID {
+			return l.Addr.String()
+		}
+	}
+	return ""
 }
 
 func addressOf(member ring.Node) string {
@@ -110,7 +121,7 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 	for i, member := range members {
 		calls.Go(func() error {
 			status.Nodes[i] = NodeStatus{ID: member.ID, Address: addressOf(member)}
-			if answer, err := n.parts.Client.Status(ctx, member); err == nil {
+			if answer, err := n.parts.Client.Inspect(ctx, member); err == nil {
 				if status.Nodes[i] = statusOf(member, answer); answer.TakesNew() {
 					takers.Add(1)
 				}

@@ -41,7 +41,7 @@ func (a *attached) Self() (Node, bool) {
 }
 
 func (a *attached) Ranges() []Range {
-	if a.member == nil {
+	if a.member == nil || a.ousted() {
 		return nil
 	}
 	return a.member.Ranges()

@@ -11,7 +11,7 @@ type Link struct {
 	// Role says why the node is there. A Chord member has the roles "successor",
 	// "predecessor" and "finger". One of CAN or FPN has "neighbour", "finger" for
 	// FPN's shortcuts, and "successor" for the other holders of its first zone.
-	// A reader has "holder". There may be more in time.
+	// A reader has "holder". Any member may have [TwinRole]. There may be more in time.
 	Role string
 	// RTT is how long a call to the node should take.
 	RTT time.Duration
@@ -35,5 +35,6 @@ func (a *attached) Links() (links []Link) {
 	add("finger", contacts.Fingers)
 	add("successor", contacts.Successors)
 	add("predecessor", contacts.Predecessors)
+	add(TwinRole, a.twins())
 	return links
 }

@@ -47,6 +47,10 @@ type Options struct {
 	// What cannot be understood is ignored.
 	Memory []byte
 
+	// Ousted, if set, is called with an [ErrTwin] if the member later finds that an
+	// earlier one has its identity. It has then left the ring, and should be closed.
+	Ousted func(error)
+
 	// Logger hears of nodes that leave, die or move. Nil discards.
 	Logger *slog.Logger
 }
@@ -58,7 +62,7 @@ type Options struct {
 // A wrong ring key gives [net.ErrDenied] at once. Peers that stay silent give
 // [net.ErrUnreachable], after 4 seconds for a reader and 10 for a member. A
 // member that remembers its ring waits 1 second, and then runs alone until it
-// finds the others.
+// finds the others. One whose identity is in use there gets [ErrTwin].
 func Open(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
 	opts.Peers = slices.Clone(opts.Peers)
 	for i, peer := range opts.Peers {
@@ -88,12 +92,16 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
 	ep.Handle(opEcho, net.Anyone, echo)
 	ep.Serve()
-	if err := m.Join(ctx); err != nil {
+	if err := join(ctx, m); err != nil {
 		m.Close()
 		return nil, fmt.Errorf("cannot join the ring: %w", err)
 	}
 	a := attach(ep, opts, settings, p)
 	a.member = m
+	if opts.Ousted != nil {
+		ousted := m.Guard().Ousted()
+		context.AfterFunc(ousted, func() { opts.Ousted(context.Cause(ousted)) })
+	}
 	a.resolver = routes.NewResolver(a.confined(m.Find), past.RoutesAmong(m.Acquaintances()), nil)
 	return a, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
+	"github.com/cooperative-fs/cfs/ring/internal/twin"
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 
@@ -24,8 +25,9 @@ type protocol interface {
 
 // A member is a node's own part in an overlay.
 type member interface {
+	twin.Member
+	Guard() *twin.Guard
 	Join(ctx context.Context) error
-	Self() Node
 	// Local returns key's route if the node's own tables, which the overlay
 	// keeps up to date, hold it. It does not wait.
 	Local(key keys.Hash) (Route, bool)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/urfave/cli/v2"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/monitor"
 	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/ring"
 )
 
 func nodeCommand() *cli.Command {
@@ -120,15 +122,19 @@ func runNode(c *cli.Context) error {
 		}
 		defer web.Close()
 	}
+	ousted := make(chan error, 1)
 	node, err := custody.Claim(c.Context, s.Home, dhash.Options{
 		Capacity: s.Capacity, Listen: s.Listen, Advertise: s.Advertise, Peers: s.Peers, RingKey: ringKey, Logger: log,
 		RepairDelay: s.RepairDelay, RepairRate: s.RepairRate, ScrubEvery: s.ScrubEvery,
+		Ousted: func(err error) { ousted <- err },
 	})
 	switch {
 	case err != nil && c.Err() != nil:
 		return nil // Told to stop while joining.
 	case errors.Is(err, dhash.ErrDenied):
 		return fmt.Errorf("%w; replace %s with a copy of the file that the ring's nodes use", err, s.RingKeyFile)
+	case errors.Is(err, ring.ErrTwin):
+		return adviseTwin(err, s.Home)
 	case err != nil:
 		return err
 	}
@@ -139,10 +145,17 @@ func runNode(c *cli.Context) error {
 	select {
 	case <-c.Done():
 	case <-node.Drained():
+	case twin := <-ousted:
+		err = adviseTwin(twin, s.Home)
 	}
 	log.Info("node is stopping")
 	if web != nil {
 		web.Close()
 	}
-	return node.Close()
+	return errors.Join(err, node.Close())
+}
+
+func adviseTwin(err error, h home.Home) error {
+	return fmt.Errorf("%w; if this node is to replace that one, stop that one first; to run both, rename %s and start this one again: it keeps its data under a new identity",
+		err, filepath.Join(h.StoreDir(), "identity"))
 }

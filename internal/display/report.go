@@ -74,6 +74,11 @@ func Ring(w io.Writer, status dhash.Status) error {
 	if slices.ContainsFunc(status.Nodes, func(n dhash.NodeStatus) bool { return n.Tended > 0 }) {
 		fmt.Fprintf(table, "At the last count: %s.\n", safety(status.Nodes...))
 	}
+	for _, n := range status.Nodes {
+		if n.Twin != "" {
+			fmt.Fprintf(table, "The nodes at %s and %s have one identity, so the second is kept out of the ring: stop it, and start it again to be told what to do.\n", Escape(n.Address), Escape(n.Twin))
+		}
+	}
 	if capacity > 0 && used/capacity >= crowded {
 		fmt.Fprintf(table, "The ring is %.0f%% full: add nodes, or free space with cfs forget and cfs gc.\n", 100*used/capacity)
 	}

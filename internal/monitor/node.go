@@ -60,6 +60,9 @@ func (m *member) health(ctx context.Context) error {
 	} else if self.Full {
 		problems = append(problems, errors.New("the store is full"))
 	}
+	if self.Twin != "" {
+		problems = append(problems, fmt.Errorf("two nodes run with one identity: this one at %s, and another at %s", self.Address, self.Twin))
+	}
 	if answering, _ := status.Answering(self.Links); answering > 0 {
 		m.accompanied.Store(true)
 	} else if m.accompanied.Load() {

@@ -86,7 +86,7 @@ func Answering(links []ring.Link) (answering, silent int) {
 	seen := map[keys.Hash]bool{}
 	for _, l := range links {
 		switch {
-		case seen[l.ID]:
+		case seen[l.ID], l.Role == ring.TwinRole:
 		case l.Silent:
 			silent++
 		default:

@@ -35,6 +35,7 @@ type Options struct {
 	Advertise netip.AddrPort
 	Peers     []netip.AddrPort
 	RingKey   keys.Ring
+	Ousted    func(error)
 	// Share, if set, opens the socket on which the node trades blocks with its neighbours.
 	Share func() (conn net.PacketConn, local netip.AddrPort, err error)
 
@@ -136,7 +137,7 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	n.Overlay, err = ring.Open(ctx, ep, ring.Options{
 		Identity: identity, Advertise: opts.Advertise, Peers: opts.Peers,
 		Settings: opts.RingKey.Settings(), Logger: opts.Logger,
-		Memory: routes, Without: opts.Without, Space: space,
+		Memory: routes, Without: opts.Without, Space: space, Ousted: opts.Ousted,
 	})
 	if err != nil {
 		return err

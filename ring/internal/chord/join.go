@@ -37,6 +37,9 @@ func (m *Member) Join(ctx context.Context) error {
 // meet joins this member's ring with that of the node at addr, which is
 // harmless if they are one already.
 func (m *Member) meet(ctx context.Context, addr netip.AddrPort) error {
+	if err := m.guard.Screen(ctx, addr); err != nil {
+		return err
+	}
 	theirs, err := m.sync(ctx, space.Node{Addr: addr}, true, nil)
 	if err == nil && theirs != nil && !theirs.spans(m.id) {
 		err = m.locate(ctx, *theirs)
@@ -70,6 +73,7 @@ func (m *Member) Close() {
 	m.crew.Stop()
 	m.mu.Unlock()
 	m.crew.Wait()
+	m.guard.Close()
 	if closed {
 		return
 	}

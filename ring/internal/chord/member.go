@@ -20,6 +20,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
+	"github.com/cooperative-fs/cfs/ring/internal/twin"
 )
 
 // Options configure a [Member].
@@ -46,6 +47,7 @@ type Member struct {
 	style        Style
 	plainFingers bool
 	wildcard     bool
+	guard        *twin.Guard
 
 	ctx   context.Context // ends, under mu, when the member leaves
 	crew  *crew.Crew
@@ -97,6 +99,7 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 	m.crew, m.ctx = crew.New()
 	m.table.Store(newTable(viewOf(opts.Self)))
 	m.joining.Store(!opts.Doors.Empty())
+	m.guard = twin.NewGuard(ep, opts.Key, m, m.log)
 	ep.Handle(opFind, net.Anyone, m.handleFind)
 	ep.Handle(opSync, net.Members, m.handleSync)
 	ep.Handle(opLeave, net.Members, m.handleLeave)

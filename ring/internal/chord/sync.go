@@ -49,6 +49,7 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	m.lost.Found(to.Addr)
 	if reply.sender.ID == m.id {
 		if own := m.Self(); reply.sender != own && reply.sender != req.sender {
+			m.guard.Suspect(m.id, own.Addr, to.Addr)
 			return nil, fmt.Errorf("%s: %w", to.Addr, entry.ErrTwin)
 		}
 		return nil, fmt.Errorf("%s: %w", to.Addr, entry.ErrSelf)
@@ -145,9 +146,13 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 // its address. The caller holds mu.
 func (m *Member) hear(n space.Node, digest uint64) {
 	m.lost.Found(n.Addr)
+	if m.guard.Refuses(n) {
+		return
+	}
 	if t := m.table.Load(); !t.has(n) {
 		if old, ok := t.byID(n.ID); ok {
 			m.log.Info("node moved", "from", old.Addr, "to", n.Addr)
+			m.guard.Suspect(n.ID, old.Addr, n.Addr)
 		}
 		if old, ok := t.byAddr(n.Addr); ok {
 			m.evict(old)

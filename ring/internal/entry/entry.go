@@ -18,7 +18,7 @@ import (
 // What an attempt may find at a peer's address, besides a peer.
 var (
 	ErrSelf = errors.New("that is this node")
-	ErrTwin = errors.New("another node runs with this one's identity: give each node a home of its own, not a copy")
+	ErrTwin = errors.New("another node runs with this one's identity")
 )
 
 const (

@@ -20,7 +20,9 @@ func TestLoanEndsIfTheOwnerStaysAway(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		network := simnet.New(simnet.Options{Seed: 1})
 		defer network.Close()
-		address := func(host byte) netip.AddrPort { return netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, 0, host}), 7000) }
+		address := func(host byte) netip.AddrPort {
+			return netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, 0, host}), 7000)
+		}
 		open := func(id, host byte, doors entry.Doors, position []byte) (*zone.Member, *net.Endpoint) {
 			conn, err := network.Listen(address(host))
 			if err != nil {

@@ -17,18 +17,18 @@ var errOwnID = errors.New("that node has this one's ID")
 // twin of this one, before the member's card can displace the twin's.
 func (m *Member) introduce(ctx context.Context, addr netip.AddrPort) error {
 	reply, err := m.knock(ctx, addr, probePatience)
-	if err == nil && reply.former.IsValid() && reply.former != m.Self().Addr {
-		if there, thereErr := m.knock(ctx, reply.former, leavePatience); errors.Is(thereErr, errOwnID) && there.run != m.run {
-			addr, reply, err = reply.former, there, thereErr
-		}
-	}
 	switch {
-	case !errors.Is(err, errOwnID):
-		return err
-	case reply.run == m.run:
+	case errors.Is(err, errOwnID) && reply.run == m.run:
 		return fmt.Errorf("%s: %w", addr, entry.ErrSelf)
+	case errors.Is(err, errOwnID):
+		return m.guard.Yield(ctx, addr, addr)
+	case err != nil || !reply.former.IsValid() || reply.former == m.ep.Addr():
+		return err
 	}
-	return fmt.Errorf("%s: %w", addr, entry.ErrTwin)
+	if there, err := m.knock(ctx, reply.former, leavePatience); errors.Is(err, errOwnID) && there.run != m.run {
+		return m.guard.Yield(ctx, addr, reply.former)
+	}
+	return nil
 }
 
 func (m *Member) knock(ctx context.Context, addr netip.AddrPort, patience time.Duration) (knock, error) {

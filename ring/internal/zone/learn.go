@@ -25,9 +25,10 @@ func (m *Member) learnCard(c card, via netip.AddrPort) bool {
 	case p == nil:
 		p = &peer{card: c, addr: c.Addr}
 		m.peers[c.ID] = p
-	case c.issued > p.card.issued:
+	case c.issued > p.card.issued && !m.guard.Refuses(space.Node{ID: c.ID, Addr: space.Widen(c.Addr, via)}):
 		if addr := space.Widen(c.Addr, via); addr != p.addr {
 			m.log.Info("node moved", "from", p.addr, "to", addr)
+			m.guard.Suspect(c.ID, p.addr, addr)
 		}
 		*p = peer{card: c, addr: c.Addr, busy: p.busy}
 		m.touch(c.ID)

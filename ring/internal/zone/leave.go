@@ -20,6 +20,7 @@ func (m *Member) Close() {
 		m.crew.Stop()
 	})
 	m.crew.Wait()
+	m.guard.Close()
 	if closed {
 		return
 	}

@@ -147,7 +147,12 @@ func (m *Member) news(p *peer) (zones []Zone) {
 // absorb takes in a letter that came from an address, and returns its sender.
 func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 	sender := l.cards[0].ID
+	claimed := space.Widen(l.cards[0].Addr, from)
 	if sender == m.id {
+		m.guard.Suspect(m.id, m.card.Addr, from)
+		return nil, entry.ErrTwin
+	}
+	if m.guard.Refuses(space.Node{ID: sender, Addr: claimed}) {
 		return nil, entry.ErrTwin
 	}
 	if len(m.peers) == 0 && len(l.cards) >= space.Window {
@@ -162,6 +167,9 @@ func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 		}
 	}
 	p := m.peers[sender]
+	if p.card.issued > l.cards[0].issued && p.addr != claimed {
+		m.guard.Suspect(sender, p.addr, claimed) // It has not heard of its own later card.
+	}
 	m.learnAddress(l.yours)
 	m.noteAlive(p)
 	p.load = l.load

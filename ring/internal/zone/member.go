@@ -17,6 +17,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
+	"github.com/cooperative-fs/cfs/ring/internal/twin"
 )
 
 // Options configure a [Member].
@@ -44,6 +45,7 @@ type Member struct {
 	log      *slog.Logger
 	id       keys.Hash
 	run      uint64
+	guard    *twin.Guard
 
 	ctx      context.Context // ends, under mu, when the member leaves
 	crew     *crew.Crew
@@ -103,6 +105,7 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 		gaps: map[Prefix]*gap{}, chores: map[chore]bool{}, outbid: map[Prefix]time.Time{},
 	}
 	m.crew, m.ctx = crew.New()
+	m.guard = twin.NewGuard(ep, opts.Key, m, m.log)
 	m.card = newCard(opts.Key, opts.Addr, m.serial)
 	m.resume(parsePosition(opts.Position))
 	m.publish()
