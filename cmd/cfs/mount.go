@@ -22,7 +22,7 @@ func mountCommand() *cli.Command {
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),
 			&cli.StringFlag{Name: "http", Usage: "serve /metrics and /healthz on `HOST:PORT`; port 0 takes any"},
 		),
-		Action: runMount,
+		Action: command.NamingMissing(runMount),
 	}
 }
 

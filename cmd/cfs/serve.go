@@ -19,7 +19,7 @@ func serveCommand() *cli.Command {
 			&cli.StringFlag{Name: "http", Usage: "listen on `HOST:PORT`; port 0 takes a free one"},
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),
 		),
-		Action: runServe,
+		Action: command.NamingMissing(runServe),
 	}
 }
 

@@ -18,7 +18,7 @@ func treesCommand() *cli.Command {
 		Name:   "trees",
 		Usage:  "list the trees on the ring, or in the home's own store, with their sizes",
 		Flags:  command.Flags(jsonFlag()),
-		Action: runTrees,
+		Action: command.NamingMissing(runTrees),
 	}
 }
 

@@ -45,3 +45,16 @@ func TestAStoreThatJoinsARingErasesNeitherHistory(t *testing.T) {
 		t.Errorf("the fork outlives a publish:\n%s", log)
 	}
 }
+
+func TestANewRingWithAnOldKeyTakesAPublishWithAWarning(t *testing.T) {
+	w := newWorld(t)
+	ring, source := w.ring(1), w.bed.Path("source")
+	home := w.publisher(ring)
+	w.publishNote(home, source, "first")
+	ring.Nodes[0].Kill()
+	w.addNode(ring, testbed.NodeOptions{})
+	home.Flags = ring.Publisher().Flags
+	_, report, code := w.publishAndReport(home, source)
+	equal(w, "exit code", code, 0)
+	w.mentions(report, "none of its nodes")
+}

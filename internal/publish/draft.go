@@ -34,6 +34,8 @@ type draft struct {
 	// ringSeq is the sequence number of the ring's newest root. It is lower than old's
 	// if only the home had that.
 	ringSeq uint64
+	// removed reports whether the ring's operator has removed old.
+	removed func() bool
 }
 
 // begin returns a draft over the ring's roots, and over the last one that the ring

@@ -208,3 +208,12 @@ func TestNearlyNothing(t *testing.T) {
 		}
 	}
 }
+
+func FuzzParseReceipt(f *testing.F) {
+	f.Add(receipt{[]keys.Hash{{1}}, dhash.Sign(keys.PrivateFromSeed([32]byte{}), 1, []byte("CFS"))}.marshal())
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if r, ok := parseReceipt(data); ok && !slices.Equal(r.marshal(), data) {
+			t.Errorf("%x was read as %+v", data, r)
+		}
+	})
+}

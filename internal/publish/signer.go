@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -92,7 +93,8 @@ func withSigner(ctx context.Context, s home.Settings, ring relay.Service, log *s
 func (s *signer) change(ctx context.Context, edit func(*draft) error) (d *draft, err error) {
 	var first *draft
 	for attempt := 1; ; attempt++ {
-		if d, err = s.attempt(ctx, edit); first == nil {
+		d, err = s.attempt(ctx, edit)
+		if first == nil {
 			first = d
 		}
 		switch {
@@ -128,6 +130,13 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 	if err != nil {
 		return nil, err
 	}
+	// Only a root that stays as it is needs this answer, which comes while edit works.
+	asking, cancel := context.WithCancel(ctx)
+	d.removed = sync.OnceValue(func() bool { return d.old.exists() && s.isRemoved(asking, d.old.signed) })
+	var asker sync.WaitGroup
+	asker.Go(func() { d.removed() })
+	defer asker.Wait()
+	defer cancel()
 	if err := edit(d); err != nil {
 		return nil, err
 	}
@@ -181,7 +190,7 @@ func (s *signer) sign(ctx context.Context, d *draft) (dhash.Signed, error) {
 	if err != nil {
 		return dhash.Signed{}, err
 	}
-	if len(d.parents) == 1 && s.isCurrent(d) && string(value) == string(d.old.signed.Value) && !s.isRemoved(ctx, d.old.signed) {
+	if len(d.parents) == 1 && s.isCurrent(d) && string(value) == string(d.old.signed.Value) && !d.removed() {
 		_, err := s.ring.PutBlocks(ctx, s.kept)
 		return d.old.signed, err
 	}
@@ -212,7 +221,7 @@ func (s *signer) store(ctx context.Context, signed dhash.Signed) error {
 	case errors.Is(err, dhash.ErrConflict):
 		return errOvertaken
 	case err == nil:
-		s.noteStored(signed)
+		s.noteStored(context.WithoutCancel(ctx), signed)
 	}
 	return err
 }

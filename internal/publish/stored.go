@@ -10,27 +10,65 @@ import (
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
+	"github.com/cooperative-fs/cfs/net/wire"
 )
 
 // This file is the home's memory of the last root that each ring acknowledged. It
 // keeps a ring that has gone back in time from being written over as it is.
 
+// maxMembers is how many of a ring's nodes a receipt names.
+const maxMembers = 28
+
+// A receipt is a root that a ring has acknowledged, and some of the ring's nodes. It
+// is kept as their number (1 byte), their IDs, and the signed root.
+type receipt struct {
+	members []keys.Hash
+	root    dhash.Signed
+}
+
+func (r receipt) marshal() []byte {
+	data := []byte{byte(len(r.members))}
+	for _, id := range r.members {
+		data = append(data, id[:]...)
+	}
+	return append(data, history.Record(r.root).Bytes()...)
+}
+
+func parseReceipt(data []byte) (r receipt, ok bool) {
+	fields := wire.NewReader(data)
+	for range fields.Byte() {
+		r.members = append(r.members, fields.Hash())
+	}
+	root, err := dhash.ParseSigned(fields.Rest())
+	r.root = root
+	return r, err == nil
+}
+
+// isAnotherRing reports whether the ring neither has nor misses any of members. Then
+// only its key is the same.
+func (s *signer) isAnotherRing(ctx context.Context, members []keys.Hash) bool {
+	status, err := s.ring.Status(ctx)
+	return err == nil && len(members) > 0 &&
+		!slices.ContainsFunc(slices.Concat(status.Nodes, status.Missing), func(n dhash.NodeStatus) bool { return slices.Contains(members, n.ID) })
+}
+
 // recoverStored makes the remembered root a parent of d if the ring lacks it but has
 // its blocks. If those are lacking too, only starting anew goes on.
 func (s *signer) recoverStored(ctx context.Context, d *draft) error {
-	lacks := func(data []byte) (dhash.Signed, bool) {
-		stored, err := dhash.ParseSigned(data)
-		return stored, err == nil && stored.Key == s.id.Name() &&
-			!slices.ContainsFunc(d.parents, func(root dhash.Signed) bool { return history.Supersedes(ctx, s.ring, root, stored) })
+	lacks := func(data []byte) bool {
+		r, ok := parseReceipt(data)
+		return ok && r.root.Key == s.id.Name() &&
+			!slices.ContainsFunc(d.parents, func(root dhash.Signed) bool { return history.Supersedes(ctx, s.ring, root, r.root) })
 	}
 	data := s.sequence.Stored(s.ringName)
-	if data == nil && slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), func(data []byte) bool { _, ok := lacks(data); return ok }) {
+	if data == nil && slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), lacks) {
 		s.log.Warn("this home has published the tree in another ring or store, whose versions are not here; if that was meant, name it with --peer")
 	}
-	stored, lacking := lacks(data)
-	if !lacking {
+	if !lacks(data) {
 		return nil
 	}
+	last, _ := parseReceipt(data)
+	stored := last.root
 	root, _ := merkle.ParseRoot(stored.Value) // revive reports one that does not parse
 	if s.isRemoved(ctx, stored) {
 		s.log.Warn("the ring's operator has removed this tree; going on without its history", "version", root.Version)
@@ -42,6 +80,8 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 		s.log.Warn("the ring had lost the last root from this home; putting it back", "version", root.Version)
 		d.parents = append(d.parents, stored)
 		slices.SortStableFunc(d.parents, func(a, b dhash.Signed) int { return cmp.Compare(b.Seq, a.Seq) })
+	case s.isAnotherRing(ctx, last.members):
+		s.log.Warn("this ring has the key of one that this home has published in, but none of its nodes and none of those versions; cfs copy restores a backup", "version", root.Version)
 	case !s.startAnew:
 		return fmt.Errorf("the ring lacks version %d, which this home published in it: %w; bring back any node that is missing, or restore a backup with cfs copy; if it is lost for good, cfs-publish --start-anew goes on without it", root.Version, err)
 	}
@@ -56,12 +96,19 @@ func (s *signer) isRemoved(ctx context.Context, root dhash.Signed) bool {
 }
 
 // noteStored remembers a root that the ring has acknowledged.
-func (s *signer) noteStored(signed dhash.Signed) {
-	data := history.Record(signed).Bytes()
-	if s.ringName == (keys.Hash{}) || string(s.sequence.Stored(s.ringName)) == string(data) {
+func (s *signer) noteStored(ctx context.Context, signed dhash.Signed) {
+	last, _ := parseReceipt(s.sequence.Stored(s.ringName))
+	if s.ringName == (keys.Hash{}) || last.root.Signature == signed.Signature {
 		return
 	}
-	if err := s.sequence.SetStored(s.ringName, data); err != nil {
+	r := receipt{root: signed}
+	stats, _ := s.ring.Stats(ctx) // With no members, the ring's name alone tells it from others.
+	for _, link := range stats.Links {
+		if len(r.members) < maxMembers && !slices.Contains(r.members, link.ID) {
+			r.members = append(r.members, link.ID)
+		}
+	}
+	if err := s.sequence.SetStored(s.ringName, r.marshal()); err != nil {
 		s.log.Warn("the root is stored, but the home cannot remember it", "error", err)
 	}
 }
