@@ -47,7 +47,7 @@ func Join(ctx context.Context, source merkle.Source, branches []dhash.Signed) (J
 		if err != nil {
 			return Joined{}, fmt.Errorf("the history has forked, and one branch cannot be read: %w", err)
 		}
-		j.add(other, known.ids, newest.Version)
+		j.add(ctx, source, other, known.ids, newest.Version)
 	}
 	return j, nil
 }
@@ -127,7 +127,7 @@ func (j Joined) Last() uint64 {
 
 // add joins another branch to j, whose newest root has the number newest and
 // descends from ancestors.
-func (j *Joined) add(other Joined, ancestors map[lineage.ID]bool, newest uint64) {
+func (j *Joined) add(ctx context.Context, source merkle.Source, other Joined, ancestors map[lineage.ID]bool, newest uint64) {
 	if len(other.Versions) == 0 {
 		return
 	}
@@ -139,7 +139,7 @@ func (j *Joined) add(other Joined, ancestors map[lineage.ID]bool, newest uint64)
 	}
 	var (
 		numbers = map[uint64]uint64{} // in j, of other's versions
-		common  = map[uint64]bool{}   // in j
+		own     = Joined{Versions: slices.Clone(j.Versions)}
 		tagged  = slices.Collect(maps.Values(other.Tags))
 		next    = max(newest, j.Last(), other.Last()) + 1
 		added   []Kept
@@ -148,7 +148,6 @@ func (j *Joined) add(other Joined, ancestors map[lineage.ID]bool, newest uint64)
 		n := k.Root.Version
 		if i := slices.IndexFunc(j.Versions, func(have Kept) bool { return sameVersion(have.Root, k.Root) }); i >= 0 {
 			numbers[n] = j.Versions[i].Root.Version
-			common[numbers[n]] = true
 			continue
 		}
 		if ancestors[idOf(k.Signed)] && !slices.Contains(tagged, n) {
@@ -166,25 +165,25 @@ func (j *Joined) add(other Joined, ancestors map[lineage.ID]bool, newest uint64)
 	slices.SortFunc(j.Versions, func(a, b Kept) int { return cmp.Compare(a.Root.Version, b.Root.Version) })
 	for _, name := range slices.Sorted(maps.Keys(other.Tags)) {
 		if n, kept := numbers[other.Tags[name]]; kept {
-			j.addTag(name, n, common)
+			j.addTag(ctx, source, name, n, own, other)
 		}
 	}
 }
 
-// addTag gives version n a tag that another version may have. If one of the two is
-// from before the fork, the tag has been moved from it. Otherwise the later gets
-// the name, and the earlier one like it.
-func (j *Joined) addTag(name string, n uint64, common map[uint64]bool) {
+// addTag gives version n a tag that it has in other, and that another version may have
+// in own, which is j before the join. Unless one branch has moved it off the other's
+// version, the later gets the name, and the earlier one like it.
+func (j *Joined) addTag(ctx context.Context, source merkle.Source, name string, n uint64, own, other Joined) {
 	held := j.Tags[name]
-	switch {
-	case held == 0 || held == n || common[held] && !common[n]:
-		j.Tags[name] = n
-		return
-	case common[n] && !common[held]:
-		return
-	}
 	mine, _ := j.Version(held)
 	theirs, _ := j.Version(n)
+	switch {
+	case held == 0 || held == n || other.onceTagged(ctx, source, name, mine.Root):
+		j.Tags[name] = n
+		return
+	case own.onceTagged(ctx, source, name, theirs.Root):
+		return
+	}
 	if theirs.Root.Time.After(mine.Root.Time) {
 		held, n = n, held
 	}
@@ -194,4 +193,34 @@ func (j *Joined) addTag(name string, n uint64, common map[uint64]bool) {
 	}
 	j.Tags[name], j.Tags[spare] = held, n
 	j.Notes = append(j.Notes, fmt.Sprintf("two versions had the tag %s; version %d keeps it, and %d gets %s", name, held, n, spare))
+}
+
+// tagSearch is how many of a branch's latest histories are read to find where a tag
+// used to be. Each costs a round trip, and giving up costs only a spare tag.
+const tagSearch = 32
+
+// onceTagged reports whether one of j's earlier roots shows a tag on version. That
+// both branches have a version does not show it: one may have tagged it since they
+// parted. Neither does a history that has been collected.
+func (j Joined) onceTagged(ctx context.Context, source merkle.Source, name string, version merkle.Root) bool {
+	i := slices.IndexFunc(j.Versions, func(k Kept) bool { return sameVersion(k.Root, version) })
+	if i < 0 {
+		return false
+	}
+	number := j.Versions[i].Root.Version
+	for _, k := range j.Versions[max(i, len(j.Versions)-tagSearch):] {
+		h, err := Load(ctx, source, k.Root)
+		if err != nil || h.Tags[name] != number {
+			continue
+		}
+		// An earlier join may have given the number to another version.
+		then := k.Root
+		if len(h.only(number)) > 0 {
+			then, err = h.Root(ctx, source, number)
+		}
+		if err == nil && sameVersion(then, version) {
+			return true
+		}
+	}
+	return false
 }

@@ -83,6 +83,9 @@ func (e Editor) edit(ctx context.Context, edit func(s *signer, d *draft, selecte
 		if d.Withdrawn {
 			return errors.New("the tree has been withdrawn; publish it again first")
 		}
+		if d.recovered && len(d.branches) > 1 && e.Name.Selector != "" {
+			return errors.New("this home has a branch of the history that the ring lacks, so numbers and tags may not mean what cfs log showed; publish first, which joins them")
+		}
 		selected, err := d.past.Find(e.Name.Selector, d.Version)
 		if err != nil {
 			return err

@@ -36,6 +36,8 @@ type draft struct {
 	ringSeq uint64
 	// removed reports whether the ring's operator has removed old.
 	removed func() bool
+	// recovered says that one of the parents came from the home, and so was in no log.
+	recovered bool
 }
 
 // begin returns a draft over the ring's roots, and over the last one that the ring

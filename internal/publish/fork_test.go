@@ -122,6 +122,52 @@ func TestAJoinKeepsWhatWasMovedOrForgottenOnOneSide(t *testing.T) {
 	left.wantLog(key, 1, "2=2 left", "3=3 stable", "4=2 joined")
 }
 
+func TestAJoinKeepsATagThatOneSideGaveToACommonVersion(t *testing.T) {
+	var opts Options
+	left := newFixture(t)
+	right := left.twin(&opts)
+	key := left.publish(opts, 1).Key
+	right.absorb(left, key)
+	right.edit(2)
+	right.publish(tagged(opts, "stable"), 2)
+	_, err := Editor{Settings: left.settings, Name: client.Name{Key: key}, Key: opts.Key}.Tag(t.Context(), "stable")
+	check(t, err)
+
+	right.absorb(left, key)
+	right.wantLog(key, 2, "1=1 stable-fork", "2=2 stable")
+}
+
+// An outdated ring answers with the roots that it had some time ago.
+type outdated struct {
+	relay.Service
+	roots []dhash.Signed
+}
+
+func (f outdated) GetBranches(context.Context, keys.Public) ([]dhash.Signed, error) {
+	return f.roots, nil
+}
+
+func TestANumberFromTheLogNeverForgetsAVersionThatOnlyTheHomeKnew(t *testing.T) {
+	var opts Options
+	ring := newFixture(t)
+	desk := ring.twin(&opts)
+	key := desk.publish(opts, 1).Key
+	desk.edit(2)
+	desk.publish(opts, 2)
+	for n := range byte(3) {
+		ring.edit(10 + n)
+		ring.publish(opts, uint64(1+n))
+	}
+	ring.absorb(desk, key)
+	shown, err := desk.connect().GetBranches(t.Context(), key)
+	check(t, err)
+
+	editor := Editor{Settings: ring.settings, Name: client.Name{Key: key, Selector: "1"}, Key: opts.Key, Ring: outdated{ring.connect(), shown}}
+	if _, err := editor.Forget(t.Context()); err == nil || !strings.Contains(err.Error(), "publish first") {
+		t.Errorf("forget gave %v", err)
+	}
+}
+
 func TestAVeryStaleRootIsNoFork(t *testing.T) {
 	f := newFixture(t)
 	key := f.publish(Options{Tags: []string{"moving"}}, 1).Key

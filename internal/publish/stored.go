@@ -78,7 +78,7 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 	switch {
 	case err == nil:
 		s.log.Warn("the ring had lost the last root from this home; putting it back", "version", root.Version)
-		d.parents = append(d.parents, stored)
+		d.parents, d.recovered = append(d.parents, stored), true
 		slices.SortStableFunc(d.parents, func(a, b dhash.Signed) int { return cmp.Compare(b.Seq, a.Seq) })
 	case s.isAnotherRing(ctx, last.members):
 		s.log.Warn("this ring has the key of one that this home has published in, but none of its nodes and none of those versions; cfs copy restores a backup", "version", root.Version)
