@@ -1,6 +1,7 @@
 # BENCH holds flags for the benchmark: make bench BENCH="-rows 'tar' -runs 1"
 # docs/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
 # The fault simulation: make soak [SEEDS=500] [SEED=n] [COUNT=1] [OVERLAY=name] [PLACEMENT=name]
+# Its two halves, which take the same settings: make soak-blocks, make soak-versions
 # SEED alone runs that one seed; with SEEDS it is the first. COUNT repeats the run.
 # Every fuzz target in turn: make fuzz [FUZZTIME=2m]. A failing input is left in testdata/fuzz.
 # docs/install.md explains: make install [PREFIX=/usr/local] [DESTDIR=dir], uninstall, dist, check-install
@@ -8,7 +9,7 @@
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build install uninstall dist check-install test test-mixed lint fuzz hostile bench bench-scale bench-wan experiment soak
+.PHONY: build install uninstall dist check-install test test-mixed lint fuzz hostile bench bench-scale bench-wan experiment soak soak-blocks soak-versions
 
 build:
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath -o bin/ ./cmd/...
@@ -63,9 +64,16 @@ experiment:
 			|| $(if $(named),exit,failed=1); \
 	done; exit $$failed
 
-soak:
-	@go test ./dhash/internal/soak -run TestSoak -v -timeout 0 -count $(or $(COUNT),1) -args -seed $(or $(SEED),1) \
-		-seeds $(or $(SEEDS),$(if $(SEED),1,500)) -overlay "$(OVERLAY)" -placement "$(PLACEMENT)"
+soak_flags = -v -timeout 0 -count $(or $(COUNT),1) -args -seed $(or $(SEED),1) \
+	-seeds $(or $(SEEDS),$(if $(SEED),1,500)) -overlay "$(OVERLAY)" -placement "$(PLACEMENT)"
+
+soak: soak-blocks soak-versions
+
+soak-blocks:
+	@go test ./dhash/internal/soak -run TestSoak $(soak_flags)
+
+soak-versions:
+	@go test ./dhash/internal/soak/versions $(soak_flags)
 
 fuzz:
 	@failed=0; for target in $$(grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]+' . | sed 's/func //' | sort); do \

@@ -45,7 +45,7 @@ func TestSoak(t *testing.T) {
 					passed++
 					return
 				}
-				t.Logf("seed %d failed. To repeat it: make soak SEED=%d OVERLAY=%s PLACEMENT=%s COUNT=20", seed, seed, *overlay, *placement)
+				t.Logf("seed %d failed. To repeat it: make soak-blocks SEED=%d OVERLAY=%s PLACEMENT=%s COUNT=20", seed, seed, *overlay, *placement)
 			}()
 			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(*overlay, seed), &tally) })
 		})
