@@ -74,7 +74,7 @@ func runCopy(c *cli.Context) error {
 	}
 	result, err := backup.Copy(c.Context, source, destination, roots, opts)
 	if err := cmp.Or(err, destination.Close()); err != nil {
-		return err
+		return client.ExplainMissing(c.Context, to, client.ExplainMissing(c.Context, from, err))
 	}
 	return show(c, display.Copied, result)
 }

@@ -2,6 +2,7 @@ package publish
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -13,6 +14,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/keyring"
 	"github.com/cooperative-fs/cfs/internal/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -243,7 +245,65 @@ func TestAnEmptySourceIsRefusedAndNeverPrunesTheLastFullVersion(t *testing.T) {
 	f.wantLog(key, 1, "4=2")
 }
 
+func TestTheLastFullVersionIsKeptAfterARollbackToo(t *testing.T) {
+	f := newFixture(t)
+	key := f.publish(Options{}, 1).Key
+	editor := Editor{Settings: f.settings, Name: client.Name{Key: key, Selector: "1"}}
+	_, err := editor.Keep(t.Context(), 1)
+	check(t, err)
+	empty := func() {
+		check(t, os.Remove(filepath.Join(f.dir, "file")))
+		_, err := Run(t.Context(), f.settings, Options{Dir: f.dir, AllowShrink: true})
+		check(t, err)
+	}
+	empty()
+	_, err = editor.Rollback(t.Context())
+	check(t, err)
+	f.edit(2)
+	f.publish(Options{}, 4)
+	empty()
+	f.wantLog(key, 1, "4=2 last-full", "5=-1")
+}
+
+func TestUndoingAWithdrawalKeepsTheTagsOfTheNewestVersion(t *testing.T) {
+	f := newFixture(t)
+	key := f.publish(tagged(Options{}, "stable"), 1).Key
+	editor := Editor{Settings: f.settings, Name: client.Name{Key: key}}
+	_, err := editor.Withdraw(t.Context())
+	check(t, err)
+	_, err = editor.Undo(t.Context())
+	check(t, err)
+	f.wantLog(key, 1, "2=1 stable")
+}
+
+func TestANewGenerationDoesNotStartAHistoryForWantOfAPeer(t *testing.T) {
+	f, elsewhere := newFixture(t), newFixture(t)
+	ctx, h := t.Context(), f.settings.Home
+	masterFile, delegation := filepath.Join(t.TempDir(), "master"), filepath.Join(t.TempDir(), "delegation")
+	_, err := Run(ctx, f.settings, Options{Dir: f.dir, Key: masterFile, Ring: elsewhere.connect()})
+	check(t, err)
+	deputy, err := keyring.Open(ctx, h, "", f.dir)
+	check(t, err)
+	defer deputy.Close()
+	master, err := keyring.Open(ctx, h, masterFile, f.dir)
+	check(t, err)
+	defer master.Close()
+	_, err = master.Delegate(ctx, h, deputy.Name(), 0, delegation)
+	check(t, err)
+
+	opts := Options{Dir: f.dir, Key: delegation}
+	if _, err := Run(ctx, f.settings, opts); !errors.Is(err, errNewGeneration) {
+		t.Fatalf("a publish to the home's own store: %v", err)
+	}
+	opts.StartAnew = true
+	_, err = Run(ctx, f.settings, opts)
+	check(t, err)
+}
+
 func TestNearlyNothing(t *testing.T) {
+	if !isNearlyNothing(merkle.Totals{Files: 1, Bytes: 12}, merkle.Totals{Files: 4, Bytes: 8 << 20}) {
+		t.Error("a marker file passes for a few large ones")
+	}
 	full := merkle.Totals{Files: 50, Bytes: 1 << 20}
 	for tree, want := range map[merkle.Totals]bool{
 		{}: true, {Files: 2, Bytes: 100}: true, {Files: 50}: true,

@@ -14,6 +14,10 @@ import (
 const (
 	// shrinkFactor is how many times fewer names and bytes make a tree nearly nothing.
 	shrinkFactor = 10
+	// A mount point often holds one marker file. In place of markerNames or more, too few
+	// for shrinkFactor to tell, it is nearly nothing if it has markerFactor times fewer bytes.
+	markerNames  = 3
+	markerFactor = 1000
 	// lastFullTag keeps the version before a tree shrank, until it has grown again.
 	lastFullTag = "last-full"
 )
@@ -25,6 +29,8 @@ func isNearlyNothing(tree, full merkle.Totals) bool {
 	case names == 0:
 		return fullNames > 0
 	case tree.Bytes == 0 && full.Bytes > 0 && names <= fullNames:
+		return true
+	case names == 1 && fullNames >= markerNames && tree.Bytes*markerFactor < full.Bytes:
 		return true
 	}
 	return names*shrinkFactor <= fullNames && tree.Bytes*shrinkFactor <= full.Bytes
@@ -43,10 +49,17 @@ func (s *signer) guardShrink(ctx context.Context, d *draft, tree merkle.Totals, 
 	}
 	if n := d.past.Tags[lastFullTag]; n != 0 && n != d.old.root.Version {
 		// The tag stays where it is while the tree is small, and if its version cannot be read.
-		if full, err := d.past.Root(ctx, s.ring, n); err == nil && !isNearlyNothing(tree, s.totals(full)) && isNearlyNothing(old, s.totals(full)) {
-			delete(d.past.Tags, lastFullTag)
+		full, err := d.past.Root(ctx, s.ring, n)
+		if err != nil {
+			return nil
 		}
-		return nil
+		if isNearlyNothing(old, s.totals(full)) {
+			if !isNearlyNothing(tree, s.totals(full)) {
+				delete(d.past.Tags, lastFullTag)
+			}
+			return nil
+		}
+		// A rollback or a join has made the tree full since, so the tag may move.
 	}
 	if isNearlyNothing(tree, old) {
 		d.past.Tag(lastFullTag, d.old.root.Version)

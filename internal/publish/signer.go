@@ -40,6 +40,8 @@ type signer struct {
 	log      *slog.Logger
 	// ringName is the [dhash.Stats.Ring] of ring, as of the attempt under way.
 	ringName keys.Hash
+	// hasPeers says that the user named the ring.
+	hasPeers bool
 	// startAnew lets a change go on without history that the ring has lost.
 	startAnew bool
 
@@ -81,7 +83,7 @@ func withSigner(ctx context.Context, s home.Settings, ring relay.Service, log *s
 	}
 	defer sequence.Close()
 
-	err = work(&signer{ring: ring, id: id, sequence: sequence, log: log})
+	err = work(&signer{ring: ring, id: id, sequence: sequence, log: log, hasPeers: len(s.Peers) > 0})
 	if _, isGrant := errors.AsType[net.GrantError](err); errors.Is(err, dhash.ErrDenied) && !isGrant && len(s.Peers) > 0 {
 		return fmt.Errorf("the ring refused %s: %w; copy the file that its nodes use", s.RingKeyFile, err)
 	}

@@ -3,6 +3,7 @@ package publish
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -52,6 +53,18 @@ func (s *signer) isAnotherRing(ctx context.Context, members []keys.Hash) bool {
 		!slices.ContainsFunc(slices.Concat(status.Nodes, status.Missing), func(n dhash.NodeStatus) bool { return slices.Contains(members, n.ID) })
 }
 
+var errNewGeneration = errors.New("this home has published the tree in a ring, with an earlier signing key; a version made here without it would replace that whole history if the two ever met: name the ring with --peer, or if a new history is meant, give cfs-publish --start-anew")
+
+// opensGeneration reports whether the next root is of a later generation than all that
+// the home has stored elsewhere. Holders would not keep those as branches beside it.
+func (s *signer) opensGeneration() bool {
+	next, err := s.id.Next(0)
+	return err == nil && !slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), func(data []byte) bool {
+		r, _ := parseReceipt(data)
+		return keys.Generation(r.root.Seq) >= keys.Generation(next)
+	})
+}
+
 // recoverStored makes the remembered root a parent of d if the ring lacks it but has
 // its blocks. If those are lacking too, only starting anew goes on.
 func (s *signer) recoverStored(ctx context.Context, d *draft) error {
@@ -62,6 +75,9 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 	}
 	data := s.sequence.Stored(s.ringName)
 	if data == nil && slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), lacks) {
+		if len(d.parents) == 0 && !s.hasPeers && !s.startAnew && s.opensGeneration() {
+			return errNewGeneration
+		}
 		s.log.Warn("this home has published the tree in another ring or store, whose versions are not here; if that was meant, name it with --peer")
 	}
 	if !lacks(data) {

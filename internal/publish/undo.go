@@ -44,6 +44,11 @@ func (e Editor) Undo(ctx context.Context) (Outcome, error) {
 		if d.Withdrawn {
 			d.past, root.Time = before, time.Now()
 			s.succeed(d, root)
+			for name, n := range d.past.Tags {
+				if n == root.Version { // whose tree has come back under a new number
+					d.past.Tag(name, d.Version)
+				}
+			}
 			return nil
 		}
 		if root.Version < d.Version {
