@@ -61,7 +61,6 @@ func TestHome1KeepsItsKeys(t *testing.T) {
 	w := newWorld(t)
 	home, source := w.copyHome1(), w.goSource("sort")
 	home.Prefix = []string{"env", "CFS_PASSPHRASE=sesame"}
-	w.cfs(home, "ring", "forget", home1Fellow)
 	for key, next := range map[string]string{"site": "site@3", "locked": "secret@2", "signed": "signed@2"} {
 		w.publish(home, source, "--key", key, "--tag", "later")
 		w.same(source, w.get(home, next))

@@ -60,3 +60,31 @@ func TestMixedRingPublishesAndReadsBothWays(t *testing.T) {
 		w.run(w.reader(ring), r.cfs, "check", key)
 	}
 }
+
+func TestMixedRingKeepsAForkAndFreesWhatRelease1Forgot(t *testing.T) {
+	w := newWorld(t)
+	old, ring, source := w.release1(), w.ring(2), w.bed.Path("source")
+	desk := w.publisher(ring)
+	publish := func(note string, flags ...string) (key string) {
+		w.sh(`mkdir -p "$1" && printf $2 >"$1/note" && head -c 50000 /dev/urandom >"$1/data"`, source, note)
+		return w.run(desk, old.publish, append([]string{source}, flags...)...)
+	}
+	key := publish("first")
+	publish("release", "--tag", "stable")
+	publish("third")
+	w.run(desk, old.cfs, "forget", key+"@1")
+	w.cfs(desk, "gc", "--grace", "0")
+	if log := w.cfs(w.reader(ring), "log", key); strings.Count(log, "\n") != 3 {
+		t.Errorf("versions 2 and 3 should be all:\n%s", log)
+	}
+
+	desk.Flags = nil
+	publish("local", "--tag", "local")
+	w.addNode(ring, testbed.NodeOptions{Home: desk, Program: old.cfs})
+	w.must(w.bed.Until(func() error {
+		log, _ := w.reader(ring).Run("log", key) // The newest branch may still be on its way.
+		return w.lacks(log, "forked into 2 branches")
+	}))
+	w.cfs(w.publisher(ring), "gc", "--grace", "0")
+	equal(w, "the tagged note", w.sh(`cat "$1/note"`, w.get(w.reader(ring), key+"@stable")), "release")
+}

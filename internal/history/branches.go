@@ -67,8 +67,22 @@ func seemsToFollow(ctx context.Context, source merkle.Source, newer, older dhash
 		kept, err := h.Root(ctx, source, then.Version)
 		return err == nil && sameVersion(kept, then)
 	}
-	// A history that began from nothing has no version as old, and drops none by itself.
-	return h.Keep > 0 || len(h.Earlier) > 0 && h.Earlier[0].Number < then.Version
+	if h.Keep > 0 || len(h.Earlier) > 0 && h.Earlier[0].Number < then.Version {
+		return true
+	}
+	// Either the oldest versions were forgotten, or the history began from nothing. A
+	// forget takes a sequence number and no version number.
+	edits := func(signed dhash.Signed, root merkle.Root) uint64 { return signed.Seq - root.Version }
+	first := Kept{Root: now, Signed: newer}
+	if len(h.Earlier) > 0 {
+		kept, err := readVersions(ctx, source, h.Earlier[:1])
+		if err != nil {
+			return false
+		}
+		first = kept[0]
+	}
+	beganFromNothing := first.Root.History == keys.Hash{} && edits(first.Signed, first.Root) <= edits(older, then)
+	return !beganFromNothing && edits(newer, now) > edits(older, then)
 }
 
 // sameVersion reports whether one publish made both roots. They may differ in their

@@ -16,6 +16,8 @@ import (
 	"github.com/cooperative-fs/cfs/internal/relay"
 )
 
+var errUnseenBranch = errors.New("this home has a branch of the history that the ring lacks, so numbers and tags may not mean what cfs log showed; publish first, which joins them")
+
 // An Editor changes what is published under a name without reading any directory.
 type Editor struct {
 	Settings home.Settings
@@ -27,6 +29,7 @@ type Editor struct {
 	Logger *slog.Logger
 
 	startAnew bool
+	undoable  bool // the root that is replaced must hold all that an undo is to bring back
 }
 
 // An Outcome says how a file system stands after a change.
@@ -56,6 +59,11 @@ func (e Editor) run(ctx context.Context, edit func(*signer, *draft) error) (outc
 	identify := func() (*keyring.Identity, error) { return e.identify(ctx) }
 	err = withSigner(ctx, e.Settings, e.Ring, cmp.Or(e.Logger, slog.New(slog.DiscardHandler)), identify, func(s *signer) error {
 		s.startAnew = e.startAnew
+		if e.undoable {
+			if err := s.joinFirst(ctx); err != nil && !e.startAnew {
+				return err
+			}
+		}
 		before := s.sequence.Last()
 		d, err := s.change(ctx, func(d *draft) error {
 			switch {
@@ -84,7 +92,7 @@ func (e Editor) edit(ctx context.Context, edit func(s *signer, d *draft, selecte
 			return errors.New("the tree has been withdrawn; publish it again first")
 		}
 		if d.recovered && len(d.branches) > 1 && e.Name.Selector != "" {
-			return errors.New("this home has a branch of the history that the ring lacks, so numbers and tags may not mean what cfs log showed; publish first, which joins them")
+			return errUnseenBranch
 		}
 		selected, err := d.past.Find(e.Name.Selector, d.Version)
 		if err != nil {
@@ -137,6 +145,7 @@ func (e Editor) Untag(ctx context.Context, name string) (Outcome, error) {
 // Keep sets [history.History.Keep], for now and for later publishes.
 func (e Editor) Keep(ctx context.Context, versions uint64) (Outcome, error) {
 	ctx = relay.Freeing(ctx)
+	e.undoable = true
 	return e.edit(ctx, func(s *signer, d *draft, _ uint64) error {
 		d.past.Keep = versions
 		return s.remember(d)
@@ -146,6 +155,7 @@ func (e Editor) Keep(ctx context.Context, versions uint64) (Outcome, error) {
 // Forget drops the selected version.
 func (e Editor) Forget(ctx context.Context) (Outcome, error) {
 	ctx = relay.Freeing(ctx)
+	e.undoable = true
 	return e.edit(ctx, func(s *signer, d *draft, selected uint64) error {
 		if selected == d.Version {
 			return fmt.Errorf("version %d is the newest; publish or roll back first, or give --withdraw", selected)
@@ -158,6 +168,7 @@ func (e Editor) Forget(ctx context.Context) (Outcome, error) {
 // Withdraw drops every version.
 func (e Editor) Withdraw(ctx context.Context) (Outcome, error) {
 	ctx = relay.Freeing(ctx)
+	e.undoable = true
 	e.startAnew = true // What the ring has lost need not be kept.
 	return e.run(ctx, func(s *signer, d *draft) error {
 		if d.Withdrawn {

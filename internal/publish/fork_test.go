@@ -323,3 +323,21 @@ func FuzzParseReceipt(f *testing.F) {
 		}
 	})
 }
+
+func TestUndoBringsBackEveryBranch(t *testing.T) {
+	var opts Options
+	ring := newFixture(t)
+	desk := ring.twin(&opts)
+	key := ring.publish(tagged(opts, "ring"), 1).Key
+	desk.edit(2)
+	desk.publish(tagged(opts, "desk"), 1)
+	ring.absorb(desk, key)
+	editor := Editor{Settings: ring.settings, Name: client.Name{Key: key}, Key: opts.Key}
+	_, err := editor.Withdraw(t.Context())
+	check(t, err)
+	_, err = editor.Undo(t.Context())
+	check(t, err)
+	if ring.seedOf(key, "ring") != 1 || ring.seedOf(key, "desk") != 2 {
+		t.Error("the tags do not lead to their versions")
+	}
+}

@@ -28,7 +28,7 @@ func isNearlyNothing(tree, full merkle.Totals) bool {
 	switch {
 	case names == 0:
 		return fullNames > 0
-	case tree.Bytes == 0 && full.Bytes > 0 && names <= fullNames:
+	case tree.Bytes == 0 && full.Bytes >= merkle.BlockSize && names <= fullNames:
 		return true
 	case names == 1 && fullNames >= markerNames && tree.Bytes*markerFactor < full.Bytes:
 		return true

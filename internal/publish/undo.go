@@ -90,3 +90,18 @@ func (s *signer) revive(ctx context.Context, signed dhash.Signed) error {
 	}
 	return flush()
 }
+
+// joinFirst gives the ring's branches one root, if it has several.
+func (s *signer) joinFirst(ctx context.Context) error {
+	roots, err := s.ring.GetBranches(ctx, s.id.Name())
+	if err != nil || len(history.Branches(ctx, s.ring, roots)) < 2 {
+		return nil // The change that follows reports a failure.
+	}
+	_, err = s.change(ctx, func(d *draft) error {
+		if d.recovered {
+			return errUnseenBranch
+		}
+		return s.recall(ctx, d)
+	})
+	return err
+}

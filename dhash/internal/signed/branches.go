@@ -14,7 +14,8 @@ import (
 )
 
 // maxBranches bounds what a holder keeps under one key, so that it fits one reply.
-// Every publish joins the branches, so more than two are rare.
+// Every publish joins the branches, so more than two are rare, except that a root of
+// release 1 names no parent and so replaces none. The oldest of those goes first.
 const maxBranches = 16
 
 // maxRoot is the longest root, in bytes. A longer value only starts like one.
@@ -52,12 +53,20 @@ func (held Branches) Merge(blocks ...Block) Branches {
 		}
 	}
 	slices.SortStableFunc(merged, func(a, b Block) int { return cmp.Compare(b.Seq, a.Seq) })
-	return merged[:min(len(merged), maxBranches)]
+	for len(merged) > maxBranches {
+		drop := len(merged) - 1
+		for i, b := range merged[1:] {
+			if _, own := lineage.Of(b.Value, b.Seq); !own {
+				drop = 1 + i
+			}
+		}
+		merged = slices.Delete(merged, drop, drop+1)
+	}
+	return merged
 }
 
 // Write returns the branches after a writer has stored b, or [fault.ErrConflict]
-// if b is not the newest. A root of release 1 names no parent, and is taken to
-// follow the newest that is held.
+// if b is not the newest.
 func (held Branches) Write(b Block) (Branches, error) {
 	switch {
 	case len(held) == 0:
@@ -66,9 +75,6 @@ func (held Branches) Write(b Block) (Branches, error) {
 		return held, nil
 	case held[0].Seq >= b.Seq:
 		return nil, fault.ErrConflict
-	}
-	if _, own := lineage.Of(b.Value, b.Seq); !own {
-		held = held[1:]
 	}
 	return held.Merge(b), nil
 }

@@ -55,9 +55,11 @@ func TestAWriterMustBeNewestAndErasesNoOtherBranch(t *testing.T) {
 	if err != nil || !same(forked, Branches{stranger, held[0]}) {
 		t.Fatalf("%d branches, %v", len(forked), err)
 	}
-	parentless := New(owner, 4, []byte("CFS\x01\x00release 1"))
-	if got, err := forked.Write(parentless); err != nil || !same(got, Branches{parentless, held[0]}) {
-		t.Errorf("after a root of release 1: %d branches, %v", len(got), err)
+	for seq := range uint64(2 * maxBranches) {
+		forked, err = forked.Write(New(owner, 4+seq, []byte("CFS\x01\x00release 1")))
+	}
+	if err != nil || len(forked) != maxBranches || !same(forked[maxBranches-2:], Branches{stranger, held[0]}) {
+		t.Errorf("after many roots of release 1: %d branches, %v", len(forked), err)
 	}
 }
 

@@ -145,10 +145,10 @@ func (s *Store) loadMembers() error {
 	body, sound := unseal(file)
 	r := wire.NewReader(body)
 	members := ReadMembers(r)
-	if !sound || r.Finish() != nil {
-		if err == nil {
-			s.opts.Logger.Warn("the list of members is damaged, and is made anew", "store", s.opts.Disk.String())
-		}
+	// A store of release 1 has no list, and starts with none: it cannot tell a drained
+	// node from an absent one. A fork that this lets through is kept, and joined.
+	if err == nil && (!sound || r.Finish() != nil) {
+		s.opts.Logger.Warn("the list of members is damaged, and is made anew", "store", s.opts.Disk.String())
 		members, err = s.inferMembers()
 		if err != nil {
 			return err
@@ -162,7 +162,7 @@ func (s *Store) loadMembers() error {
 	return nil
 }
 
-// inferMembers is for a store with no list, such as one of release 1. Of the nodes
+// inferMembers is for a store whose list is damaged. Of the nodes
 // that it has met, those count that were lately among its holders.
 func (s *Store) inferMembers() ([]Member, error) {
 	met, err := s.Met()

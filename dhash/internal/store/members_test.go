@@ -9,9 +9,9 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-func TestStoreOfRelease1CountsOnlyItsRecentHolders(t *testing.T) {
+func TestStoreWithADamagedListCountsOnlyItsRecentHolders(t *testing.T) {
 	d, recent, longDead := disk.NewMemory(), keys.Hash{1}, keys.Hash{2}
-	for name, file := range map[string][]byte{metName: seal(slices.Concat(recent[:], longDead[:])), HoldersName: recent[:]} {
+	for name, file := range map[string][]byte{metName: seal(slices.Concat(recent[:], longDead[:])), HoldersName: recent[:], membersName: []byte("rot")} {
 		if err := disk.WriteFile(d, name, file); err != nil {
 			t.Fatal(err)
 		}
