@@ -11,7 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/keyring"
 	"github.com/cooperative-fs/cfs/internal/relay"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // ReadContent reads what is to be a content block.

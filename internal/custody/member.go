@@ -8,10 +8,10 @@ import (
 	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/flock"
 	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/sys/flock"
 )
 
 // A Member is a node that has a home's store on the network. The home's other

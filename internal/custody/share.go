@@ -8,10 +8,10 @@ import (
 	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/flock"
 	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/sys/flock"
 )
 
 // Options configure a [Share] for the times when it is the owner.

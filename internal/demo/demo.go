@@ -22,7 +22,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/mount"
 	"github.com/cooperative-fs/cfs/internal/publish"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 const (

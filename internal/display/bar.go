@@ -8,7 +8,7 @@ import (
 	"github.com/vbauerster/mpb/v8"
 	"github.com/vbauerster/mpb/v8/decor"
 
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // A Bar shows the progress of a transfer on a terminal.

@@ -12,7 +12,7 @@ import (
 	"unicode/utf16"
 
 	"github.com/cooperative-fs/cfs/internal/check"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // JSON writes value for a script.

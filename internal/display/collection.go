@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/cooperative-fs/cfs/internal/gc"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // Collection says what a collection of garbage did, or in a dry run would do.

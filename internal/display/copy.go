@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"github.com/cooperative-fs/cfs/internal/backup"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // Copied sums up a copy.

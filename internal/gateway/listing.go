@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/cooperative-fs/cfs/internal/display"
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/cooperative-fs/cfs/internal/textfile"
+	"github.com/cooperative-fs/cfs/internal/sys/textfile"
 )
 
 // readConfig returns the checked entries of a file, which need not exist.

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/sys/flock"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

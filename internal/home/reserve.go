@@ -5,7 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/sys/flock"
 	"github.com/cooperative-fs/cfs/internal/sys/reserve"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

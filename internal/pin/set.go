@@ -12,7 +12,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/cooperative-fs/cfs/internal/flock"
+	"github.com/cooperative-fs/cfs/internal/sys/flock"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -5,7 +5,7 @@ import (
 	"io"
 	"text/tabwriter"
 
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
 // WriteTable writes the estimate for people.

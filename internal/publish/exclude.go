@@ -6,7 +6,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/cooperative-fs/cfs/internal/textfile"
+	"github.com/cooperative-fs/cfs/internal/sys/textfile"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cooperative-fs/cfs/internal/units"
+	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
