@@ -38,7 +38,7 @@ bin/release1/cfs:
 		CGO_ENABLED=0 go build -C "$$src" -trimpath -o "$(CURDIR)/bin/release1/" ./cmd/...
 
 test-mixed: bin/release1/cfs
-	CFS_TEST_RELEASE1="$(CURDIR)/bin/release1" go test ./internal/e2e -run TestMixed
+	CFS_TEST_RELEASE1="$(CURDIR)/bin/release1" go test ./internal/test/e2e -run TestMixed
 
 lint:
 	go vet ./...
@@ -46,13 +46,13 @@ lint:
 	golangci-lint run ./...
 
 bench:
-	@go run ./internal/bench $(BENCH)
+	@go run ./lab/bench $(BENCH)
 
 bench-scale:
-	@go run ./internal/bench -table scale $(BENCH)
+	@go run ./lab/bench -table scale $(BENCH)
 
 bench-wan:
-	@go run ./internal/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
+	@go run ./lab/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
 
 # A program has a file for each of its experiments. For an unknown name, all list theirs.
 labs = ring/internal/experiment dhash/internal/experiment
@@ -82,4 +82,4 @@ fuzz:
 	done; exit $$failed
 
 hostile:
-	go test ./internal/e2e -run TestHostile -hostile
+	go test ./internal/test/e2e -run TestHostile -hostile

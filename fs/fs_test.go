@@ -16,7 +16,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/cooperative-fs/cfs/fs"
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 )
 
 func TestConformsToFS(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/fs"
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

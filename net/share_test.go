@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
 )

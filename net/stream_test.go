@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/simnet"
+	"github.com/cooperative-fs/cfs/internal/test/simnet"
 	"github.com/cooperative-fs/cfs/net"
 )
 

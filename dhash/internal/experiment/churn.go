@@ -11,7 +11,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 
 const day = 24 * time.Hour

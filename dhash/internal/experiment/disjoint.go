@@ -10,7 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )

@@ -11,7 +11,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 
 const (

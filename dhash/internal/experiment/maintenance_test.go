@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 
 func TestSyntheticChurnFitsItsModel(t *testing.T) {

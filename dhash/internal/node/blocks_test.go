@@ -15,7 +15,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/spread"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )

@@ -18,7 +18,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/disk"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
-	"github.com/cooperative-fs/cfs/internal/simnet"
+	"github.com/cooperative-fs/cfs/internal/test/simnet"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/soak"
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

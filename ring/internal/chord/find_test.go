@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/bubble"
-	"github.com/cooperative-fs/cfs/internal/simnet"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/simnet"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"

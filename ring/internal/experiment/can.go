@@ -6,7 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/ring/internal/can"
 	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
 )

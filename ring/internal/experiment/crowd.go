@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
-	"github.com/cooperative-fs/cfs/internal/simnet"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
+	"github.com/cooperative-fs/cfs/internal/test/simnet"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"

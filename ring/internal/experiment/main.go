@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 
 // experiments is the registry. Each has a file of its name, by which make finds it.

@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )

@@ -3,7 +3,7 @@ package main
 import (
 	"math/rand/v2"
 
-	"github.com/cooperative-fs/cfs/internal/measure"
+	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
 	"github.com/cooperative-fs/cfs/ring/internal/fpn"
 )

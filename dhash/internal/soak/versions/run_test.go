@@ -17,7 +17,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/dhash/internal/sim"
-	"github.com/cooperative-fs/cfs/internal/bubble"
+	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
