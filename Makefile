@@ -55,7 +55,7 @@ bench-wan:
 	@go run ./lab/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
 
 # A program has a file for each of its experiments. For an unknown name, all list theirs.
-labs = ring/internal/experiment dhash/internal/experiment
+labs = ring/internal/lab/experiment dhash/internal/lab/experiment
 named = $(strip $(foreach lab,$(labs),$(if $(wildcard $(lab)/$(NAME).go),$(lab))))
 
 experiment:
@@ -70,10 +70,10 @@ soak_flags = -v -timeout 0 -count $(or $(COUNT),1) -args -seed $(or $(SEED),1) \
 soak: soak-blocks soak-versions
 
 soak-blocks:
-	@go test ./dhash/internal/soak -run TestSoak $(soak_flags)
+	@go test ./dhash/internal/lab/soak -run TestSoak $(soak_flags)
 
 soak-versions:
-	@go test ./dhash/internal/soak/versions $(soak_flags)
+	@go test ./dhash/internal/lab/soak/versions $(soak_flags)
 
 fuzz:
 	@failed=0; for target in $$(grep -rEo --include='*_test.go' '^func Fuzz[A-Za-z0-9_]+' . | sed 's/func //' | sort); do \

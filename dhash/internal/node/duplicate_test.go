@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/erasure"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/store"
 	"github.com/cooperative-fs/cfs/keys"
 )

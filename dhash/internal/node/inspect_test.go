@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )

@@ -13,12 +13,12 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/collect"
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 	"github.com/cooperative-fs/cfs/dhash/internal/quorum"
 	"github.com/cooperative-fs/cfs/dhash/internal/repair"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

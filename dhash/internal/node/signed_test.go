@@ -6,9 +6,9 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fault"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/quorum"
 	"github.com/cooperative-fs/cfs/dhash/internal/signed"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

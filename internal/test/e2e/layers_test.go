@@ -54,7 +54,7 @@ func objection(file, imported string) string {
 		return ""
 	}
 	if (imported == "internal/test/measure" || imported == "internal/test/simnet") &&
-		(strings.Contains(file, "/experiment/") || strings.HasPrefix(file, "dhash/internal/sim/")) {
+		(strings.Contains(file, "/experiment/") || strings.HasPrefix(file, "dhash/internal/lab/sim/")) {
 		return "" // Experiments and simulations are kept beside the internals that they run.
 	}
 	from, _, _ := strings.Cut(file, "/")

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"testing"
 
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/prefix"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/prefix"
 )
 
 func locations(t *testing.T, tree prefix.Tree, key uint64, routes int) (list []int) {

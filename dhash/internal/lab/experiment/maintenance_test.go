@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 

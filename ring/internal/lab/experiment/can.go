@@ -8,7 +8,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/ring/internal/can"
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/static"
 )
 
 var errNoMatrix = errors.New("this experiment needs round trips: give MATRIX")

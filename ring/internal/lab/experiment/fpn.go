@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/keys"
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
 	"github.com/cooperative-fs/cfs/ring/internal/fpn"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/static"
 )
 
 // prefixFigures repeats the simulations of FPN's paper, sections 4.5 and 5.3.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/internal/test/measure"
 )
 

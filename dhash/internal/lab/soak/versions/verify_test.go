@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 )
 
 // calm ends every fault, and makes a running member of each machine that has a disk.

@@ -4,8 +4,8 @@ import (
 	"math/rand/v2"
 
 	"github.com/cooperative-fs/cfs/internal/test/measure"
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
 	"github.com/cooperative-fs/cfs/ring/internal/fpn"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/static"
 )
 
 const (

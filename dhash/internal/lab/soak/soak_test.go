@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/cooperative-fs/cfs/dhash/internal/soak"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/soak"
 	"github.com/cooperative-fs/cfs/internal/test/bubble"
 	"github.com/cooperative-fs/cfs/keys"
 )

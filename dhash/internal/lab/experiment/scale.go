@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/cooperative-fs/cfs/dhash/internal/experiment/plot"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/experiment/plot"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/ring"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 	"github.com/cooperative-fs/cfs/ring/internal/chord"
 	"github.com/cooperative-fs/cfs/ring/internal/disjoint"
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/prefix"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/prefix"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 

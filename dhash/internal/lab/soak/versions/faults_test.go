@@ -7,8 +7,8 @@ import (
 	"os"
 	"slices"
 
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/test/measure"
-	"github.com/cooperative-fs/cfs/ring/internal/experiment/static"
+	"github.com/cooperative-fs/cfs/ring/internal/lab/experiment/static"
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 

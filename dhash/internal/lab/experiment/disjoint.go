@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash/internal/fetch"
+	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/dhash/internal/node"
-	"github.com/cooperative-fs/cfs/dhash/internal/sim"
 	"github.com/cooperative-fs/cfs/internal/test/measure"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
@@ -19,7 +19,7 @@ import (
 const getLimit = 30 * time.Second
 
 // disjointRoutes measures real nodes, if it has a matrix. The part with static
-// tables is in ring/internal/experiment.
+// tables is in ring/internal/lab/experiment.
 func disjointRoutes(l *lab) error {
 	if l.Input == "" {
 		fmt.Fprintln(l.log, "give MATRIX=file to measure a ring of real nodes too")
