@@ -5,8 +5,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cooperative-fs/cfs/internal/command"
-	"github.com/cooperative-fs/cfs/internal/doctor"
+	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/cli/doctor"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -10,12 +10,12 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/command"
+	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/custody"
-	"github.com/cooperative-fs/cfs/internal/display"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/monitor"
 	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/web/monitor"
 	"github.com/cooperative-fs/cfs/ring"
 )
 

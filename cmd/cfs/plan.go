@@ -13,8 +13,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cooperative-fs/cfs/internal/command"
-	"github.com/cooperative-fs/cfs/internal/plan"
+	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/cli/plan"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -7,9 +7,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/command"
-	"github.com/cooperative-fs/cfs/internal/display"
 	"github.com/cooperative-fs/cfs/internal/home"
 )
 

@@ -3,9 +3,9 @@ package main
 import (
 	"github.com/urfave/cli/v2"
 
-	"github.com/cooperative-fs/cfs/internal/command"
-	"github.com/cooperative-fs/cfs/internal/display"
-	"github.com/cooperative-fs/cfs/internal/mount"
+	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/cli/display"
+	"github.com/cooperative-fs/cfs/internal/cli/mount"
 )
 
 func statusCommand() *cli.Command {

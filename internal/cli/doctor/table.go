@@ -7,7 +7,7 @@ import (
 	"slices"
 	"text/tabwriter"
 
-	"github.com/cooperative-fs/cfs/internal/display"
+	"github.com/cooperative-fs/cfs/internal/cli/display"
 )
 
 // Table writes the findings, and under them each remedy once.

@@ -12,8 +12,8 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/monitor/page"
 	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/web/monitor/page"
 )
 
 // glanceEvery is how often a node that is alone looks whether it still is.

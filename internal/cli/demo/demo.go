@@ -17,10 +17,10 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/cli/display"
+	"github.com/cooperative-fs/cfs/internal/cli/mount"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/display"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/mount"
 	"github.com/cooperative-fs/cfs/internal/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )

@@ -11,7 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/monitor"
+	"github.com/cooperative-fs/cfs/internal/web/monitor"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
