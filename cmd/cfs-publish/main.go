@@ -18,9 +18,9 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )

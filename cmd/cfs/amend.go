@@ -10,8 +10,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
+	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/history"
-	"github.com/cooperative-fs/cfs/internal/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

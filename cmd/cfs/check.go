@@ -6,10 +6,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cooperative-fs/cfs/internal/check"
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/client/check"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

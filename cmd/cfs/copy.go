@@ -12,10 +12,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/backup"
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/client/backup"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )

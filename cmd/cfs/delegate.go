@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

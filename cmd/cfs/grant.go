@@ -11,7 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/keys"
 )

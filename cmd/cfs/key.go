@@ -9,7 +9,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -12,9 +12,9 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
-	"github.com/cooperative-fs/cfs/internal/custody"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/internal/web/monitor"
 	"github.com/cooperative-fs/cfs/ring"
 )
@@ -65,7 +65,7 @@ func runNodeStatus(c *cli.Context) error {
 	case c.IsSet("peer") && !c.IsSet("home"):
 		return command.Usage(errors.New("--peer names a ring, not a node; usage: cfs node status [HOST:PORT]"))
 	default:
-		node, err = custody.Inspect(c.Context, s.Home)
+		node, err = sharedstore.Inspect(c.Context, s.Home)
 	}
 	if err != nil {
 		return err
@@ -91,7 +91,7 @@ func runDrain(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := custody.Drain(c.Context, s.Home); err != nil {
+	if err := sharedstore.Drain(c.Context, s.Home); err != nil {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, "The node has handed its data over and left. The ring no longer needs %s.\n", display.Escape(s.Home.StoreDir()))
@@ -123,7 +123,7 @@ func runNode(c *cli.Context) error {
 		defer web.Close()
 	}
 	ousted := make(chan error, 1)
-	node, err := custody.Claim(c.Context, s.Home, dhash.Options{
+	node, err := sharedstore.Claim(c.Context, s.Home, dhash.Options{
 		Capacity: s.Capacity, Listen: s.Listen, Advertise: s.Advertise, Peers: s.Peers, RingKey: ringKey, Logger: log,
 		RepairDelay: s.RepairDelay, RepairRate: s.RepairRate, ScrubEvery: s.ScrubEvery,
 		Ousted: func(err error) { ousted <- err },

@@ -11,7 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/internal/home/pin"
 )
 
 func pinCommand() *cli.Command {

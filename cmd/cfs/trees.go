@@ -10,7 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/trees"
+	"github.com/cooperative-fs/cfs/internal/client/trees"
 )
 
 func treesCommand() *cli.Command {

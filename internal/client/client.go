@@ -7,10 +7,10 @@ import (
 	"log/slog"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/custody"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
+	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 )
 
 // Connect returns the ring of the peers in s, or with none the home's own. It
@@ -22,7 +22,7 @@ func Connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Serv
 
 func connect(ctx context.Context, s home.Settings, log *slog.Logger) (relay.Service, error) {
 	if len(s.Peers) == 0 {
-		share, err := custody.Open(ctx, s.Home, custody.Options{Capacity: s.Capacity, Logger: log})
+		share, err := sharedstore.Open(ctx, s.Home, sharedstore.Options{Capacity: s.Capacity, Logger: log})
 		if err != nil {
 			return nil, err
 		}
@@ -49,7 +49,7 @@ func Collect(ctx context.Context, s home.Settings, opts dhash.CollectOptions, lo
 		return gc.Outcome{}, err
 	}
 	defer service.Close()
-	if share, ok := service.(*custody.Share); ok {
+	if share, ok := service.(*sharedstore.Share); ok {
 		return share.Collect(ctx, opts)
 	}
 	return gc.Collector{Node: service.(relay.Local).Node}.Collect(ctx, opts)

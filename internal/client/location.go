@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/internal/home/pin"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 

@@ -20,8 +20,8 @@ import (
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/cli/mount"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"unicode/utf16"
 
-	"github.com/cooperative-fs/cfs/internal/check"
+	"github.com/cooperative-fs/cfs/internal/client/check"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

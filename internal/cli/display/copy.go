@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cooperative-fs/cfs/internal/backup"
+	"github.com/cooperative-fs/cfs/internal/client/backup"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

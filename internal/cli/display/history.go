@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/pin"
+	"github.com/cooperative-fs/cfs/internal/home/pin"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )

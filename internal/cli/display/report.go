@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/publish"
+	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -8,8 +8,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/client/trees"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
-	"github.com/cooperative-fs/cfs/internal/trees"
 )
 
 // Trees writes a table of a ring's trees.

@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 

@@ -5,7 +5,7 @@ import (
 	"os"
 	"testing"
 
-	"github.com/cooperative-fs/cfs/internal/backup"
+	"github.com/cooperative-fs/cfs/internal/client/backup"
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
 	"github.com/cooperative-fs/cfs/keys"
 )

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
 )
 

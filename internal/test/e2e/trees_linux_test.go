@@ -8,10 +8,10 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/check"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/client/check"
+	"github.com/cooperative-fs/cfs/internal/client/trees"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
-	"github.com/cooperative-fs/cfs/internal/trees"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

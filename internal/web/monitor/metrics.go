@@ -4,7 +4,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 )
 
 // A collector reads counters that are kept anyway, when it is scraped.

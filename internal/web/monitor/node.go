@@ -11,8 +11,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/status"
 	"github.com/cooperative-fs/cfs/internal/web/monitor/page"
 )
 

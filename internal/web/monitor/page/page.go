@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/status"
+	"github.com/cooperative-fs/cfs/internal/client/status"
 )
 
 //go:embed assets

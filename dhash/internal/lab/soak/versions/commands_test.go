@@ -15,10 +15,10 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/dhash/internal/lab/sim"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/client/publish"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/publish"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 )
 
 // command does what a user might, in a member's own process or with it as the peer.

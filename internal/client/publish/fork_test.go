@@ -14,8 +14,8 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
-	"github.com/cooperative-fs/cfs/internal/keyring"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )

@@ -11,9 +11,9 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/history"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
+	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -67,7 +67,7 @@ func Copy(ctx context.Context, from merkle.Source, to relay.Service, roots []dha
 	}
 	for attempt := 1; ; attempt++ {
 		err := c.attempt(ctx)
-		if attempt == maxAttempts || !errors.Is(err, errCollected) && !errors.Is(err, custody.ErrRingChanged) {
+		if attempt == maxAttempts || !errors.Is(err, errCollected) && !errors.Is(err, sharedstore.ErrRingChanged) {
 			return c.Result, err
 		}
 	}

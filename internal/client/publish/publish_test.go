@@ -12,10 +12,10 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
+	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -149,7 +149,7 @@ func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {
 func (f *fixture) joinRing() (stop func()) {
 	t := f.T
 	opts := dhash.Options{Listen: "127.0.0.1:0", RingKey: keys.RingFromSeed([32]byte{1}, keys.RingSettings{})}
-	member, err := custody.Claim(t.Context(), f.settings.Home, opts)
+	member, err := sharedstore.Claim(t.Context(), f.settings.Home, opts)
 	check(t, err)
 	stop = sync.OnceFunc(func() { member.Close() })
 	t.Cleanup(stop)

@@ -12,8 +12,8 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 )
 
 var errUnseenBranch = errors.New("this home has a branch of the history that the ring lacks, so numbers and tags may not mean what cfs log showed; publish first, which joins them")

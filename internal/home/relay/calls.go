@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

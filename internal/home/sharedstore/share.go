@@ -1,4 +1,4 @@
-package custody
+package sharedstore
 
 import (
 	"context"
@@ -8,9 +8,9 @@ import (
 	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/gc"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/internal/sys/flock"
 )
 

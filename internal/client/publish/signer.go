@@ -11,11 +11,11 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
-	"github.com/cooperative-fs/cfs/internal/custody"
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/keyring"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
+	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 )
@@ -103,7 +103,7 @@ func (s *signer) change(ctx context.Context, edit func(*draft) error) (d *draft,
 		case err == nil:
 			d.old = first.old
 			return d, nil
-		case attempt == maxAttempts || !errors.Is(err, custody.ErrRingChanged) && !errors.Is(err, errCollected):
+		case attempt == maxAttempts || !errors.Is(err, sharedstore.ErrRingChanged) && !errors.Is(err, errCollected):
 			return nil, err
 		}
 		s.log.Warn("checking every block again", "reason", err)

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

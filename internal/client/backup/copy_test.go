@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/gc"
 	"github.com/cooperative-fs/cfs/internal/history"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/history/gc"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )

@@ -8,7 +8,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )

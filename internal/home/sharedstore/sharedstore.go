@@ -1,11 +1,11 @@
-// Package custody lets any number of processes use the one store of a home.
+// Package sharedstore lets any number of processes use the one store of a home.
 //
 // Whichever process holds the store's lock is the owner: it runs the node and
 // relays the calls of the others, its guests. When the owner goes, in whatever
 // way, the first guest with a call to make takes its place, and interrupted
 // calls are repeated. A [Member] outranks the rest: the owner yields to it, and
 // while it lives nobody else tries for the store.
-package custody
+package sharedstore
 
 import (
 	"context"
@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/relay"
+	"github.com/cooperative-fs/cfs/internal/home/relay"
 )
 
 const (
