@@ -1,10 +1,10 @@
 # BENCH holds flags for the benchmark: make bench BENCH="-rows 'tar' -runs 1"
-# docs/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
+# docs/results/experiments.md explains: make experiment NAME=latency MATRIX=file [SEED=1] [PLOTS=dir]
 # The fault simulation: make soak [SEEDS=500] [SEED=n] [COUNT=1] [OVERLAY=name] [PLACEMENT=name]
 # Its two halves, which take the same settings: make soak-blocks, make soak-versions
 # SEED alone runs that one seed; with SEEDS it is the first. COUNT repeats the run.
 # Every fuzz target in turn: make fuzz [FUZZTIME=2m]. A failing input is left in testdata/fuzz.
-# docs/install.md explains: make install [PREFIX=/usr/local] [DESTDIR=dir], uninstall, dist, check-install
+# docs/guide/install.md explains: make install [PREFIX=/usr/local] [DESTDIR=dir], uninstall, dist, check-install
 
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)

@@ -7,7 +7,7 @@
 //
 // Files, link targets, extended attributes and directories are all trees of
 // one shape. The top of each is held in its entry, which saves a round trip.
-// docs/format.md specifies the encoding.
+// docs/reference/format.md specifies the encoding.
 package merkle
 
 import (

@@ -7,7 +7,7 @@
 // keeps one congestion window over all destinations, and tells its caller when
 // an answer is late so that the question can be put to another node.
 //
-// docs/protocol.md gives the format of every packet.
+// docs/reference/protocol.md gives the format of every packet.
 package net
 
 import (

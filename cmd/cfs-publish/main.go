@@ -4,7 +4,7 @@
 //
 //	cfs-publish DIR [--key FILE] [--tag NAME] [--private] [--exclude PATTERN]...
 //
-// See docs/commands.md.
+// See docs/reference/commands.md.
 package main
 
 import (

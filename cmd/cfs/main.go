@@ -1,6 +1,6 @@
 // Cfs mounts and reads published trees, and runs the nodes that hold them.
 //
-// See docs/commands.md.
+// See docs/reference/commands.md.
 package main
 
 import (

@@ -1,5 +1,5 @@
 // Command bench measures CFS beside its peers, and prints a Markdown table.
-// docs/performance.md gives the method.
+// docs/results/performance.md gives the method.
 package main
 
 import (

@@ -38,7 +38,7 @@ func firstBytes(size int64) workload {
 const (
 	page      = 4096
 	pageReads = 20
-	// indexSpan is the bytes under one of a file's lowest index blocks (docs/format.md).
+	// indexSpan is the bytes under one of a file's lowest index blocks (docs/reference/format.md).
 	indexSpan = 224 * 8192
 	// pageGap separates a timed read from the one that fetched its index, by more
 	// than the kernel reads ahead.

@@ -3,7 +3,7 @@
 //
 // Every block that comes from disk is checked against its hash, so the worst
 // that a crash, a race or a damaged file can cause is a miss. That is why the
-// files need neither locks nor fsync. docs/storage.md gives their format.
+// files need neither locks nor fsync. docs/design/storage.md gives their format.
 package cache
 
 import (

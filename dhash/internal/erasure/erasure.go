@@ -2,7 +2,7 @@
 //
 // The code is systematic Reed-Solomon over GF(2⁸): the first seven fragments
 // are the block itself. Which bytes the others hold is part of the stored
-// format; docs/storage.md defines them. All functions are safe for concurrent use.
+// format; docs/design/storage.md defines them. All functions are safe for concurrent use.
 package erasure
 
 import (

@@ -1,6 +1,6 @@
 // Package nearby gets blocks from somewhere better than their holders: from the
 // caches of readers close by, and for hot blocks from those of the members on
-// the lookup path. docs/nearby.md describes both.
+// the lookup path. docs/design/nearby.md describes both.
 package nearby
 
 import (

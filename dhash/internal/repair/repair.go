@@ -1,5 +1,5 @@
 // Package repair keeps a member's share of the ring whole: Sostenuto (thesis,
-// chapter 6). docs/durability.md says what it promises.
+// chapter 6). docs/design/durability.md says what it promises.
 //
 // Each node looks after the keys whose first holder it is. It compares digests
 // with the other holders, makes new fragments of blocks that have too few within

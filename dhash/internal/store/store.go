@@ -3,7 +3,7 @@
 // The truth is a log of checksummed records, cut into segment files; of two
 // records for one key the later counts. LevelDB says where each record is. It is
 // written behind the log, read into memory a shard at a time, and rebuilt from
-// the log whenever it is in doubt. docs/storage.md gives the formats.
+// the log whenever it is in doubt. docs/design/storage.md gives the formats.
 package store
 
 import (

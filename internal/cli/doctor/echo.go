@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// opEcho is answered by every member. docs/ring.md has its format.
+	// opEcho is answered by every member. docs/design/ring.md has its format.
 	opEcho net.Op = 2
 	// patience bounds one echo, with all its retransmissions.
 	patience = 3 * time.Second

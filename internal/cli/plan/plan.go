@@ -1,5 +1,5 @@
 // Package plan estimates how likely a ring is to lose data, with the birth-death
-// model of the thesis (6.2) for coded blocks. docs/durability.md lists its assumptions.
+// model of the thesis (6.2) for coded blocks. docs/design/durability.md lists its assumptions.
 package plan
 
 import (
@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// The code, as in docs/storage.md.
+// The code, as in docs/design/storage.md.
 const (
 	needed = 7
 	kept   = 14

@@ -1,7 +1,7 @@
 // Package extension reads and writes the optional fields of an encoded root.
 //
 // They lie at the start of a root, in the same place in every format, so a holder
-// can read them without knowing the tree format. docs/format.md lists them.
+// can read them without knowing the tree format. docs/reference/format.md lists them.
 package extension
 
 import (

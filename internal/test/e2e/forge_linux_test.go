@@ -10,7 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// A forge writes trees from docs/format.md, without any of the builder's rules.
+// A forge writes trees from docs/reference/format.md, without any of the builder's rules.
 type forge struct {
 	read   keys.Read // zero for a public tree
 	blocks []keys.Block

@@ -11,7 +11,7 @@ import (
 	"testing"
 )
 
-// The sizes at which a file's tree changes shape, from docs/format.md.
+// The sizes at which a file's tree changes shape, from docs/reference/format.md.
 const (
 	inlineBytes = 256
 	topFanout   = 32

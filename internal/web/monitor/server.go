@@ -1,5 +1,5 @@
 // Package monitor serves the health and the metrics of a node or a mount over
-// HTTP, and a node's status page. docs/monitoring.md lists the routes.
+// HTTP, and a node's status page. docs/guide/monitoring.md lists the routes.
 package monitor
 
 import (

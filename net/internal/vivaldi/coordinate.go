@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// Dimensions is the size of the Euclidean part. docs/experiments.md shows why.
+// Dimensions is the size of the Euclidean part. docs/results/experiments.md shows why.
 const Dimensions = 8
 
 // A Coordinate places a node: in a core where distance is delay, and at a

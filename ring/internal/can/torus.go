@@ -1,5 +1,5 @@
 // Package can is the geometry of a Content-Addressable Network (Ratnasamy and
-// others, 2000). docs/overlays.md describes it.
+// others, 2000). docs/design/overlays.md describes it.
 //
 // A key is a point on a torus of d dimensions: its bits are dealt out to the
 // coordinates in turn. Halving a zone along each dimension in turn is then the

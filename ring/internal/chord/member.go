@@ -1,5 +1,5 @@
 // Package chord is the Chord overlay: a key's candidate holders are the nodes
-// that follow it on the circle. docs/chord.md describes the protocol.
+// that follow it on the circle. docs/design/chord.md describes the protocol.
 //
 // A member believes others that a node exists, but only its own calls that a
 // node has died or moved. So there are no clocks or death notices to get wrong,

@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// Chord has ops 8 to 15. docs/chord.md gives the bytes of each message.
+// Chord has ops 8 to 15. docs/design/chord.md gives the bytes of each message.
 const (
 	opFind    net.Op = 8
 	opSync    net.Op = 9

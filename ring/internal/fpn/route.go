@@ -1,5 +1,5 @@
 // Package fpn is the geometry of a Fixed Prefix Network (Dubnicki, Ungureanu and
-// Kilian, HPDC 2004). docs/overlays.md describes it.
+// Kilian, HPDC 2004). docs/design/overlays.md describes it.
 package fpn
 
 import (

@@ -1,5 +1,5 @@
 // Package memory is what a process keeps of its ring from one run to the next.
-// It serves every overlay alike. docs/ring.md gives the bytes.
+// It serves every overlay alike. docs/design/ring.md gives the bytes.
 package memory
 
 import (

@@ -11,7 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/proof"
 )
 
-// docs/ring.md gives the bytes of each message.
+// docs/design/ring.md gives the bytes of each message.
 const (
 	opIdentify net.Op = 3
 	opReport   net.Op = 4

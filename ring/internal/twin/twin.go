@@ -1,5 +1,5 @@
 // Package twin detects two running nodes with one identity, as come of a copied
-// home, whatever the overlay. docs/ring.md describes the protocol.
+// home, whatever the overlay. docs/design/ring.md describes the protocol.
 //
 // A member that finds an ID at a second address challenges both. Only two signed
 // answers from different processes make twins: a node that has moved is silent at

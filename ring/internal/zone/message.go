@@ -13,7 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// Rings of zones have ops 16 to 31. docs/zones.md gives the bytes of each message.
+// Rings of zones have ops 16 to 31. docs/design/zones.md gives the bytes of each message.
 const (
 	opFind    net.Op = 16
 	opForward net.Op = 17

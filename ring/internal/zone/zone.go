@@ -1,6 +1,6 @@
 // Package zone is what CAN and FPN have in common: a key space cut by halving
 // into zones, and members that split, hand over and take over those zones. A
-// [Geometry] supplies the rest. docs/zones.md describes the protocol.
+// [Geometry] supplies the rest. docs/design/zones.md describes the protocol.
 //
 // Every statement about a zone has a version, and for each key the highest
 // version wins. Members that have heard the same statements therefore agree,

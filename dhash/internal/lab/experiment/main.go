@@ -1,5 +1,5 @@
 // Experiment measures the real node code on a simulated network, in virtual
-// time, and prints "key value" lines. docs/experiments.md gives the methods.
+// time, and prints "key value" lines. docs/results/experiments.md gives the methods.
 package main
 
 import (

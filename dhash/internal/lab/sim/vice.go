@@ -15,7 +15,7 @@ import (
 )
 
 // A bad member keeps up its place in the ring, so nobody drops it. These are the
-// calls that it answers falsely, as docs/chord.md and docs/protocol.md number them.
+// calls that it answers falsely, as docs/design/chord.md and docs/reference/protocol.md number them.
 const (
 	opFind      net.Op = 8
 	opForward   net.Op = 11

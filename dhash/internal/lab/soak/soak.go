@@ -96,7 +96,7 @@ func Run(t *testing.T, seed uint64, settings keys.RingSettings, tally *Tally) {
 	}
 }
 
-// storm destroys no more disks than a whole block survives (docs/storage.md).
+// storm destroys no more disks than a whole block survives (docs/design/storage.md).
 func (r *run) storm(joins int) {
 	r.allowance = place.Best(len(r.Members()))
 	for range joins {

@@ -1,6 +1,6 @@
 // Experiment measures routing over static tables, in rings too large to run, and
 // compares the overlays' real members. It prints "key value" lines.
-// docs/experiments.md gives the methods.
+// docs/results/experiments.md gives the methods.
 package main
 
 import (
