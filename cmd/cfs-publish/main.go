@@ -13,6 +13,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
@@ -70,7 +72,7 @@ func run(c *cli.Context) error {
 		return err
 	}
 	if result.First && result.KeyFile != "" {
-		fmt.Fprintf(os.Stderr, "Signed with the private key %s. Keep it: updates need it.\n", display.Escape(result.KeyFile))
+		fmt.Fprintf(os.Stderr, "Signed with the private key %s. Keep it: updates need it.\n", escape.Text(result.KeyFile))
 	}
 	if !result.Read.IsZero() {
 		fmt.Fprintf(os.Stderr, "The tree is private: whoever has the read key can read it. Its public key is %v.\n", result.Key)

@@ -6,10 +6,11 @@ import (
 	"math"
 	"os"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
-	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/keyring"
@@ -50,7 +51,7 @@ func runKeyDelegate(c *cli.Context, s home.Settings, args []string) error {
 Where the signing key is, shut out earlier signing keys and publish with:
   cfs key activate %[1]s
   cfs-publish DIR --key %[1]s
-`, display.Escape(args[2]), d.Generation)
+`, escape.Text(args[2]), d.Generation)
 	return nil
 }
 

@@ -6,10 +6,11 @@ import (
 	"os"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
-	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
@@ -57,6 +58,6 @@ func runRingGrant(c *cli.Context, s home.Settings, args []string) error {
 		return err
 	}
 	fmt.Fprintf(os.Stderr, "Made the write grant %[1]s for %[2]v, until %[3]s.\nIts publisher gives it as --ring-key %[1]s.\n",
-		display.Escape(args[1]), terms.Publisher, terms.Until())
+		escape.Text(args[1]), terms.Publisher, terms.Until())
 	return nil
 }

@@ -6,6 +6,8 @@ import (
 	"os"
 	"text/tabwriter"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/display"
@@ -53,7 +55,7 @@ func runKeyList(c *cli.Context, s home.Settings, _ []string) error {
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	for _, r := range reports {
-		fmt.Fprintf(table, "%s\t%s\t%v\n", display.Escape(r.Name), r.kind(), r.Public)
+		fmt.Fprintf(table, "%s\t%s\t%v\n", escape.Text(r.Name), r.kind(), r.Public)
 	}
 	return errors.Join(table.Flush(), unreadable)
 }
@@ -84,7 +86,7 @@ func runKeyShow(c *cli.Context, s home.Settings, args []string) error {
 		fmt.Fprintf(table, "signer\t%v\n", r.Signer)
 	}
 	if r.File != "" {
-		fmt.Fprintf(table, "file\t%s\n", display.Escape(r.File))
+		fmt.Fprintf(table, "file\t%s\n", escape.Text(r.File))
 	}
 	return table.Flush()
 }

@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/dhash"
@@ -94,7 +96,7 @@ func runDrain(c *cli.Context) error {
 	if err := sharedstore.Drain(c.Context, s.Home); err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "The node has handed its data over and left. The ring no longer needs %s.\n", display.Escape(s.Home.StoreDir()))
+	fmt.Fprintf(os.Stderr, "The node has handed its data over and left. The ring no longer needs %s.\n", escape.Text(s.Home.StoreDir()))
 	return nil
 }
 

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
@@ -78,7 +80,7 @@ func runRingInit(c *cli.Context) error {
 	fmt.Fprintf(os.Stderr, `Made the ring key %[1]s. Whoever has it can join the ring and store in it.
 Copy it to each machine and start a node there, leaving out --peer on the first:
   cfs node --listen :7400 --ring-key %[1]s --peer FIRST:7400
-`, display.Escape(args[0]))
+`, escape.Text(args[0]))
 	return nil
 }
 
@@ -120,6 +122,6 @@ func runRingForget(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "The ring no longer waits for %s.\n", display.Escape(client.NodeNames(forgotten)))
+	fmt.Fprintf(os.Stderr, "The ring no longer waits for %s.\n", escape.Text(client.NodeNames(forgotten)))
 	return nil
 }

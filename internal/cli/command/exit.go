@@ -8,7 +8,7 @@ import (
 	"io/fs"
 	"strings"
 
-	"github.com/cooperative-fs/cfs/internal/cli/display"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 )
 
 // The exit codes, on which scripts rely.
@@ -52,7 +52,7 @@ func report(w io.Writer, program string, err error) int {
 	if status, ok := errors.AsType[ExitStatus](err); ok {
 		return int(status)
 	}
-	fmt.Fprintf(w, "%s: %s\n", program, display.Escape(strings.TrimSpace(err.Error())))
+	fmt.Fprintf(w, "%s: %s\n", program, escape.Text(strings.TrimSpace(err.Error())))
 	switch {
 	case errors.As(err, new(usageError)):
 		return exitUsage

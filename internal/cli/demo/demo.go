@@ -16,6 +16,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/cli/mount"
@@ -117,7 +119,7 @@ func (d *demo) publish(ctx context.Context) error {
 			return fmt.Errorf("write the sample: %w", err)
 		}
 	} else {
-		say("2. Publishing %s.", display.Escape(d.Dir))
+		say("2. Publishing %s.", escape.Text(d.Dir))
 	}
 	settings, err := d.settings(publisherHome)
 	if err != nil {
@@ -149,7 +151,7 @@ func (d *demo) read(ctx context.Context) (code int, err error) {
 	}
 	mounted, err := fs.Mount(tree.FS, dir, fs.MountOptions{Name: d.result.Key.String()})
 	if err != nil {
-		say("Cannot mount: %s\nHere is the tree, read from the ring without FUSE:", display.Escape(err.Error()))
+		say("Cannot mount: %s\nHere is the tree, read from the ring without FUSE:", escape.Text(err.Error()))
 		if err := list(tree); err != nil || d.Command == "" {
 			return 0, err
 		}

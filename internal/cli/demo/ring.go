@@ -14,8 +14,9 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -94,7 +95,7 @@ func (r *ring) add(ctx context.Context, home string) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	return fmt.Errorf("start a node: %s", display.Escape(last))
+	return fmt.Errorf("start a node: %s", escape.Text(last))
 }
 
 // form waits until a reader finds every node, so that the publish uses them all.

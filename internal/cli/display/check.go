@@ -11,6 +11,8 @@ import (
 	"strings"
 	"unicode/utf16"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/internal/client/check"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
@@ -64,17 +66,17 @@ func Checked(to io.Writer, r check.Report) error {
 	for _, d := range r.Damaged {
 		fmt.Fprintf(w, "Version %s is damaged:\n", Tagged(d.Version, d.Tags))
 		for _, path := range d.Unreadable {
-			fmt.Fprintln(w, "unreadable", Escape(path))
+			fmt.Fprintln(w, "unreadable", escape.Text(path))
 		}
 	}
 	for _, why := range r.HistoryErrors {
-		fmt.Fprintf(w, "Cannot %s.\n", Escape(why))
+		fmt.Fprintf(w, "Cannot %s.\n", escape.Text(why))
 	}
 	if r.Partial {
 		fmt.Fprintln(w, "More paths may be unreadable; there are too many to go through.")
 	}
 	if len(r.LeftOut) > 0 {
-		fmt.Fprintf(w, "Not checked: %s.\n", Escape(strings.Join(r.LeftOut, "; ")))
+		fmt.Fprintf(w, "Not checked: %s.\n", escape.Text(strings.Join(r.LeftOut, "; ")))
 	}
 	if len(r.Damaged)+len(r.HistoryErrors) == 0 {
 		fmt.Fprintf(w, "The data %s.\n", survives(r.Survives))

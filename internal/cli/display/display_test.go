@@ -10,20 +10,6 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 )
 
-func TestEscape(t *testing.T) {
-	for text, want := range map[string]string{
-		`plain "é" 日本 \n`: `plain "é" 日本 \n`,
-		"\x1b[2J\a":       `\x1b[2J\a`,
-		"a\nb\r":          `a\nb\r`,
-		"\xfe\x9b\u009b":  `\xfe\x9b\u009b`,
-		"gpj.\u202eexe":   `gpj.\u202eexe`,
-	} {
-		if got := Escape(text); got != want {
-			t.Errorf("Escape(%q) = %q, want %q", text, got, want)
-		}
-	}
-}
-
 func TestRingAdvisesMoreNodesFromFourFifths(t *testing.T) {
 	for bytes, advised := range map[int64]bool{299: false, 300: true} {
 		nodes := []dhash.NodeStatus{{Reachable: true, Bytes: 100, Capacity: 100}, {Reachable: true, Bytes: bytes, Capacity: 400}, {}}

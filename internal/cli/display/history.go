@@ -8,6 +8,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home/pin"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
@@ -38,7 +40,7 @@ func Log(w io.Writer, log client.Log) error {
 		fmt.Fprintf(table, "The history has forked into %d branches. All are kept, and the next publish joins them.\n", log.Branches)
 	}
 	for _, note := range log.Notes {
-		fmt.Fprintf(table, "Note: %s.\n", Escape(note))
+		fmt.Fprintf(table, "Note: %s.\n", escape.Text(note))
 	}
 	if log.Keep > 0 {
 		fmt.Fprintf(table, "Publishing keeps the newest %d, and those with a tag.\n", log.Keep)
@@ -53,7 +55,7 @@ var changeLetters = map[merkle.ChangeKind]string{merkle.Added: "A", merkle.Remov
 
 // Change writes one line of a comparison.
 func Change(w io.Writer, c merkle.Change) error {
-	_, err := fmt.Fprintln(w, changeLetters[c.Kind], Escape(c.Path))
+	_, err := fmt.Fprintln(w, changeLetters[c.Kind], escape.Text(c.Path))
 	return err
 }
 
@@ -62,7 +64,7 @@ func Pins(w io.Writer, pins []pin.Info) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "PINNED\tVERSION\tSIZE")
 	for _, p := range pins {
-		fmt.Fprintf(table, "%s\t%d\t%s\n", Escape(p.String()), p.Version, units.Size(p.Bytes))
+		fmt.Fprintf(table, "%s\t%d\t%s\n", escape.Text(p.String()), p.Version, units.Size(p.Bytes))
 	}
 	return table.Flush()
 }

@@ -7,6 +7,8 @@ import (
 	"io"
 	"io/fs"
 	"path"
+
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 )
 
 // listBatch entries are in memory at once, however large the directory.
@@ -95,7 +97,7 @@ func (l lister) entry(dir string, info fs.FileInfo) error {
 		line = fmt.Sprintf("%s %12d %s %s", modeString(info.Mode()), info.Size(), info.ModTime().Local().Format("2006-01-02 15:04"), line)
 	}
 	if l.Escape {
-		line = Escape(line)
+		line = escape.Text(line)
 	}
 	_, err := fmt.Fprintln(l.w, line)
 	return err

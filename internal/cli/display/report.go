@@ -8,6 +8,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
@@ -16,10 +18,10 @@ import (
 // Published sums up a publish, and names each file that it left out.
 func Published(w io.Writer, r publish.Result, took time.Duration) {
 	for _, o := range r.Withheld {
-		fmt.Fprintln(w, Escape("withheld "+o.Path+": "+o.Reason))
+		fmt.Fprintln(w, escape.Text("withheld "+o.Path+": "+o.Reason))
 	}
 	for _, o := range r.Skipped {
-		fmt.Fprintln(w, Escape("skipped "+o.Path+": "+o.Reason))
+		fmt.Fprintln(w, escape.Text("skipped "+o.Path+": "+o.Reason))
 	}
 	headline := fmt.Sprintf("Published version %d", r.Version)
 	if r.Unchanged {
@@ -54,12 +56,12 @@ func Ring(w io.Writer, status dhash.Status) error {
 		} else {
 			silent++
 		}
-		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), Escape(cmp.Or(n.Address, "(embedded)")), state)
+		fmt.Fprintf(table, "%.12s\t%s\t%s\n", n.ID.String(), escape.Text(cmp.Or(n.Address, "(embedded)")), state)
 	}
 	for _, n := range status.Missing {
-		fmt.Fprintf(table, "%.12s\t%s\tmissing\t-\t-\t-\n", n.ID.String(), Escape(cmp.Or(n.Address, "-")))
+		fmt.Fprintf(table, "%.12s\t%s\tmissing\t-\t-\t-\n", n.ID.String(), escape.Text(cmp.Or(n.Address, "-")))
 	}
-	overlay := Escape(status.Overlay) + " overlay"
+	overlay := escape.Text(status.Overlay) + " overlay"
 	if status.Dimensions > 0 {
 		overlay += fmt.Sprintf(" (dimensions %d, realities %d, max-peers %d)", status.Dimensions, status.Realities, status.MaxPeers)
 	}
@@ -67,7 +69,7 @@ func Ring(w io.Writer, status dhash.Status) error {
 	if silent > 0 {
 		nodes += fmt.Sprintf(" (%d unreachable)", silent)
 	}
-	fmt.Fprintf(table, "\n%s, %s, %s placement. %s\n", nodes, overlay, Escape(status.Placement), outlook(status))
+	fmt.Fprintf(table, "\n%s, %s, %s placement. %s\n", nodes, overlay, escape.Text(status.Placement), outlook(status))
 	if len(status.Missing) > 0 {
 		fmt.Fprintf(table, "Missing: %s. Publishing needs a majority of all members; cfs ring forget ID drops one that is gone for good.\n", units.Count(len(status.Missing), "node"))
 	}
@@ -76,7 +78,7 @@ func Ring(w io.Writer, status dhash.Status) error {
 	}
 	for _, n := range status.Nodes {
 		if n.Twin != "" {
-			fmt.Fprintf(table, "The nodes at %s and %s have one identity, so the second is kept out of the ring: stop it, and start it again to be told what to do.\n", Escape(n.Address), Escape(n.Twin))
+			fmt.Fprintf(table, "The nodes at %s and %s have one identity, so the second is kept out of the ring: stop it, and start it again to be told what to do.\n", escape.Text(n.Address), escape.Text(n.Twin))
 		}
 	}
 	if capacity > 0 && used/capacity >= crowded {

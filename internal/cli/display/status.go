@@ -8,6 +8,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client/status"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
@@ -47,7 +49,7 @@ func safety(nodes ...dhash.NodeStatus) string {
 func Node(w io.Writer, n status.Node) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "Node\t%v\n", n.ID)
-	fmt.Fprintf(table, "Address\t%s\n", Escape(n.Address))
+	fmt.Fprintf(table, "Address\t%s\n", escape.Text(n.Address))
 	fmt.Fprintf(table, "State\t%s\n", stateOf(n.NodeStatus))
 	fmt.Fprintf(table, "Store\t%s of %s, %s\n", units.Size(n.Bytes), units.Size(n.Capacity), units.Count(n.Blocks, "block"))
 	fmt.Fprintf(table, "Keys\tfirst holder of %.1f%%\n", 100*n.Share)
@@ -64,9 +66,9 @@ func Node(w io.Writer, n status.Node) error {
 // Mount writes a mount's figures and the nodes that it knows.
 func Mount(w io.Writer, m status.Mount) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "Tree\t%s\n", Escape(strings.TrimSuffix(m.Key.String()+"@"+m.Selector, "@")))
+	fmt.Fprintf(table, "Tree\t%s\n", escape.Text(strings.TrimSuffix(m.Key.String()+"@"+m.Selector, "@")))
 	fmt.Fprintf(table, "Version\t%d, published %s\n", m.Version, m.Time.Local().Format(time.DateTime))
-	fmt.Fprintf(table, "Health\t%s\n", Escape(cmp.Or(m.Problem, "ok")))
+	fmt.Fprintf(table, "Health\t%s\n", escape.Text(cmp.Or(m.Problem, "ok")))
 	fmt.Fprintf(table, "Cache\t%s of %s\n", units.Size(m.CacheBytes), units.Size(m.CacheSize))
 	hitRate := "no reads yet"
 	if reads := m.CacheHits + m.CacheMisses; reads > 0 {
@@ -75,7 +77,7 @@ func Mount(w io.Writer, m status.Mount) error {
 	fmt.Fprintf(table, "Hit rate\t%s\n", hitRate)
 	fmt.Fprintf(table, "Traffic\t%s received, %s sent\n", units.Size(m.ReceivedBytes), units.Size(m.SentBytes))
 	if m.HTTP != "" {
-		fmt.Fprintf(table, "HTTP\t%s\n", Escape(m.HTTP))
+		fmt.Fprintf(table, "HTTP\t%s\n", escape.Text(m.HTTP))
 	}
 	links(table, m.Peers)
 	return table.Flush()
@@ -90,6 +92,6 @@ func links(table io.Writer, links []status.Link) {
 		if l.Silent {
 			trip = "silent"
 		}
-		fmt.Fprintf(table, "%s\t%.12s\t%s\t%s\n", Escape(l.Role), l.ID.String(), Escape(l.Address), trip)
+		fmt.Fprintf(table, "%s\t%.12s\t%s\t%s\n", escape.Text(l.Role), l.ID.String(), escape.Text(l.Address), trip)
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"text/tabwriter"
 
-	"github.com/cooperative-fs/cfs/internal/cli/display"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 )
 
 // Table writes the findings, and under them each remedy once.
@@ -16,7 +16,7 @@ func Table(w io.Writer, r Report) error {
 	fmt.Fprintln(table, "CHECK\tPEER\tRESULT\tDETAIL")
 	var remedies []string
 	for _, f := range r.Checks {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Check, display.Escape(cmp.Or(f.Peer, "-")), f.Result, display.Escape(f.Detail))
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\n", f.Check, escape.Text(cmp.Or(f.Peer, "-")), f.Result, escape.Text(f.Detail))
 		remedy := f.Remedy
 		if f.Peer != "" {
 			remedy = f.Peer + ": " + remedy
@@ -29,7 +29,7 @@ func Table(w io.Writer, r Report) error {
 		fmt.Fprintln(table, "\nWhat to do:")
 	}
 	for _, remedy := range remedies {
-		fmt.Fprintln(table, "  -", display.Escape(remedy))
+		fmt.Fprintln(table, "  -", escape.Text(remedy))
 	}
 	return table.Flush()
 }

@@ -9,7 +9,8 @@ import (
 	"path"
 	"strings"
 
-	"github.com/cooperative-fs/cfs/internal/cli/display"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
+
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -27,7 +28,7 @@ var (
 type row struct{ Link, Name, Size, Time string }
 
 func rowOf(e merkle.Entry) row {
-	r := row{Link: link(e.Name), Name: display.Escape(e.Name), Time: e.ModTime.UTC().Format("2006-01-02 15:04")}
+	r := row{Link: link(e.Name), Name: escape.Text(e.Name), Time: e.ModTime.UTC().Format("2006-01-02 15:04")}
 	switch {
 	case e.IsDir():
 		r.Link, r.Name = r.Link+"/", r.Name+"/"
@@ -58,7 +59,7 @@ func sendListing(w http.ResponseWriter, r *http.Request, name string, dir fs.Rea
 	}
 
 	// A template fails only if the client has gone, and then nobody is left to tell.
-	if listing.ExecuteTemplate(w, "head", display.Escape(path.Join("/", name))) != nil {
+	if listing.ExecuteTemplate(w, "head", escape.Text(path.Join("/", name))) != nil {
 		return nil
 	}
 	for len(rows) > 0 {
