@@ -12,8 +12,25 @@ import (
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
 )
 
-// layers are the module's top folders. Each may import only those after it.
-var layers = []string{"cmd", "internal", "fs", "merkle", "dhash", "ring", "net", "keys"}
+// layers are the module's folders. Each may import only itself and those after it.
+var layers = []string{
+	"cmd", "apps", "lab",
+	"internal/cli", "internal/web", "internal/sandbox", "internal/client", "internal/ingest", "internal/home",
+	"fs", "internal/history", "merkle", "dhash", "ring", "net", "keys", "internal/sys",
+}
+
+func within(path, folder string) bool { return strings.HasPrefix(path+"/", folder+"/") }
+
+// layerOf returns the position in layers of a file or a package, or -1.
+func layerOf(path string) int {
+	return slices.IndexFunc(layers, func(layer string) bool { return within(path, layer) })
+}
+
+// isRig reports whether a file or a package serves to test or measure the product,
+// and is no part of it.
+func isRig(path string) bool {
+	return strings.HasSuffix(path, "_test.go") || within(path, "internal/test") || slices.Contains(strings.Split(path, "/"), "lab")
+}
 
 // readImports returns the imports of each Go file in the module, whatever its
 // build constraints.
@@ -50,21 +67,20 @@ func objection(file, imported string) string {
 		return "the module is pure Go"
 	}
 	imported, ours := strings.CutPrefix(imported, testbed.Module+"/")
-	if !ours || strings.HasSuffix(file, "_test.go") || strings.HasPrefix(imported, "internal/sys/") {
-		return ""
-	}
-	if (imported == "internal/test/measure" || imported == "internal/test/simnet") &&
-		(strings.Contains(file, "/experiment/") || strings.HasPrefix(file, "dhash/internal/lab/sim/")) {
-		return "" // Experiments and simulations are kept beside the internals that they run.
-	}
-	from, _, _ := strings.Cut(file, "/")
-	to, _, _ := strings.Cut(imported, "/")
 	switch {
-	case !slices.Contains(layers, from):
-		return from + " has no place among the layers"
-	case slices.Index(layers, to) < slices.Index(layers, from):
+	case !ours || strings.HasSuffix(file, "_test.go") || within(file, "internal/test"):
+		return ""
+	case isRig(imported) && !isRig(file):
+		return "the product imports no test rig"
+	case within(imported, "internal/test"):
+		return ""
+	case layerOf(file) < 0 || layerOf(imported) < 0:
+		return "one of them has no place among the layers"
+	case layerOf(imported) < layerOf(file):
 		return "imports point down only"
-	case from == "merkle" && to != "merkle" && to != "keys":
+	case within(file, "apps") && strings.Contains(imported, "internal/") && !within(imported, "apps"):
+		return "an application uses the public packages alone"
+	case within(file, "merkle") && layerOf(imported) < layerOf("keys") && !within(imported, "merkle"):
 		return "the tree format knows no network"
 	}
 	return ""
@@ -93,6 +109,14 @@ func TestBreachesOfLayeringAreSeen(t *testing.T) {
 		"fs/fs.go":                    testbed.Module + "/internal/home",
 		"merkle/build.go":             testbed.Module + "/net",
 		"extra/extra.go":              testbed.Module + "/keys",
+		"internal/web/gateway/x.go":   testbed.Module + "/internal/cli/display",
+		"internal/history/x.go":       testbed.Module + "/fs",
+		"internal/sys/flock/x.go":     testbed.Module + "/keys",
+		"dhash/dhash.go":              testbed.Module + "/internal/test/simnet",
+		"dhash/blocks.go":             testbed.Module + "/dhash/internal/lab/sim",
+		"ring/internal/lab/x/x.go":    testbed.Module + "/dhash",
+		"internal/stray/x.go":         testbed.Module + "/keys",
+		"apps/news/main.go":           testbed.Module + "/internal/home",
 		"keys/hash.go":                "C",
 	} {
 		if objection(file, imported) == "" {
