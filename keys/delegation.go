@@ -72,7 +72,8 @@ func (s Signer) Delegate(signer Public, generation uint16) (m Mandate, err error
 		return m, errors.New("a key cannot delegate to itself; make a signing key with cfs key new")
 	}
 	m.Signer, m.Generation = signer, generation
-	if m.Signature, err = s.Sign(delegationContext, m.terms()); err != nil {
+	m.Signature, err = s.Sign(delegationContext, m.terms())
+	if err != nil {
 		return m, err
 	}
 	m.Read, err = s.ReadKey()

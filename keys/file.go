@@ -92,7 +92,8 @@ func createFile(path string, data []byte) error {
 	err = fill(temp, data)
 	if err == nil {
 		// Unlike a rename, a link refuses to replace what is there.
-		if err = os.Link(temp.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
+		err = os.Link(temp.Name(), path)
+		if err != nil && !errors.Is(err, fs.ErrExist) {
 			err = createInPlace(path, data)
 		}
 	}
@@ -110,7 +111,8 @@ func createInPlace(path string, data []byte) error {
 	if err != nil {
 		return err
 	}
-	if err = fill(f, data); err != nil {
+	err = fill(f, data)
+	if err != nil {
 		os.Remove(path)
 	}
 	return err

@@ -227,7 +227,8 @@ func TestRacingCreatorsAgree(t *testing.T) {
 	for i := range got {
 		wg.Go(func() {
 			key, created, err := LoadOrCreatePrivate(path)
-			if got[i] = key; err != nil {
+			got[i] = key
+			if err != nil {
 				t.Error(err)
 			} else if created {
 				creators.Add(1)

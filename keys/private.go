@@ -41,7 +41,8 @@ func LoadOrCreatePrivate(path string) (key Private, created bool, err error) {
 	key = NewPrivate()
 	switch err := key.save(path); {
 	case errors.Is(err, fs.ErrExist):
-		if key, err = LoadPrivate(path); err != nil {
+		key, err = LoadPrivate(path)
+		if err != nil {
 			return Private{}, false, err
 		}
 		// The winner may not yet have made the file's name durable.

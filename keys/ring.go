@@ -166,7 +166,8 @@ func parseRing(text string) (Ring, error) {
 	}
 	if raw, err := lowerBase32.DecodeString(seed); err == nil && len(raw) == 32 {
 		r := RingFromSeed([32]byte(raw), settings)
-		if r.grant = parseGrant(publisher, expires); r.checksum() == checksum {
+		r.grant = parseGrant(publisher, expires)
+		if r.checksum() == checksum {
 			return r, nil
 		}
 	}

@@ -44,7 +44,8 @@ func LoadStored(path string) (Stored, error) { return load("key", path, ParseSto
 
 // ParseStored reads the text of a key file.
 func ParseStored(text string) (s Stored, err error) {
-	switch text = strings.TrimSpace(text); {
+	text = strings.TrimSpace(text)
+	switch {
 	case text == "":
 		err = errors.New("the file is empty; copy it again")
 	case isRingText(text):

@@ -290,7 +290,8 @@ func TestProgressLearnsTheSizeOfASlowBuild(t *testing.T) {
 	scanned := make(chan struct{})
 	var first, last Progress
 	build(t, meddler{newMemory(), func() error { <-scanned; return nil }}, dir, BuildOptions{Progress: func(p Progress) {
-		if last = p; p.Scanned && !first.Scanned {
+		last = p
+		if p.Scanned && !first.Scanned {
 			first = p
 			close(scanned)
 		}

@@ -53,7 +53,8 @@ func (g *gear) cut(data []byte) int {
 	}
 	best, lowest := 0, uint64(math.MaxUint64)
 	for i, b := range data[half:BlockSize] {
-		if sum = sum<<1 + g[b]; sum <= lowest {
+		sum = sum<<1 + g[b]
+		if sum <= lowest {
 			best, lowest = i, sum
 		}
 	}
@@ -101,14 +102,16 @@ func (f *source) cutSegments(fd int) iter.Seq[*segment] {
 			s := &segment{packer: f.packer()}
 			data := s.packer.segment[:min(segmentBytes, f.stat.size-off)]
 			var size int64
-			if s.err = readPublic(fd, data, off); s.err == nil {
+			s.err = readPublic(fd, data, off)
+			if s.err == nil {
 				s.chunks, size = c.cutAll(data, off+int64(len(data)) == f.stat.size)
 			}
 			s.interval = interval{off, off + size}
 			if !yield(s) || size == 0 {
 				return
 			}
-			if off += size; c.inHole && f.stat.sparse && off < f.stat.size {
+			off += size
+			if c.inHole && f.stat.sparse && off < f.stat.size {
 				off = max(off, nextExtent(fd, interval{off, f.stat.size}).lo)
 			}
 		}

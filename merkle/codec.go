@@ -119,7 +119,8 @@ func (u unpacker) unpack(room []byte, key keys.Hash, stored []byte, how codec) (
 	plain := stored
 	if how == codecZstd {
 		var err error
-		if plain, err = u.zstd.DecodeAll(plain, room[:0:len(room)]); err != nil {
+		plain, err = u.zstd.DecodeAll(plain, room[:0:len(room)])
+		if err != nil {
 			return 0, fmt.Errorf("block %s: %w: %w", key, ErrCorrupt, err)
 		}
 	}

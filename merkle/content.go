@@ -38,7 +38,8 @@ func (f *source) writeContent(ctx context.Context, fd int, emit func(keys.Block)
 		}
 		w.addData(hole(s.lo - end))
 		w.addPacked(s.leaves)
-		if end = s.hi; end > f.counted {
+		end = s.hi
+		if end > f.counted {
 			f.meter.done.add(0, end-f.counted)
 			f.counted = end
 		}
@@ -126,7 +127,8 @@ func (b *builder) pack(fd int, s *segment) {
 	p := b.packer()
 	defer b.packers.Put(p)
 	data := p.segment[:s.hi-s.lo]
-	if s.err = readPublic(fd, data, s.lo); s.err == nil {
+	s.err = readPublic(fd, data, s.lo)
+	if s.err == nil {
 		s.leaves = p.packAll(data)
 	}
 }

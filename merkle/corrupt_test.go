@@ -46,7 +46,8 @@ func forge(mode fs.FileMode, height int, pointers ...pointer) Entry {
 
 // explore reads up to budget entries' worth beneath e in every way there is.
 func explore(ctx context.Context, r *Reader, e Entry, budget *int) error {
-	if *budget--; *budget < 0 {
+	*budget--
+	if *budget < 0 {
 		return nil
 	}
 	_, err := r.Xattrs(ctx, e)

@@ -141,7 +141,8 @@ func (d *differ) sameBytes(ctx context.Context, old, now string) (bool, error) {
 	}
 	for off, step := int64(0), int64(BlockSize); off < a.span; step = min(2*step, diffBytes) {
 		var err error
-		if off, err = d.skipShared(ctx, &a, &b, off); err != nil || off < 0 {
+		off, err = d.skipShared(ctx, &a, &b, off)
+		if err != nil || off < 0 {
 			return false, err
 		}
 		size := min(step, a.span-off)
@@ -171,7 +172,8 @@ func (d *differ) skipShared(ctx context.Context, a, b *node, off int64) (int64, 
 			return 0, err
 		}
 		if d.compared[xs[0].ref] {
-			if d.recompared += want.hi - want.lo; d.recompared > maxRecompared {
+			d.recompared += want.hi - want.lo
+			if d.recompared > maxRecompared {
 				return -1, nil
 			}
 		}

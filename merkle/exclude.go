@@ -31,7 +31,8 @@ func parsePatterns(texts []string) ([]pattern, error) {
 	patterns := make([]pattern, len(texts))
 	for i, text := range texts {
 		var err error
-		if patterns[i], err = parsePattern(text); err != nil {
+		patterns[i], err = parsePattern(text)
+		if err != nil {
 			return nil, fmt.Errorf("exclude pattern %q: %w", text, err)
 		}
 	}

@@ -47,7 +47,8 @@ func newFilter(top *directory, dir string, opts BuildOptions) (*filter, error) {
 	if f.withholds(top.stat.id) {
 		return nil, fmt.Errorf("%s is never published, since %w: choose another directory", dir, errPrivate)
 	}
-	if f.mounts, err = mountsBeneath(top); err != nil {
+	f.mounts, err = mountsBeneath(top)
+	if err != nil {
 		return nil, fmt.Errorf("look for CFS mounts in %s: %w", dir, err)
 	}
 	return f, nil

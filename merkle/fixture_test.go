@@ -88,10 +88,12 @@ func (m *memory) GetBlocks(_ context.Context, wanted []keys.Hash) ([]keys.Block,
 	blocks := make([]keys.Block, len(wanted))
 	for i, key := range wanted {
 		var ok bool
-		if blocks[i], ok = m.blocks[key]; !ok {
+		blocks[i], ok = m.blocks[key]
+		if !ok {
 			return nil, errUnreachable
 		}
-		if m.got++; !m.prefetched[key] {
+		m.got++
+		if !m.prefetched[key] {
 			m.waits++
 		}
 	}

@@ -110,7 +110,8 @@ func appendPointer(b []byte, kind treeKind, height int, p pointer) []byte {
 // parsePointer reads the pointer that follows the one whose name is previous,
 // and adds it to n's sums.
 func (n *node) parsePointer(d *decoder, previous string) (p pointer) {
-	switch p.codec = codec(d.byte()); p.codec {
+	p.codec = codec(d.byte())
+	switch p.codec {
 	case codecHole:
 		d.require(n.kind == byteTree && n.height == 1, "misplaced hole")
 	case codecRaw, codecZstd:
@@ -163,7 +164,8 @@ func parseTop(d *decoder, kind treeKind, keep bool) node {
 	}
 	var p pointer
 	for ; count > 0 && d.err == nil; count-- {
-		if p = n.parsePointer(d, p.first); keep {
+		p = n.parsePointer(d, p.first)
+		if keep {
 			n.pointers = append(n.pointers, p)
 		}
 	}

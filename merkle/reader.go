@@ -132,7 +132,8 @@ func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*no
 	nodes := make([]*node, len(branches))
 	var missing []keys.Hash
 	for i, b := range branches {
-		if nodes[i], _ = r.nodes.GetIfPresent(b.ref); nodes[i] == nil {
+		nodes[i], _ = r.nodes.GetIfPresent(b.ref)
+		if nodes[i] == nil {
 			missing = append(missing, b.key)
 		}
 	}
@@ -142,7 +143,8 @@ func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*no
 	}
 	for i, b := range branches {
 		if nodes[i] == nil {
-			if nodes[i], err = r.decode(blocks[0], b.codec); err != nil {
+			nodes[i], err = r.decode(blocks[0], b.codec)
+			if err != nil {
 				return nil, err
 			}
 			r.nodes.Set(b.ref, nodes[i])

@@ -44,7 +44,8 @@ func TestRandomRangesAndHoles(t *testing.T) {
 			} else {
 				equal(t, "data", at, want)
 			}
-			if at, err = r.NextHole(t.Context(), file, int64(off)); off >= len(data) {
+			at, err = r.NextHole(t.Context(), file, int64(off))
+			if off >= len(data) {
 				wantError(t, "hole", err, io.EOF)
 			} else {
 				equal(t, "hole", at, next(off, true))

@@ -99,7 +99,8 @@ func (r Root) Unseal(key keys.Read) (Root, error) {
 	if !r.private || r.Withdrawn {
 		return r, nil
 	}
-	if r.sealer = newSealer(key); r.sealer == nil {
+	r.sealer = newSealer(key)
+	if r.sealer == nil {
 		return Root{}, ErrPrivate
 	}
 	plain, err := r.sealer.root.open([]byte(r.sealed))

@@ -103,8 +103,10 @@ func (s *sealer) nodeBlock(encoded []byte) keys.Block {
 
 // open returns block's bytes as a public tree would store them.
 func (s *sealer) open(block keys.Block) (stored []byte, err error) {
-	if stored = block.Bytes(); s != nil {
-		if stored, err = s.blocks.open(stored); err != nil {
+	stored = block.Bytes()
+	if s != nil {
+		stored, err = s.blocks.open(stored)
+		if err != nil {
 			return nil, blockError(block.Key(), err)
 		}
 	}

@@ -102,10 +102,12 @@ func (f *source) readFile(ctx context.Context) (Entry, error) {
 		f.uploader.put(block)
 		f.state.addKey(&rec, block.Key())
 	}
-	if rec.entry.content, err = f.writeContent(ctx, fd, emit); err != nil {
+	rec.entry.content, err = f.writeContent(ctx, fd, emit)
+	if err != nil {
 		return Entry{}, err
 	}
-	if rec.entry.xattrs, err = f.writeXattrs(fd, emit); err != nil {
+	rec.entry.xattrs, err = f.writeXattrs(fd, emit)
+	if err != nil {
 		return Entry{}, err
 	}
 	if err := f.unchanged(fd); err != nil {
@@ -153,7 +155,8 @@ func (b *builder) writeXattrs(fd int, emit func(keys.Block)) (string, error) {
 	p := b.packer()
 	defer b.packers.Put(p)
 	buf := p.segment[:maxXattrValue]
-	if size, err = restart(func() (int, error) { return unix.Flistxattr(fd, buf) }); err != nil {
+	size, err = restart(func() (int, error) { return unix.Flistxattr(fd, buf) })
+	if err != nil {
 		return "", fmt.Errorf("list attributes: %w", err)
 	}
 	names := strings.Split(string(buf[:size]), "\x00")
@@ -170,7 +173,8 @@ func (b *builder) writeXattrs(fd int, emit func(keys.Block)) (string, error) {
 		} else if err != nil {
 			return "", fmt.Errorf("read attribute %q: %w", name, err)
 		}
-		if encoded = appendXattr(encoded, Xattr{name, buf[:size]}); len(encoded) > maxXattrBytes {
+		encoded = appendXattr(encoded, Xattr{name, buf[:size]})
+		if len(encoded) > maxXattrBytes {
 			return "", fmt.Errorf("its attributes take more than %d MiB", maxXattrBytes>>20)
 		}
 	}

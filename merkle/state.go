@@ -43,7 +43,8 @@ func openState(path, header string) *state {
 	if last, err := os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0); err == nil {
 		s.last = last
 	}
-	if s.draft, s.err = createDraft(path); s.err == nil {
+	s.draft, s.err = createDraft(path)
+	if s.err == nil {
 		s.out = bufio.NewWriterSize(s.draft, 256<<10)
 		_, _ = s.out.WriteString(s.header)
 		s.written = int64(len(s.header))
@@ -181,7 +182,8 @@ func (s *state) addKey(r *record, key keys.Hash) {
 	if s.draft == nil {
 		return
 	}
-	if r.keys = append(r.keys, key); len(r.keys) == stateRunKeys {
+	r.keys = append(r.keys, key)
+	if len(r.keys) == stateRunKeys {
 		r.runs = append(r.runs, s.write(record{keys: r.keys}))
 		r.keys = r.keys[:0]
 	}
@@ -203,7 +205,8 @@ func (s *state) write(r record) int64 {
 // save does not sync: what a crash tears fails its checksum and is read again.
 func (s *state) save() error {
 	if s.draft != nil {
-		if s.err = s.out.Flush(); s.err == nil {
+		s.err = s.out.Flush()
+		if s.err == nil {
 			s.err = os.Rename(s.draft.Name(), s.path)
 		}
 	}

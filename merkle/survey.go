@@ -118,7 +118,8 @@ func (s *Survey) descend(at *Path, b branch, n *node) error {
 		if isData {
 			continue
 		}
-		if s.pending = append(s.pending, lead{child, at}); s.Once {
+		s.pending = append(s.pending, lead{child, at})
+		if s.Once {
 			if s.seen == nil {
 				s.seen = map[visit]bool{}
 			}
@@ -173,7 +174,8 @@ func loadEach[K, V any](wanted []K, load func([]K) ([]V, error)) ([]V, []error) 
 	for i := range wanted {
 		loads.Go(func() error {
 			var one []V
-			if one, errs[i] = load(wanted[i : i+1]); errs[i] == nil {
+			one, errs[i] = load(wanted[i : i+1])
+			if errs[i] == nil {
 				values[i] = one[0]
 			}
 			return nil

@@ -23,7 +23,8 @@ func (s *Survey) runSealed(ctx context.Context, get getter, root Root) error {
 		pending = pending[:rest]
 		found, errs := loadEach(batch, func(wanted []keys.Hash) ([]links, error) { return get.links(ctx, wanted) })
 		for i := 0; i < len(batch) && err == nil; i++ {
-			if err = s.excuse(ctx, nil, errs[i]); err == nil {
+			err = s.excuse(ctx, nil, errs[i])
+			if err == nil {
 				pending, err = s.report(pending, found[i])
 			}
 		}
@@ -52,7 +53,8 @@ func (get getter) links(ctx context.Context, wanted []keys.Hash) ([]links, error
 	}
 	all := make([]links, len(blocks))
 	for i, block := range blocks {
-		if all[i], _, err = parseSealed(string(block.Bytes())); err != nil {
+		all[i], _, err = parseSealed(string(block.Bytes()))
+		if err != nil {
 			return nil, blockError(block.Key(), err)
 		}
 	}

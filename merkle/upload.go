@@ -39,7 +39,8 @@ func (u *uploader) put(block keys.Block) {
 	var full []keys.Block
 	u.mu.Lock()
 	u.batch = append(u.batch, block)
-	if u.bytes += len(block.Bytes()); u.bytes >= putBytes || len(u.batch) == putBlocks {
+	u.bytes += len(block.Bytes())
+	if u.bytes >= putBytes || len(u.batch) == putBlocks {
 		full, u.batch, u.bytes = u.batch, make([]keys.Block, 0, len(u.batch)), 0
 	}
 	u.mu.Unlock()

@@ -153,14 +153,16 @@ func (w walker) walk(ctx context.Context, dir *directory) error {
 	dir.entry = dir.stat.entry()
 	dir.entry.Name = dir.name
 	dir.writer = treeWriter{kind: dirTree, sealer: w.sealer, emit: w.uploader.put}
-	if dir.entry.xattrs, err = w.writeXattrs(dir.fd, w.uploader.put); err != nil {
+	dir.entry.xattrs, err = w.writeXattrs(dir.fd, w.uploader.put)
+	if err != nil {
 		return err
 	}
 
 	for _, name := range subdirs {
 		before, twice := slices.BinarySearch(files, name)
 		w.queue(dir, files[:before])
-		if files = files[before:]; twice {
+		files = files[before:]
+		if twice {
 			files = files[1:]
 		}
 		if err := w.walkSubdir(ctx, dir, name); err != nil && ctx.Err() == nil {
@@ -180,7 +182,8 @@ func (w walker) walkSubdir(ctx context.Context, dir *directory, name string) err
 	if err != nil {
 		return err
 	}
-	if err = w.walk(ctx, sub); err != nil {
+	err = w.walk(ctx, sub)
+	if err != nil {
 		sub.close()
 	}
 	return err

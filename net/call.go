@@ -71,7 +71,8 @@ func (e *Endpoint) call(ctx context.Context, req *Request) (body []byte, err err
 	req.To = netip.AddrPortFrom(req.To.Addr().Unmap(), req.To.Port())
 	req.Patience = cmp.Or(req.Patience, e.peers.patience(req.To))
 	for range maxRestarts {
-		if body, err = e.attempt(ctx, req); !errors.Is(err, errRestart) {
+		body, err = e.attempt(ctx, req)
+		if !errors.Is(err, errRestart) {
 			break
 		}
 	}

@@ -42,7 +42,8 @@ func (e *Endpoint) Hint(addr netip.AddrPort, c Coordinate) {
 // trip, which has no queues in it, and hears no more of a busy peer than a quiet one.
 func (ps *peers) observe(addr netip.AddrPort, c Coordinate, now time.Time) {
 	ps.update(addr, func(p *peer) {
-		if p.place = c; !p.baseAt.IsZero() && now.Sub(p.observedAt) >= observeEvery {
+		p.place = c
+		if !p.baseAt.IsZero() && now.Sub(p.observedAt) >= observeEvery {
 			p.observedAt = now
 			ps.self.Observe(addr, vivaldi.Parse(c[:]), p.base)
 		}

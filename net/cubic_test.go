@@ -81,7 +81,8 @@ func shareWithCUBIC(t *testing.T, headStart time.Duration) {
 		var ends [2]net.PacketConn
 		for i := range ends {
 			var err error
-			if ends[i], err = w.Listen(netip.AddrPortFrom(host(i).Addr(), 0)); err != nil {
+			ends[i], err = w.Listen(netip.AddrPortFrom(host(i).Addr(), 0))
+			if err != nil {
 				t.Fatal(err)
 			}
 		}

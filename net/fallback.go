@@ -53,7 +53,8 @@ func (e *Endpoint) probeBeside(inUse *link, addr netip.AddrPort, gap time.Durati
 		other = e.datagrams
 	}
 	e.peers.update(addr, func(p *peer) {
-		if due = other != nil && time.Since(p.probedAt) >= gap; due {
+		due = other != nil && time.Since(p.probedAt) >= gap
+		if due {
 			p.probedAt = time.Now()
 		}
 	})

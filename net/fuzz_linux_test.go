@@ -10,7 +10,8 @@ func FuzzSocket(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		framed := 0
 		used, _ := cutFrames(data, func(packet []byte) {
-			if framed += tcpFrameHead + len(packet); len(packet) > MaxPacket {
+			framed += tcpFrameHead + len(packet)
+			if len(packet) > MaxPacket {
 				t.Errorf("a packet of %d bytes", len(packet))
 			}
 		})

@@ -25,7 +25,8 @@ func (o *offload) allows(repair, wholeMessage bool) bool {
 		}
 		return false
 	}
-	if o.fresh++; o.fresh == offloadSample {
+	o.fresh++
+	if o.fresh == offloadSample {
 		if o.lost >= offloadSample*3/4 {
 			o.offUntil = time.Now().Add(offloadPause)
 		}

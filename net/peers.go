@@ -93,7 +93,8 @@ func (ps *peers) retry(addr netip.AddrPort, token, challenge uint64) {
 // answered records a sign of life.
 func (ps *peers) answered(addr netip.AddrPort, now time.Time, onStream bool) {
 	ps.update(addr, func(p *peer) {
-		if ps.heard, p.heard, p.silent, p.dead = now, now, false, false; !onStream {
+		ps.heard, p.heard, p.silent, p.dead = now, now, false, false
+		if !onStream {
 			ps.datagramAt, ps.blocked, p.blocked = now, false, false
 		}
 	})

@@ -46,7 +46,8 @@ func (l load) plus(requests, bytes int) load { return load{l.requests + requests
 
 // sourceOf returns one address for all that may belong to the same host as ip.
 func sourceOf(ip netip.Addr) netip.Addr {
-	if ip = ip.Unmap(); ip.Is6() {
+	ip = ip.Unmap()
+	if ip.Is6() {
 		network, _ := ip.Prefix(sourceBits) // fails only for a length out of range
 		return network.Addr()
 	}

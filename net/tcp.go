@@ -27,7 +27,8 @@ func ListenTCP(addr netip.AddrPort) (PacketConn, error) {
 	c := &tcpConn{pipes: map[netip.AddrPort]*pipe{}, arrivals: make(chan arrival)}
 	if addr != (netip.AddrPort{}) {
 		var err error
-		if c.listener, err = stdnet.ListenTCP("tcp", stdnet.TCPAddrFromAddrPort(unmapPort(addr))); err != nil {
+		c.listener, err = stdnet.ListenTCP("tcp", stdnet.TCPAddrFromAddrPort(unmapPort(addr)))
+		if err != nil {
 			return nil, err
 		}
 		c.addr = netip.AddrPortFrom(addr.Addr(), c.listener.Addr().(*stdnet.TCPAddr).AddrPort().Port())
@@ -125,7 +126,8 @@ func (c *tcpConn) forget(p *pipe) {
 func (c *tcpConn) run(ctx context.Context, p *pipe, socket stdnet.Conn) {
 	if socket == nil {
 		var err error
-		if socket, err = (&stdnet.Dialer{Timeout: tcpDialTime}).DialContext(ctx, "tcp", p.peer.String()); err != nil {
+		socket, err = (&stdnet.Dialer{Timeout: tcpDialTime}).DialContext(ctx, "tcp", p.peer.String())
+		if err != nil {
 			return
 		}
 	}
@@ -206,7 +208,8 @@ func (c *tcpConn) Send(to netip.AddrPort, train []byte, size int) error {
 	defer c.mu.Unlock()
 	p := c.pipes[to]
 	if p == nil {
-		if p = c.open(to, nil); p == nil {
+		p = c.open(to, nil)
+		if p == nil {
 			return stdnet.ErrClosed
 		}
 	}

@@ -128,7 +128,8 @@ func (c *offloadConn) sendFrom(source netip.Addr, to netip.AddrPort, train []byt
 		return err
 	}
 	// A bad address gives the same errors, so blame GSO only if plain packets go.
-	if err = c.sendEach(to, train, size, control); err == nil {
+	err = c.sendEach(to, train, size, control)
+	if err == nil {
 		c.segmenting.Store(false)
 	}
 	return err

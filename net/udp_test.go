@@ -51,7 +51,8 @@ func passTrain(t *testing.T, sender, receiver net.PacketConn, source, addr netip
 	var got [][]byte
 	for len(got) < len(want) {
 		err := receiver.Receive(func(from netip.AddrPort, packet []byte) {
-			if got = append(got, slices.Clone(packet)); from != source {
+			got = append(got, slices.Clone(packet))
+			if from != source {
 				t.Errorf("a packet came from %v, want %v", from, source)
 			}
 		})
@@ -100,7 +101,8 @@ func testConnConcurrent(t *testing.T, _ listenFunc, a, b net.PacketConn) {
 	}
 	for received := 0; received < senders*packets; {
 		err := b.Receive(func(_ netip.AddrPort, packet []byte) {
-			if received++; bytes.Count(packet, []byte{byte(len(packet))}) != len(packet) {
+			received++
+			if bytes.Count(packet, []byte{byte(len(packet))}) != len(packet) {
 				t.Errorf("packet %v mixes two trains", packet)
 			}
 		})

@@ -69,7 +69,8 @@ func (c *churn) round() {
 		p := members[(first+i)%len(members)]
 		ip := p.ep.Addr().Addr().As4()
 		host := int(ip[2])<<8 | int(ip[3])
-		if c.memories[host] = p.Memory(); c.rand.IntN(4) == 0 {
+		c.memories[host] = p.Memory()
+		if c.rand.IntN(4) == 0 {
 			c.memories[host] = nil
 		}
 		if c.rand.IntN(3) == 0 {

@@ -37,7 +37,8 @@ func (b *Buffer) Reserve(n int) []byte {
 		return make([]byte, n)
 	}
 	pool, size := poolFor(n)
-	if b.loan, _ = pool.Get().(*[]byte); b.loan == nil {
+	b.loan, _ = pool.Get().(*[]byte)
+	if b.loan == nil {
 		b.loan = new(make([]byte, size))
 	}
 	return (*b.loan)[:n]

@@ -124,7 +124,8 @@ func (x *extraction) whole(ctx context.Context, n *inode.Node, dest string) erro
 	for t := range tasks { // left by workers that failed
 		_ = x.release(groupCtx, t.dir)
 	}
-	if err = errors.Join(err, x.links.close()); err != nil {
+	err = errors.Join(err, x.links.close())
+	if err != nil {
 		unix.Close(top.fd)
 		return err
 	}
@@ -185,7 +186,8 @@ func (x *extraction) visit(ctx context.Context, n *inode.Node, parent *directory
 
 	t := task{node: n, dir: parent, name: n.Name}
 	if n.LinkID != 0 {
-		if t.link, t.first, err = x.links.of(n); err != nil {
+		t.link, t.first, err = x.links.of(n)
+		if err != nil {
 			return err
 		}
 	}

@@ -49,10 +49,12 @@ func (x *extraction) create(ctx context.Context, n *inode.Node, dir int, name st
 	if err != nil {
 		return err
 	}
-	if err = x.fill(ctx, fd, n, buf); err == nil {
+	err = x.fill(ctx, fd, n, buf)
+	if err == nil {
 		err = x.setAttributes(ctx, fd, n) // after writing, which clears set-uid
 	}
-	if err = cmp.Or(err, unix.Close(fd), setTime(dir, temp, n)); err == nil {
+	err = cmp.Or(err, unix.Close(fd), setTime(dir, temp, n))
+	if err == nil {
 		err = renameNew(dir, temp, name)
 	}
 	if err != nil {
@@ -82,7 +84,8 @@ func (x *extraction) fill(ctx context.Context, fd int, file *inode.Node, buf []b
 		if err != nil {
 			return err
 		}
-		if end, err = x.tree.NextHole(ctx, file, start); err != nil {
+		end, err = x.tree.NextHole(ctx, file, start)
+		if err != nil {
 			return err
 		}
 		for off := start; off < end; {

@@ -36,7 +36,8 @@ type link struct {
 // calls it.
 func (l *links) of(n *inode.Node) (file *link, first bool, err error) {
 	key := n.Identity()
-	if file = l.open[key]; file == nil {
+	file = l.open[key]
+	if file == nil {
 		if l.made == 0 {
 			if err := l.prepare(); err != nil {
 				return nil, false, l.top.failure(l.name, err)
@@ -46,7 +47,8 @@ func (l *links) of(n *inode.Node) (file *link, first bool, err error) {
 		l.open[key] = file
 		l.made++
 	}
-	if file.seen++; file.seen == n.Links {
+	file.seen++
+	if file.seen == n.Links {
 		delete(l.open, key)
 	}
 	return file, file.seen == 1, nil

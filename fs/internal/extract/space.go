@@ -94,7 +94,8 @@ func (s *survey) visit(ctx context.Context, n *inode.Node) error {
 	if n.LinkID != 0 {
 		need = need.over(float64(max(n.Links, 1)))
 	}
-	if s.left = s.left.minus(need); !s.left.holds(room{}) {
+	s.left = s.left.minus(need)
+	if !s.left.holds(room{}) {
 		return s.shortage(s.has.minus(s.left))
 	}
 	if !n.IsDir() {
@@ -132,7 +133,8 @@ func (s *space) spend(fd, bytes, inodes int) error {
 		s.credit = maxCredit
 		if disk := new(unix.Statfs_t); unix.Fstatfs(fd, disk) == nil {
 			usable := free(disk).minus(s.reserve)
-			if s.credit = usable.over(2).atMost(maxCredit); !usable.holds(room{float64(bytes), need.inodes}) {
+			s.credit = usable.over(2).atMost(maxCredit)
+			if !usable.holds(room{float64(bytes), need.inodes}) {
 				return errNearlyFull
 			}
 		}

@@ -76,7 +76,8 @@ func (s *server) answerControl(interrupted <-chan struct{}, in *fuse.InHeader, a
 	var outcome []byte
 	status := s.handle(interrupted, in, func(ctx context.Context, _ view) error {
 		answer, err := s.controls.run(ctx, attribute)
-		if outcome = append([]byte(succeeded), answer...); err != nil {
+		outcome = append([]byte(succeeded), answer...)
+		if err != nil {
 			outcome = []byte(failed + err.Error())
 		}
 		return nil

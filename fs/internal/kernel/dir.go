@@ -57,7 +57,8 @@ func (s *server) list(interrupted <-chan struct{}, in *fuse.ReadIn, add func(vie
 		past := in.Offset != 0 && serial != v.serial
 		if past {
 			var kept bool
-			if listed, kept = s.nodes.earlier(in.NodeId, serial); !kept {
+			listed, kept = s.nodes.earlier(in.NodeId, serial)
+			if !kept {
 				return refusal(syscall.ESTALE)
 			}
 		}

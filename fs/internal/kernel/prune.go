@@ -29,7 +29,8 @@ func (m *Mount) prune(stop <-chan struct{}) {
 		leaves := nodes.surplus()
 		left, most := leaves, len(leaves)/2
 		if m.offer(left) {
-			if left = nodes.awaitForgetting(stop, left); len(left) > most {
+			left = nodes.awaitForgetting(stop, left)
+			if len(left) > most {
 				// The kernel also spares a directory in which it keeps any name.
 				absent, links := nodes.noted(left)
 				m.drop(absent)

@@ -77,7 +77,8 @@ func (s *server) Lookup(interrupted <-chan struct{}, in *fuse.InHeader, name str
 			if answered || err != nil {
 				return err
 			}
-			if dir, err = s.node(ctx, in.NodeId); err != nil {
+			dir, err = s.node(ctx, in.NodeId)
+			if err != nil {
 				return err
 			}
 		}

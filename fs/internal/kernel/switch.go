@@ -151,7 +151,8 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 			d.serial = (d.serial + 1) % serials
 		}
 		target := p.targets[id]
-		if d.removed = target == nil; !d.removed {
+		d.removed = target == nil
+		if !d.removed {
 			t.bind(d, place{p.next, target})
 		}
 	}

@@ -166,12 +166,14 @@ func (p *Prefetcher) fetchDirs(ctx context.Context, dirs []*inode.Node) error {
 // findSubdirs returns at most limit subdirectories of dir. It gives up after a
 // long run of other entries.
 func (p *Prefetcher) findSubdirs(ctx context.Context, dir, reader *inode.Node, limit int) (found []*inode.Node) {
-	if limit = min(limit, subdirs(dir)); limit == 0 {
+	limit = min(limit, subdirs(dir))
+	if limit == 0 {
 		return nil
 	}
 	others := 0
 	for e := range p.entries(ctx, dir, reader) {
-		if others++; e.IsDir() {
+		others++
+		if e.IsDir() {
 			found, others = append(found, dir.Child(e)), 0
 		}
 		if len(found) == limit || others == listAhead {

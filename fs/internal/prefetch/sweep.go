@@ -173,7 +173,8 @@ func (p *Prefetcher) take(s *sweep, n *inode.Node) bool {
 	if n.Mode.IsRegular() {
 		s.batch = append(s.batch, merkle.Span{Entry: n.Entry, Length: headBytes})
 	}
-	if s.unsent += cost(n); s.unsent >= s.sendFrom {
+	s.unsent += cost(n)
+	if s.unsent >= s.sendFrom {
 		p.send(s)
 		s.sendFrom = min(s.sendFrom+minBatch, batchBytes)
 	}
@@ -187,7 +188,8 @@ func (p *Prefetcher) admit(s *sweep, n *inode.Node, needRoom bool) bool {
 	if needRoom {
 		limit -= limit / (maxAhead / batchBytes)
 	}
-	if s.running = s.open(limit); s.running {
+	s.running = s.open(limit)
+	if s.running {
 		s.marks.set(n.Number, s.spend(cost(n)))
 	}
 	return s.running

@@ -51,7 +51,8 @@ type spring struct {
 func New(start Coordinate, seed uint64) *Node {
 	n := &Node{Coordinate: start, random: rand.New(rand.NewPCG(seed, 0))}
 	// The machine, or all the others, may have moved since.
-	if n.Error = min(2*n.Error, maxError); !start.Known() {
+	n.Error = min(2*n.Error, maxError)
+	if !start.Known() {
 		n.Coordinate = Coordinate{Height: minHeight, Error: maxError}
 	}
 	return n

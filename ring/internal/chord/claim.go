@@ -27,7 +27,8 @@ func newClaim(key keys.Private, says string, n space.Node) claim {
 }
 
 func appendClaim(b []byte, c claim) []byte {
-	if b = codec.AppendBool(b, c != claim{}); c == (claim{}) {
+	b = codec.AppendBool(b, c != claim{})
+	if c == (claim{}) {
 		return b
 	}
 	return proof.Proof(c).Append(b)
@@ -37,7 +38,8 @@ func readClaim(r *wire.Reader) (c claim) {
 	if !codec.ReadBool(r) {
 		return c
 	}
-	if c = claim(proof.Read(r)); c == (claim{}) {
+	c = claim(proof.Read(r))
+	if c == (claim{}) {
 		r.Fail()
 	}
 	return c

@@ -31,7 +31,8 @@ func Offsets(size *big.Int, branching, routes int) ([]*big.Int, error) {
 			offset := big.NewInt(int64(sector*branching + step))
 			offsets = append(offsets, offset.Div(offset.Mul(offset, size), parts))
 		}
-		if step++; step == branching {
+		step++
+		if step == branching {
 			sectors, step = sectors*branching, 1
 		}
 	}

@@ -70,7 +70,8 @@ func (d Doors) First(parent context.Context, patience time.Duration, attempt fun
 	for i, spare := range d.Spares {
 		attempts.Go(func() {
 			wait(ctx, d.HeadStart)
-			if spareErrs[i] = persist(ctx, spare, attempt); spareErrs[i] == nil {
+			spareErrs[i] = persist(ctx, spare, attempt)
+			if spareErrs[i] == nil {
 				cancel()
 			}
 		})

@@ -31,7 +31,8 @@ func TestSteeringSharesZonesByCapacityAndStops(t *testing.T) {
 			idle++
 			continue
 		}
-		if moves++; moves > zones || !n.Accepts(standing(move.With), move.Zones) {
+		moves++
+		if moves > zones || !n.Accepts(standing(move.With), move.Zones) {
 			t.Fatalf("move %d, of %v, is one too many or is declined", moves, move.Zones)
 		}
 		chart.Put(move.Zones[0])

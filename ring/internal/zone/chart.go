@@ -51,7 +51,8 @@ func (c Chart) Volume() (sum float64) {
 
 // Gaps returns the largest prefixes in p of which c says nothing.
 func (c Chart) Gaps(p Prefix) []Prefix {
-	switch c = c.Over(p); {
+	c = c.Over(p)
+	switch {
 	case len(c) == 0:
 		return []Prefix{p}
 	case c[0].Contains(p):

@@ -80,7 +80,8 @@ func (m *Member) giveUp(region Prefix) {
 	if g == nil {
 		return
 	}
-	if g.failures++; g.failures >= gapStrikes && len(m.table.Load().own.Over(Spot(region.Reality, region.Bits-1))) > 0 {
+	g.failures++
+	if g.failures >= gapStrikes && len(m.table.Load().own.Over(Spot(region.Reality, region.Bits-1))) > 0 {
 		m.log.Warn("no node knows a zone; taking it over", "zone", region)
 		m.occupy(region)
 	}

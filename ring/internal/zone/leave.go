@@ -14,7 +14,8 @@ import (
 func (m *Member) Close() {
 	var closed bool
 	m.locked(func() {
-		if closed = m.ctx.Err() != nil; !closed {
+		closed = m.ctx.Err() != nil
+		if !closed {
 			m.legacy = m.position()
 		}
 		m.crew.Stop()

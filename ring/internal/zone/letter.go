@@ -28,7 +28,8 @@ func (m *Member) send(ctx context.Context, addr netip.AddrPort, p *peer, l lette
 	if err != nil {
 		return reply, err
 	}
-	if reply, err = codec.Parse(body, readLetter); err == nil {
+	reply, err = codec.Parse(body, readLetter)
+	if err == nil {
 		m.locked(func() { _, err = m.absorb(reply, addr) })
 	}
 	if err != nil {
@@ -68,7 +69,8 @@ func (m *Member) reply(l letter, from netip.AddrPort) (letter, error) {
 	case offering:
 		m.consider(l.move, p)
 	case seeking, balancing, insisting:
-		if reply.next, reply.purpose, err = m.admit(p, l.wish, l.purpose); err != nil {
+		reply.next, reply.purpose, err = m.admit(p, l.wish, l.purpose)
+		if err != nil {
 			return letter{}, err
 		}
 	}
@@ -180,7 +182,8 @@ func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 		p.subscribed = time.Now()
 	}
 	if l.news {
-		if p.acked = l.have; l.have > m.serial {
+		p.acked = l.have
+		if l.have > m.serial {
 			p.acked = 0 // It is of an earlier run, when the clock was ahead.
 		}
 		if l.upTo > 0 && l.after <= p.got {

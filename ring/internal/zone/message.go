@@ -84,7 +84,8 @@ func readFinding(r *wire.Reader) finding {
 		}
 	}
 	if len(f.zones) == 0 {
-		if f.distance = readFloat(r); len(f.nodes) > maxReferred {
+		f.distance = readFloat(r)
+		if len(f.nodes) > maxReferred {
 			r.Fail()
 		}
 		for range f.nodes {
@@ -190,7 +191,8 @@ func (l letter) appendCard(b []byte, c card) []byte {
 
 func (l letter) readCard(r *wire.Reader) card {
 	c := card{Node: space.Node{Addr: r.Addr()}, issued: r.Uint64(), proof: proof.Read(r)}
-	if c.ID = c.proof.ID(); !c.Addr.IsValid() || c.Addr.Port() == 0 {
+	c.ID = c.proof.ID()
+	if !c.Addr.IsValid() || c.Addr.Port() == 0 {
 		r.Fail()
 	}
 	l.places.Read(r, c.ID)

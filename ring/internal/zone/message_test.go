@@ -83,7 +83,8 @@ func roundTrip[T message](t *testing.T, data []byte, fields func(*wire.Reader) T
 	if err != nil {
 		return parsed
 	}
-	if parsed, err = codec.Parse(first.marshal(), fields); err != nil || !reflect.DeepEqual(parsed, first) {
+	parsed, err = codec.Parse(first.marshal(), fields)
+	if err != nil || !reflect.DeepEqual(parsed, first) {
 		t.Errorf("%v came back as %v, %v", first, parsed, err)
 	}
 	return parsed

@@ -44,7 +44,8 @@ func readPrefix(r *wire.Reader) Prefix {
 	p := Prefix{Reality: r.Byte(), Depth: uint8(r.Count(64))}
 	var bits [8]byte
 	copy(bits[:], r.Take(int(p.Depth+7)/8))
-	if p.Bits = binary.BigEndian.Uint64(bits[:]); p != p.Cut(p.Depth) {
+	p.Bits = binary.BigEndian.Uint64(bits[:])
+	if p != p.Cut(p.Depth) {
 		r.Fail()
 		return Prefix{}
 	}

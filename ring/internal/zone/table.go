@@ -70,7 +70,8 @@ func (m *Member) publish() {
 	for _, z := range m.chart {
 		for _, id := range z.Owners {
 			if p := m.peers[id]; p != nil {
-				if nodes[id] = p.node(); p.down {
+				nodes[id] = p.node()
+				if p.down {
 					down[id] = true
 				}
 			}

@@ -36,7 +36,8 @@ func (m *Member) upkeep() {
 // contacts, and among all the owners in the chart.
 func (m *Member) poll() {
 	eligible := maps.Keys(m.contacts)
-	if m.polls++; m.polls%2 == 0 {
+	m.polls++
+	if m.polls%2 == 0 {
 		eligible = maps.Keys(m.table.Load().nodes)
 	}
 	var quietest *peer

@@ -33,7 +33,8 @@ func (m *Member) check(p *peer, how manner) {
 		m.probe(p, how)
 		m.locked(func() {
 			p.busy = false
-			if m.calling--; m.calling == 0 {
+			m.calling--
+			if m.calling == 0 {
 				m.idle.Ring()
 			}
 		})
@@ -71,7 +72,8 @@ func (m *Member) strike(p *peer, missed int, how manner) bool {
 		m.markDown(p)
 		return false
 	}
-	if p.suspect = true; missed == 1 && how == loudly {
+	p.suspect = true
+	if missed == 1 && how == loudly {
 		m.sweep()
 	}
 	return true

@@ -141,7 +141,8 @@ func (s *surveyor) window(point uint64, step int) {
 			if len(seen) > space.Window {
 				return
 			}
-			if point = c[i].Last() + 1; step < 0 {
+			point = c[i].Last() + 1
+			if step < 0 {
 				point = c[i].Bits - 1
 			}
 		}

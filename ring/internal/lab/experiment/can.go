@@ -79,7 +79,8 @@ func (l *lab) reportVolumes(r *static.Ring, name string) {
 	var fair, largest float64
 	for _, z := range r.Chart {
 		volume := z.Volume() * float64(r.Size())
-		if largest = max(largest, volume); volume == 1 {
+		largest = max(largest, volume)
+		if volume == 1 {
 			fair++
 		}
 	}

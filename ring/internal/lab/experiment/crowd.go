@@ -92,7 +92,8 @@ func (w *crowd) join() error {
 		opts.Peers = []netip.AddrPort{address(0)}
 	}
 	p, err := w.open(w.hosts, w.key, opts)
-	if w.hosts++; err == nil {
+	w.hosts++
+	if err == nil {
 		w.members = append(w.members, p)
 	}
 	return err

@@ -54,7 +54,8 @@ func main() {
 
 func (l *lab) run(args []string) error {
 	experiment, parsed, err := measure.ParseArgs(args, experiments)
-	if l.Args = parsed; err == nil && l.Input != "" {
+	l.Args = parsed
+	if err == nil && l.Input != "" {
 		l.matrix, err = measure.OpenMatrix(l.Input)
 	}
 	if err != nil {

@@ -126,7 +126,8 @@ func (w *crowd) timeLookups(lookups int) measure.Sample {
 		return func() {
 			began := time.Now()
 			_, err := p.Lookup(w.t.Context(), key)
-			if times[i] = millis(time.Since(began)); err != nil {
+			times[i] = millis(time.Since(began))
+			if err != nil {
 				times[i] = math.Inf(1)
 			}
 		}

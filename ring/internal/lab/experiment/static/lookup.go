@@ -68,7 +68,8 @@ func (r Router) Lookup(from int, point uint64) (p Path, ok bool) {
 			if asked[n.ID] {
 				return false
 			}
-			if asked[n.ID] = true; r.Dead[n.ID] {
+			asked[n.ID] = true
+			if r.Dead[n.ID] {
 				p.Wasted++
 			}
 			return !r.Dead[n.ID]

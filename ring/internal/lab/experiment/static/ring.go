@@ -63,7 +63,8 @@ func (r *Ring) Put(zones ...zone.Zone) (moved float64) {
 	for _, z := range zones {
 		region, touched := z.Prefix, slices.Clone(z.Owners)
 		for _, old := range r.Chart.Over(z.Prefix) {
-			if touched = append(touched, old.Owners...); old.Contains(region) {
+			touched = append(touched, old.Owners...)
+			if old.Contains(region) {
 				region = old.Prefix
 			}
 			if old.Owners[0] != z.Owners[0] {
