@@ -21,7 +21,9 @@ type Options struct {
 	Logger      *slog.Logger
 }
 
-// A Cache is safe for concurrent use.
+// A Cache keeps verified blocks, so that a reader need not fetch them again. It
+// may lose any block at any time, but never returns a wrong one. It is safe for
+// concurrent use.
 type Cache struct {
 	memory *memory
 	disk   *disk  // nil if there is none
@@ -45,7 +47,8 @@ func Open(opts Options) *Cache {
 func (c *Cache) Get(key keys.Hash) (keys.Block, bool) {
 	block, ok := c.memory.get(key)
 	if !ok && c.disk != nil {
-		if block, ok = c.disk.get(key); ok {
+		block, ok = c.disk.get(key)
+		if ok {
 			c.memory.put(block)
 		}
 	}

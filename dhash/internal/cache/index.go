@@ -39,6 +39,8 @@ type header struct {
 // A bucket holds the slots that a key may use.
 type bucket [8]slot
 
+// A slot says where one block is in the log. Its two words are written one after
+// the other, so a reader may see halves of different entries.
 type slot struct {
 	name  atomic.Uint64 // a key's tag, with the lap in its low bits
 	place atomic.Uint64 // offset and length; zero in an empty slot
@@ -160,7 +162,8 @@ func (x *index) reserve(size, limit int64) (start position, err error) {
 	err = guard(func() {
 		for {
 			word := x.header.head.Load()
-			if start = positionOf(word); start.offset+size > limit {
+			start = positionOf(word)
+			if start.offset+size > limit {
 				start = position{lap: start.lap + 1}
 			}
 			if x.header.head.CompareAndSwap(word, position{start.lap, start.offset + size}.word()) {
@@ -171,8 +174,8 @@ func (x *index) reserve(size, limit int64) (start position, err error) {
 	return start, err
 }
 
-// turnBack starts the lap after that of from, unless someone already has.
-func (x *index) turnBack(from position) {
+// wrapAround starts the lap after that of from, unless someone already has.
+func (x *index) wrapAround(from position) {
 	_ = guard(func() {
 		if word := x.header.head.Load(); positionOf(word).lap == from.lap {
 			x.header.head.CompareAndSwap(word, position{lap: from.lap + 1}.word())

@@ -2,6 +2,8 @@ package cache
 
 import "time"
 
+// Sizes are in bytes. Those that neither the system nor the file format dictates
+// are choices, with the reason given.
 const (
 	// minCharge is the least that a block counts for in memory and in the
 	// queue, which bounds the bookkeeping for tiny ones.

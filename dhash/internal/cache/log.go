@@ -161,7 +161,7 @@ func (l *blockLog) write(blocks []keys.Block, size int64) error {
 	}
 	if err != nil {
 		// On a full disk, go on in the space that the file already has.
-		l.index.turnBack(start)
+		l.index.wrapAround(start)
 		return &os.PathError{Op: "write", Path: l.file.Name(), Err: err}
 	}
 	return l.index.add(blocks, start, size)

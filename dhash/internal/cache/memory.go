@@ -7,7 +7,8 @@ import (
 )
 
 // memory holds the blocks that were put most recently. Reading a block does not
-// renew it: in a readahead buffer, the ones not yet read matter most.
+// renew it: in a readahead buffer, the ones not yet read matter most. It is safe
+// for concurrent use.
 type memory struct {
 	mu      sync.Mutex
 	room    int64
@@ -15,6 +16,7 @@ type memory struct {
 	ends    entry // closes the list into a ring: its newer is the oldest entry
 }
 
+// An entry is a block in the list that orders memory by age.
 type entry struct {
 	block        keys.Block
 	older, newer *entry

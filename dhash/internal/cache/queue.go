@@ -7,7 +7,8 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A queue gathers blocks into large writes, which its own goroutine makes.
+// A queue gathers blocks into large writes, which its own goroutine makes. It
+// drops blocks rather than wait, and is safe for concurrent use.
 type queue struct {
 	wake chan struct{} // there is a full write, or the delay is over, or the queue closed
 	done chan struct{}

@@ -13,18 +13,20 @@ import (
 	"github.com/cooperative-fs/cfs/net/wire"
 )
 
-// Bounds on one call, chosen so that its reply always fits a message.
+// Bounds on one call, in blocks and in bytes of fragments, chosen so that its reply always fits a message.
 const (
 	maxWants  = 512
 	maxBudget = net.MaxMessage - maxWants*holder.AnswerOverhead
 )
 
-// A call is one request to one holder.
+// A call is one request to one holder, for fragments of many blocks. Calls are
+// pooled: none may be used after its last release. Fetcher.mu guards settled and
+// users.
 type call struct {
 	holder.Get
 	source  *source
 	slots   []slot // one for each want
-	written bool   // written off: nothing counts on its answer any more
+	settled bool   // ended or late: nothing counts on its answer any more
 
 	reply wire.Buffer
 	users int // perform, and each fetch whose pieces may lie in reply
@@ -41,7 +43,8 @@ func newCall(s *source, priority net.Priority) *call {
 
 // release ends one use of c. The last frees it for another call.
 func (c *call) release() {
-	if c.users--; c.users > 0 {
+	c.users--
+	if c.users > 0 {
 		return
 	}
 	c.reply.Release()
@@ -50,11 +53,11 @@ func (c *call) release() {
 	spareCalls.Put(c)
 }
 
-// A slot ties a want to its fetch.
+// A slot ties one want of a call to the fetch that needs its answer.
 type slot struct {
 	fetch    *fetch
 	position int     // of the holder among the fetch's candidates
-	credit   float64 // what the call added to the fetch's promised
+	credit   float64 // what the call added to fetch.expected
 }
 
 // perform makes a call and rebuilds the blocks that it completes.
@@ -65,16 +68,16 @@ func (f *Fetcher) perform(c *call) {
 	c.Late = func() {
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		f.writeOff(c)
+		f.settle(c)
 		for _, s := range c.slots {
 			f.wake(s.fetch)
 		}
-		f.pump()
+		f.schedule()
 	}
 	answers, err := f.client.Get(f.ctx, c.source.node, c.Get)
 
 	f.mu.Lock()
-	f.writeOff(c)
+	f.settle(c)
 	var jobs []*job
 	for i, s := range c.slots {
 		b := s.fetch
@@ -85,15 +88,15 @@ func (f *Fetcher) perform(c *call) {
 		case err != nil:
 			b.candidates[s.position].state, b.cause = failed, err
 		default:
-			f.learn(c.source, c.Wants[i], answers[i])
-			b.absorb(s.position, c.Wants[i], answers[i])
+			f.updateEstimates(c.source, c.Wants[i], answers[i])
+			b.addAnswer(s.position, c.Wants[i], answers[i])
 			b.replies = append(b.replies, c)
 			c.users++
 		}
-		jobs = f.review(b, jobs)
+		jobs = f.followUp(b, jobs)
 	}
 	c.release()
-	f.pump()
+	f.schedule()
 	f.mu.Unlock()
 	f.decodeAll(jobs)
 }
@@ -104,24 +107,25 @@ func (f *Fetcher) decodeAll(jobs []*job) {
 	}
 }
 
-// writeOff stops counting on c, because it has ended or is late.
-func (f *Fetcher) writeOff(c *call) {
-	if c.written {
+// settle stops counting on c, because it has ended or is late.
+func (f *Fetcher) settle(c *call) {
+	if c.settled {
 		return
 	}
-	c.written = true
+	c.settled = true
 	f.inFlight -= c.Expect
 	c.source.load -= c.Expect
 	for _, s := range c.slots {
-		s.fetch.promised -= s.credit
+		s.fetch.expected -= s.credit
 	}
 }
 
-func (f *Fetcher) learn(s *source, want holder.Want, a holder.Answer) {
+// updateEstimates folds an answer into two moving averages. Their weights are choices.
+func (f *Fetcher) updateEstimates(s *source, want holder.Want, a holder.Answer) {
 	had := min(bits.OnesCount64(a.Held), int(want.Count))
-	s.yield += (float64(had)/float64(want.Count) - s.yield) / 32
+	s.hitRate += (float64(had)/float64(want.Count) - s.hitRate) / 32
 	if a.Held != 0 {
-		f.typical += (float64(min(erasure.FragmentSize(a.Size), fullFragment)+8) - f.typical) / 256
+		f.meanFragment += (float64(min(erasure.FragmentSize(a.Size), fullFragment)+8) - f.meanFragment) / 256
 	}
 }
 
@@ -131,13 +135,13 @@ type job struct {
 	pieces  []rebuild.Piece
 	suspect bool
 
-	block keys.Block
-	liars []int // positions among the candidates
-	ok    bool
+	block   keys.Block
+	corrupt []int // positions among the candidates
+	ok      bool
 }
 
-// review follows up news of b, by adding a job or by having more asked for.
-func (f *Fetcher) review(b *fetch, jobs []*job) []*job {
+// followUp follows up news of b, by adding a job or by having more asked for.
+func (f *Fetcher) followUp(b *fetch, jobs []*job) []*job {
 	if b.decodable() {
 		b.busy, b.tried = true, len(b.pieces)
 		return append(jobs, &job{fetch: b, pieces: b.pieces, suspect: b.suspect})
@@ -156,7 +160,7 @@ func (f *Fetcher) decode(jobs []*job) (next []*job) {
 			j.block, j.ok = rebuild.Search(j.fetch.key, j.pieces)
 			for _, p := range j.pieces {
 				if j.ok && !p.Fits(j.block) {
-					j.liars = append(j.liars, p.Holder)
+					j.corrupt = append(j.corrupt, p.Holder)
 				}
 			}
 		} else {
@@ -175,8 +179,8 @@ func (f *Fetcher) decode(jobs []*job) (next []*job) {
 		b.busy = false
 		switch {
 		case j.ok:
-			for _, position := range j.liars {
-				b.candidates[position].liedAt = time.Now()
+			for _, position := range j.corrupt {
+				b.candidates[position].corruptAt = time.Now()
 			}
 			f.finish(b, j.block, nil)
 		case !b.suspect:
@@ -184,9 +188,9 @@ func (f *Fetcher) decode(jobs []*job) (next []*job) {
 			b.suspect, b.tried = true, 0
 			fallthrough
 		default:
-			next = f.review(b, next)
+			next = f.followUp(b, next)
 		}
 	}
-	f.pump()
+	f.schedule()
 	return next
 }

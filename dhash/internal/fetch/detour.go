@@ -18,8 +18,9 @@ type Detour interface {
 // Deliver takes part of a detour's outcome. It may be called concurrently.
 type Deliver func(found []keys.Block, missed []keys.Hash)
 
-// A trip is the fetches of a round that take one detour with one priority.
-type trip struct {
+// A detourGroup names the fetches of a round that go to one [Detour] at one
+// priority, and so share a call of its Fetch.
+type detourGroup struct {
 	detour int
 	urgent bool
 }
@@ -28,21 +29,23 @@ type trip struct {
 // not count as in flight: a node that waits for others must still fetch for them.
 func (r *round) divert(b *fetch) bool {
 	for b.detours < len(r.Detours) {
-		t := trip{b.detours, b.urgent}
-		if b.detours++; r.Detours[t.detour].Claims(b.key) {
-			if r.trips == nil {
-				r.trips = map[trip][]keys.Hash{}
+		t := detourGroup{b.detours, b.urgent}
+		b.detours++
+		if r.Detours[t.detour].Claims(b.key) {
+			if r.diverted == nil {
+				r.diverted = map[detourGroup][]keys.Hash{}
 			}
-			b.busy, r.trips[t] = true, append(r.trips[t], b.key)
+			b.busy = true
+			r.diverted[t] = append(r.diverted[t], b.key)
 			return true
 		}
 	}
 	return false
 }
 
-// setOut starts the round's trips.
-func (r *round) setOut() {
-	for t, list := range r.trips {
+// startDetours sends each detour the keys that it has claimed in this round.
+func (r *round) startDetours() {
+	for t, list := range r.diverted {
 		r.running.Go(func() { r.Detours[t.detour].Fetch(r.ctx, list, t.urgent, r.deliver) })
 	}
 }
@@ -59,11 +62,12 @@ func (f *Fetcher) deliver(found []keys.Block, missed []keys.Hash) {
 	}
 	for _, key := range missed {
 		b := f.fetches[key]
-		if b.busy = false; b.urgent {
+		b.busy = false
+		if b.urgent {
 			f.wake(b)
 		} else {
 			b.begun, f.backlog = false, append(f.backlog, b)
 		}
 	}
-	f.pump()
+	f.schedule()
 }

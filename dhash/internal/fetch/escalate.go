@@ -33,10 +33,11 @@ func (s Strategy) width(tried int) int {
 	return 2
 }
 
-// An attempt is one way to find holders: a lookup of a location, or a detour to it.
+// An attempt is one way to find holders: a lookup of a location, either by the
+// usual route or with a neighbour as its first hop.
 type attempt struct {
 	location ring.Overlay
-	detour   int // from 1; zero for the usual way
+	via      int // the neighbour to route through, from 1; zero for the usual way
 }
 
 // attempts returns the next set for b: first each location by the usual way, and
@@ -48,7 +49,7 @@ func (f *Fetcher) attempts(b *fetch) (set []attempt) {
 	case len(f.overlay.Locations()) == 1:
 		end = 1
 	case b.tries < len(locations):
-		end = len(locations) // detours are for when these have failed
+		end = len(locations) // other first hops are for when these have failed
 	}
 	for i := b.tries; i < min(end, b.tries+f.Strategy.width(b.tries)); i++ {
 		set = append(set, attempt{locations[i%len(locations)], i / len(locations)})
@@ -57,10 +58,10 @@ func (f *Fetcher) attempts(b *fetch) (set []attempt) {
 }
 
 // escalate seeks more holders of b, and reports whether any way was left. The
-// nodes beyond its route come after its other locations, and before detours.
+// nodes beyond its route come after its other locations, and before other first hops.
 func (f *Fetcher) escalate(b *fetch) bool {
 	set := f.attempts(b)
-	if (len(set) == 0 || set[0].detour > 0) && b.beyond < holder.MaxBeyond && len(b.last.Nodes) == ring.Window {
+	if (len(set) == 0 || set[0].via > 0) && b.beyond < holder.MaxBeyond && len(b.last.Nodes) == ring.Window {
 		key := b.last.Beyond
 		b.beyond++
 		f.lookUp(b, b.beyond*ring.Window, search{true, func() (ring.Route, error) { return holder.Lookup(f.ctx, f.overlay, key) }})
@@ -69,8 +70,8 @@ func (f *Fetcher) escalate(b *fetch) bool {
 	searches := make([]search, len(set))
 	for i, a := range set {
 		searches[i] = search{b.tries == 0, func() (ring.Route, error) {
-			if a.detour > 0 {
-				return a.location.Detour(f.ctx, b.key, a.detour)
+			if a.via > 0 {
+				return a.location.Detour(f.ctx, b.key, a.via)
 			}
 			return holder.Lookup(f.ctx, a.location, b.key)
 		}}
@@ -82,8 +83,9 @@ func (f *Fetcher) escalate(b *fetch) bool {
 	return len(set) > 0
 }
 
-// lookupPatience is how long a stalled lookup holds up the next way.
-const lookupPatience = time.Second
+// lookupLateAfter is how long a stalled lookup holds up the next attempt. It is a
+// choice, not a measurement.
+const lookupLateAfter = time.Second
 
 // A search is one lookup.
 type search struct {
@@ -97,22 +99,22 @@ type search struct {
 func (f *Fetcher) lookUp(b *fetch, skipped int, searches ...search) {
 	const charge = erasure.Needed * fullFragment
 	b.calls += len(searches)
-	b.promised += erasure.Needed
+	b.expected += erasure.Needed
 	f.inFlight += charge
 	left, charged := len(searches), true
 	release := func() {
 		if charged {
 			charged = false
-			b.promised -= erasure.Needed
+			b.expected -= erasure.Needed
 			f.inFlight -= charge
 		}
 	}
-	late := time.AfterFunc(lookupPatience, func() {
+	late := time.AfterFunc(lookupLateAfter, func() {
 		f.mu.Lock()
 		defer f.mu.Unlock()
 		release()
 		f.wake(b)
-		f.pump()
+		f.schedule()
 	})
 	for _, s := range searches {
 		f.running.Go(func() {
@@ -120,7 +122,8 @@ func (f *Fetcher) lookUp(b *fetch, skipped int, searches ...search) {
 			f.mu.Lock()
 			defer f.mu.Unlock()
 			b.calls--
-			if left--; err == nil || left == 0 {
+			left--
+			if err == nil || left == 0 {
 				late.Stop()
 				release()
 			}
@@ -129,11 +132,11 @@ func (f *Fetcher) lookUp(b *fetch, skipped int, searches ...search) {
 			}
 			if err == nil {
 				b.addCandidates(f.resolve(route), skipped)
-			} else if b.lost == nil {
-				b.lost = err
+			} else if b.lookupErr == nil {
+				b.lookupErr = err
 			}
 			f.wake(b)
-			f.pump()
+			f.schedule()
 		})
 	}
 }

@@ -16,10 +16,12 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// fullFragment is the size of a fragment of an 8 KiB block.
+// fullFragment is the bytes in a fragment of an 8 KiB block: a seventh, rounded up.
 const fullFragment = 1171
 
-// A fetch is the getting of one block. Its fields are guarded by Fetcher.mu.
+// A fetch is the state of getting one block: who may hold it, who has been asked,
+// and the fragments so far. There is at most one for a key, however many callers
+// wait. Its fields are guarded by Fetcher.mu.
 type fetch struct {
 	key     keys.Hash
 	waiters []waiter
@@ -31,15 +33,15 @@ type fetch struct {
 	finished bool
 	detours  int // how many it has taken or passed by
 
-	tries  int        // attempts made so far
-	beyond int        // routes searched past that of the first location
-	last   ring.Route // the latest of those, or that one
-	lost   error      // why a lookup first failed
+	tries     int        // attempts made so far
+	beyond    int        // routes searched past that of the first location
+	last      ring.Route // the latest of those, or that one
+	lookupErr error      // why a lookup first failed
 
-	candidates []candidate
-	calls      int     // under way, late ones included
-	promised   float64 // fragments expected from calls that are not late
-	setbacks   int     // answers that were short
+	candidates   []candidate
+	calls        int     // under way, late ones included
+	expected     float64 // fragments expected from calls that are not late
+	shortAnswers int     // answers that were short
 
 	size    int // of the block, as last reported
 	pieces  []rebuild.Piece
@@ -59,6 +61,7 @@ type candidate struct {
 	sent  uint64
 }
 
+// A candidateState says how far a fetch has got with one candidate.
 type candidateState uint8
 
 const (
@@ -92,10 +95,10 @@ func (b *fetch) shortfall() float64 {
 	need := float64(erasure.Needed - bits.OnesCount64(b.got))
 	// Where several holders have come up short, more will. A fragment too many
 	// is cheaper than another round trip.
-	if need > 0 && b.setbacks > 1 {
-		need += float64(b.setbacks - 1)
+	if need > 0 && b.shortAnswers > 1 {
+		need += float64(b.shortAnswers - 1)
 	}
-	return need - b.promised
+	return need - b.expected
 }
 
 // except returns the fragments that c should not send.
@@ -131,10 +134,10 @@ func (b *fetch) choose(perByte float64) (best int) {
 		}
 		cost := c.cost + time.Duration(float64(c.load)*perByte)
 		if c.state == unasked && c.share == 0 {
-			cost += unlikely
+			cost += sparePenalty
 		}
 		if i*int(c.share) >= erasure.Needed {
-			cost += parity
+			cost += decodePenalty
 		}
 		if best < 0 || cost < least {
 			best, least = i, cost
@@ -143,8 +146,8 @@ func (b *fetch) choose(perByte float64) (best int) {
 	return best
 }
 
-// absorb takes in the answer of the candidate at position to a want.
-func (b *fetch) absorb(position int, want holder.Want, a holder.Answer) {
+// addAnswer takes in the answer of the candidate at position to a want.
+func (b *fetch) addAnswer(position int, want holder.Want, a holder.Answer) {
 	c := &b.candidates[position]
 	sizeKnown := b.size == a.Size
 	c.state, b.size = answered, cmp.Or(a.Size, b.size)
@@ -154,11 +157,11 @@ func (b *fetch) absorb(position int, want holder.Want, a holder.Answer) {
 	b.pieces = a.AppendPieces(b.pieces, position, c.sent)
 	// A holder may hold back what is over the budget, until the budget has been
 	// set for the size that it reported. Beyond that it is not asked again.
-	if a.Sent&^c.sent == 0 && a.Held&^want.Except != 0 && (sizeKnown && c.spare != 0 || b.setbacks > 2*len(b.candidates)) {
+	if a.Sent&^c.sent == 0 && a.Held&^want.Except != 0 && (sizeKnown && c.spare != 0 || b.shortAnswers > 2*len(b.candidates)) {
 		c.state = failed
 	}
 	if bits.OnesCount64(a.Sent&^b.got) < int(want.Count) {
-		b.setbacks++
+		b.shortAnswers++
 	}
 	c.sent |= a.Sent
 	c.spare = a.Held &^ c.sent
@@ -170,13 +173,13 @@ func (b *fetch) decodable() bool {
 	if b.busy || b.finished || bits.OnesCount64(b.got) < erasure.Needed || len(b.pieces) == b.tried {
 		return false
 	}
-	return !b.suspect || b.promised < negligible
+	return !b.suspect || b.expected < negligible
 }
 
 // failure says why there is no block, once nobody is left to ask.
 func (b *fetch) failure() error {
 	if b.candidates == nil {
-		return b.lost
+		return b.lookupErr
 	}
 	silent := 0
 	for i := range b.candidates {

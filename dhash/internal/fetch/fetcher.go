@@ -38,13 +38,13 @@ type Fetcher struct {
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu       sync.Mutex
-	fetches  map[keys.Hash]*fetch // wanted by some caller, or in flight
-	ready    []*fetch             // to be advanced at once
-	backlog  []*fetch             // prefetches that have not begun
-	sources  map[ring.Node]*source
-	inFlight int     // bytes expected from calls that are not late
-	typical  float64 // the mean size of a fragment
+	mu           sync.Mutex
+	fetches      map[keys.Hash]*fetch // wanted by some caller, or in flight
+	ready        []*fetch             // to be advanced at once
+	backlog      []*fetch             // prefetches that have not begun
+	sources      map[ring.Node]*source
+	inFlight     int     // bytes expected from calls that are not late
+	meanFragment float64 // the mean size of a fragment
 }
 
 // New returns a Fetcher that reaches the overlay's holders through client.
@@ -52,7 +52,7 @@ func New(overlay ring.Overlay, client *holder.Client, cache *cache.Cache) *Fetch
 	ctx, cancel := context.WithCancel(context.Background())
 	return &Fetcher{
 		overlay: overlay, client: client, cache: cache, ctx: ctx, cancel: cancel,
-		fetches: map[keys.Hash]*fetch{}, sources: map[ring.Node]*source{}, typical: fullFragment / 2,
+		fetches: map[keys.Hash]*fetch{}, sources: map[ring.Node]*source{}, meanFragment: fullFragment / 2,
 	}
 }
 
@@ -85,7 +85,8 @@ func (f *Fetcher) Get(ctx context.Context, list []keys.Hash) ([]keys.Block, erro
 	r := &request{blocks: make([]keys.Block, len(list))}
 	hits := 0
 	err := f.await(ctx, r, list, func(i int) (ok bool) {
-		if r.blocks[i], ok = f.cache.Get(list[i]); ok {
+		r.blocks[i], ok = f.cache.Get(list[i])
+		if ok {
 			hits++
 		}
 		return ok
@@ -139,7 +140,7 @@ func (f *Fetcher) await(ctx context.Context, r *request, list []keys.Hash, cache
 		f.join(f.begin(list[i]), waiter{r, i})
 	}
 	r.resolve(nil)
-	f.pump()
+	f.schedule()
 	f.mu.Unlock()
 
 	err := net.ErrClosed
@@ -172,12 +173,12 @@ func (f *Fetcher) join(b *fetch, w waiter) {
 	b.waiters = append(b.waiters, w)
 	b.urgent = b.urgent || w.request.blocks != nil
 	// One that has begun may have been left to lapse by its earlier waiters.
-	if (b.urgent || b.begun) && b.promised < negligible {
+	if (b.urgent || b.begun) && b.expected < negligible {
 		f.wake(b)
 	}
 }
 
-// wake has the next pump look at b.
+// wake has the next schedule look at b.
 func (f *Fetcher) wake(b *fetch) {
 	b.begun = true
 	if !b.ready && !b.finished {
@@ -205,7 +206,8 @@ func (r *request) resolve(err error) {
 	if r.err == nil {
 		r.err = err
 	}
-	if r.left--; r.left == 0 {
+	r.left--
+	if r.left == 0 {
 		close(r.done)
 	}
 }

@@ -23,15 +23,15 @@ type round struct {
 	batchBytes int
 	routes     map[ring.Range][]*source
 	calls      []*call
-	trips      map[trip][]keys.Hash
+	diverted   map[detourGroup][]keys.Hash
 
-	rttSum    time.Duration // of the sources appraised
-	appraised int
+	rttSum    time.Duration // of the sources estimated
+	estimated int
 }
 
-// pump advances every fetch that is ready, and as much of the backlog as the
+// schedule advances every fetch that is ready, and as much of the backlog as the
 // window will soon have room for.
-func (f *Fetcher) pump() {
+func (f *Fetcher) schedule() {
 	if len(f.ready)+len(f.backlog) == 0 || f.ctx.Err() != nil {
 		return
 	}
@@ -40,7 +40,8 @@ func (f *Fetcher) pump() {
 	// replaced finished ones one by one would shrink to a fragment each.
 	limit := window + window/4
 	if f.inFlight > window {
-		if limit = 0; len(f.ready) == 0 {
+		limit = 0
+		if len(f.ready) == 0 {
 			return
 		}
 	}
@@ -58,7 +59,7 @@ func (f *Fetcher) pump() {
 			r.advance(b)
 		}
 	}
-	r.setOut()
+	r.startDetours()
 	for _, c := range r.calls {
 		c.source.calls = [2]*call{}
 		f.running.Go(func() { f.perform(c) })
@@ -85,11 +86,11 @@ func (r *round) advance(b *fetch) {
 		}
 	}
 	for i := range b.candidates {
-		r.appraise(b.candidates[i].source)
+		r.estimateCost(b.candidates[i].source)
 	}
 	// A holder that had the whole window to send would count as two round trips
 	// further away. That moves load off it before its queue shows in its RTT.
-	perByte := 2 * float64(r.rttSum) / float64(max(r.appraised, 1)) / float64(r.window)
+	perByte := 2 * float64(r.rttSum) / float64(max(r.estimated, 1)) / float64(r.window)
 	for need := b.shortfall(); need > negligible; need = b.shortfall() {
 		position := b.choose(perByte)
 		if position < 0 {
@@ -98,10 +99,10 @@ func (r *round) advance(b *fetch) {
 		r.ask(b, position, min(b.offer(&b.candidates[position]), int(math.Ceil(need))))
 	}
 	switch {
-	case b.promised > negligible:
+	case b.expected > negligible:
 	case b.decodable():
 		// It was waiting for more pieces, from calls that are now late.
-		jobs := r.review(b, nil)
+		jobs := r.followUp(b, nil)
 		r.running.Go(func() { r.decodeAll(jobs) })
 	case r.escalate(b):
 	case b.calls == 0:
@@ -133,7 +134,7 @@ func (r *round) ask(b *fetch, position, count int) {
 	if b.urgent {
 		priority = net.Waiting
 	}
-	budget, expect := count*fullFragment, count*int(r.typical)
+	budget, expect := count*fullFragment, count*int(r.meanFragment)
 	if b.size > 0 {
 		size := erasure.FragmentSize(b.size)
 		count = min(count, max(1, r.batchBytes/size))
@@ -158,5 +159,5 @@ func (r *round) ask(b *fetch, position, count int) {
 	cand.load += expect
 	r.inFlight += expect
 	b.calls++
-	b.promised += credit
+	b.expected += credit
 }
