@@ -134,9 +134,12 @@ func (s *signer) attempt(ctx context.Context, edit func(*draft) error) (*draft, 
 	}
 	// Only a root that stays as it is needs this answer, which comes while edit works.
 	asking, cancel := context.WithCancel(ctx)
-	d.removed = sync.OnceValue(func() bool { return d.old.exists() && s.isRemoved(asking, d.old.signed) })
-	var asker sync.WaitGroup
-	asker.Go(func() { d.removed() })
+	var (
+		removed bool
+		asker   sync.WaitGroup
+	)
+	asker.Go(func() { removed = d.old.exists() && s.isRemoved(asking, d.old.signed) })
+	d.removed = func() bool { asker.Wait(); return removed }
 	defer asker.Wait()
 	defer cancel()
 	if err := edit(d); err != nil {
