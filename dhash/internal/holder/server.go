@@ -65,6 +65,7 @@ var operations = map[net.Op]operation{
 	opStatus:    {net.Anyone, (*Server).status},
 	opInspect:   {net.Anyone, (*Server).inspect},
 	opMembers:   {net.Anyone, (*Server).members},
+	opInherit:   {net.Members, (*Server).inherit},
 
 	opPutFreeing: {net.Writers, (*Server).putFreeing},
 

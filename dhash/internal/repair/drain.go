@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -51,15 +50,7 @@ func (k *Keeper) Drain(ctx context.Context) (err error) {
 		return err
 	}
 	server.SetDrainState(holder.Drained)
-
-	// Those that are down learn it from the rest. Earlier departures are passed on too,
-	// since this node may be the last that knows of them.
-	gone := slices.Collect(maps.Keys(left))
-	outcomes := askEach(others, func(node ring.Node) error { return k.Client.Part(ctx, node, gone) })
-	if len(others) > 0 && !slices.Contains(outcomes, nil) {
-		return fmt.Errorf("the ring is %w: no node has recorded that this one leaves: %w", fault.ErrUnavailable, outcomes[0])
-	}
-	return nil
+	return k.announceDeparture(ctx, others, left)
 }
 
 // awaitTurn returns when no other node drains, with the nodes that stay and the
