@@ -94,7 +94,7 @@ func Build(ctx context.Context, sink Sink, dir string, opts BuildOptions) (Built
 	}
 
 	counting, stopCounting := context.WithCancel(ctx)
-	b.census = sync.OnceValue(func() linkGroups { return b.takeCensus(counting, top) })
+	b.scan = sync.OnceValue(func() linkGroups { return b.scanTree(counting, top) })
 	var reporter sync.WaitGroup
 	if opts.Progress != nil {
 		reporter.Go(func() { b.report(counting, opts.Progress) })
@@ -136,7 +136,7 @@ type builder struct {
 	abort    context.CancelCauseFunc
 	uploader *uploader
 	state    *state
-	census   func() linkGroups
+	scan     func() linkGroups
 	meter    meter
 	sealer   *sealer
 	gear     *gear // if files are cut by content

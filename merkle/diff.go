@@ -43,6 +43,8 @@ func Diff(ctx context.Context, source Source, from, to Root, found func(Change) 
 	return d.entries(ctx, nil, from.liveTree(), to.liveTree())
 }
 
+// A differ is the state of one comparison. It walks both trees in step, each within
+// its own allowance.
 type differ struct {
 	from, to *Reader
 	found    func(Change) error

@@ -71,7 +71,7 @@ const (
 	maxStateRecord = 4 << 20
 
 	progressInterval = 100 * time.Millisecond
-	censusDelay      = 3 // progress reports before the tree is counted for the sake of a bar
+	scanDelay        = 3 // progress reports before the tree is counted for the sake of a bar
 
 	// Kernels stamp files from a clock that may move only every 10 ms, and
 	// some file systems round to 2 s.

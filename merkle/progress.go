@@ -18,23 +18,24 @@ type Progress struct {
 	Scanned bool
 }
 
-type tally struct{ files, bytes atomic.Int64 }
+// A workCount is a number of files and their bytes. It is safe for concurrent use.
+type workCount struct{ files, bytes atomic.Int64 }
 
-func (t *tally) add(files, bytes int64) {
+func (t *workCount) add(files, bytes int64) {
 	t.files.Add(files)
 	t.bytes.Add(bytes)
 }
 
-// A meter counts what the census and the workers have come across.
+// A meter counts what the scan and the workers have come across.
 type meter struct {
-	surveyed, met, done tally
-	surveyComplete      atomic.Bool
+	scanned, met, done workCount
+	scanComplete       atomic.Bool
 }
 
 func (m *meter) read() Progress {
-	p := Progress{Scanned: m.surveyComplete.Load(), FilesDone: m.done.files.Load(), BytesDone: m.done.bytes.Load()}
-	p.FilesSeen = max(m.surveyed.files.Load(), m.met.files.Load())
-	p.BytesSeen = max(m.surveyed.bytes.Load(), m.met.bytes.Load(), p.BytesDone)
+	p := Progress{Scanned: m.scanComplete.Load(), FilesDone: m.done.files.Load(), BytesDone: m.done.bytes.Load()}
+	p.FilesSeen = max(m.scanned.files.Load(), m.met.files.Load())
+	p.BytesSeen = max(m.scanned.bytes.Load(), m.met.bytes.Load(), p.BytesDone)
 	return p
 }
 
@@ -54,8 +55,8 @@ func (s stat) fileBytes() int64 {
 
 // report calls tell until ctx ends.
 func (b *builder) report(ctx context.Context, tell func(Progress)) {
-	var census sync.WaitGroup
-	defer census.Wait()
+	var scan sync.WaitGroup
+	defer scan.Wait()
 	ticker := time.NewTicker(progressInterval)
 	defer ticker.Stop()
 	for reports := 1; ; reports++ {
@@ -65,8 +66,8 @@ func (b *builder) report(ctx context.Context, tell func(Progress)) {
 		case <-ticker.C:
 			tell(b.meter.read())
 		}
-		if reports == censusDelay {
-			census.Go(func() { b.census() })
+		if reports == scanDelay {
+			scan.Go(func() { b.scan() })
 		}
 	}
 }

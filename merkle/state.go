@@ -94,8 +94,8 @@ func (s *state) confirm(ctx context.Context, sink Sink) error {
 
 	calls, ctx := errgroup.WithContext(ctx)
 	calls.SetLimit(hasCalls)
-	var q question
-	ask := func(q question) { calls.Go(func() error { return s.ask(ctx, sink, q) }) }
+	var q hasBatch
+	ask := func(q hasBatch) { calls.Go(func() error { return s.ask(ctx, sink, q) }) }
 	for offset := int64(len(s.header)); ctx.Err() == nil; {
 		r, size := readRecord(in)
 		if size == 0 {
@@ -108,7 +108,7 @@ func (s *state) confirm(ctx context.Context, sink Sink) error {
 			q.keys, q.records = append(q.keys, key), append(q.records, offset)
 			if len(q.keys) == hasKeys {
 				ask(q)
-				q = question{make([]keys.Hash, 0, hasKeys), make([]int64, 0, hasKeys)}
+				q = hasBatch{make([]keys.Hash, 0, hasKeys), make([]int64, 0, hasKeys)}
 			}
 		}
 		offset += size
@@ -122,13 +122,13 @@ func (s *state) confirm(ctx context.Context, sink Sink) error {
 	return nil
 }
 
-// A question is some keys, and for each the offset of its record.
-type question struct {
+// A hasBatch is the keys of one HasBlocks call, and for each the offset of its record.
+type hasBatch struct {
 	keys    []keys.Hash
 	records []int64
 }
 
-func (s *state) ask(ctx context.Context, sink Sink, q question) error {
+func (s *state) ask(ctx context.Context, sink Sink, q hasBatch) error {
 	has, err := sink.HasBlocks(ctx, q.keys)
 	if err != nil {
 		return err

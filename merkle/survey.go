@@ -27,11 +27,11 @@ type Survey struct {
 
 	seen       map[visit]bool
 	seenSealed map[keys.Hash]bool
-	pending    []lead // a stack, so that it stays as small as the tree is deep
+	pending    []pendingBlock // a stack, so that it stays as small as the tree is deep
 }
 
-// A lead is a block that points to others.
-type lead struct {
+// A pendingBlock is a directory or index block that a survey has yet to read.
+type pendingBlock struct {
 	branch
 	path *Path
 }
@@ -80,9 +80,9 @@ func (s *Survey) run(ctx context.Context, r *Reader, top Entry) error {
 			take = surveyFew
 		}
 		rest := max(0, len(s.pending)-take)
-		leads := slices.Clone(s.pending[rest:])
+		batch := slices.Clone(s.pending[rest:])
 		s.pending = s.pending[:rest]
-		err = s.follow(ctx, r, leads)
+		err = s.follow(ctx, r, batch)
 	}
 	return err
 }
@@ -118,7 +118,7 @@ func (s *Survey) descend(at *Path, b branch, n *node) error {
 		if isData {
 			continue
 		}
-		s.pending = append(s.pending, lead{child, at})
+		s.pending = append(s.pending, pendingBlock{child, at})
 		if s.Once {
 			if s.seen == nil {
 				s.seen = map[visit]bool{}
@@ -129,13 +129,13 @@ func (s *Survey) descend(at *Path, b branch, n *node) error {
 	return nil
 }
 
-func (s *Survey) follow(ctx context.Context, r *Reader, leads []lead) error {
-	branches := make([]branch, len(leads))
-	for i := range leads {
-		branches[i] = leads[i].branch
+func (s *Survey) follow(ctx context.Context, r *Reader, batch []pendingBlock) error {
+	branches := make([]branch, len(batch))
+	for i := range batch {
+		branches[i] = batch[i].branch
 	}
 	nodes, errs := loadEach(branches, func(some []branch) ([]*node, error) { return r.load(ctx, r.source.GetBlocks, some) })
-	for i, l := range leads {
+	for i, l := range batch {
 		if l.kind == dirTree && l.path.tooDeep() {
 			errs[i] = ErrTooDeep
 		}

@@ -195,6 +195,7 @@ type Stats struct {
 	Denied        int64 `json:"denied"`       // requests refused for want of the ring key
 }
 
+// counters are the running totals behind [Stats].
 type counters struct {
 	sent, received, calls, timeouts, lost, malformed, denied atomic.Int64
 }

@@ -122,7 +122,7 @@ func (x *exchange) due() time.Time {
 	return since.Add(min(x.timeout, x.req.Patience-since.Sub(x.heard)))
 }
 
-func (x *exchange) react(n *news) error {
+func (x *exchange) react(n *events) error {
 	if !n.heard.IsZero() {
 		x.heard, x.answered = n.heard, true
 		x.e.peers.answered(x.req.To, n.heard, x.on.reliable)
@@ -158,7 +158,7 @@ func (x *exchange) misrouted() bool {
 }
 
 // replyBegan reads from the reply's first piece what became of all before it.
-func (x *exchange) replyBegan(n *news) {
+func (x *exchange) replyBegan(n *events) {
 	lost := 0
 	if n.first.Flags&packet.Echo != 0 {
 		lost = 1
@@ -172,7 +172,7 @@ func (x *exchange) replyBegan(n *news) {
 	}
 }
 
-func (x *exchange) signalled(n *news) error {
+func (x *exchange) signalled(n *events) error {
 	switch p := &n.signal; p.Kind {
 	case packet.Upgrade:
 		return ErrVersion
@@ -214,7 +214,7 @@ func (x *exchange) sample(at time.Time, hold time.Duration) {
 	x.e.gate.update(func(w *window.Window) { w.Sample(total-hold, queued) })
 }
 
-func (x *exchange) timedOut(n *news, now time.Time) error {
+func (x *exchange) timedOut(n *events, now time.Time) error {
 	x.e.count.timeouts.Add(1)
 	// A process that was itself stopped has seen no silence: it must ask again
 	// before it may give up.
@@ -261,7 +261,7 @@ func (x *exchange) resend(have packet.Set) {
 }
 
 // poll asks for what is missing of the reply, or failing that for a receipt.
-func (x *exchange) poll(n *news) {
+func (x *exchange) poll(n *events) {
 	if n.count > 0 {
 		x.settle(&x.back, n.count, n.missing)
 	}

@@ -17,8 +17,8 @@ type link struct {
 	reliable bool
 }
 
-// reach is what is known of the ways to one peer.
-type reach struct {
+// reachability is what is known of the ways to one peer.
+type reachability struct {
 	streams  bool // it has answered on a stream
 	blocked  bool // and did while datagrams went unanswered
 	probedAt time.Time
@@ -68,7 +68,7 @@ func (e *Endpoint) probeAnswered(on *link, addr netip.AddrPort) {
 	ps, now := &e.peers, time.Now()
 	changed := false
 	ps.update(addr, func(p *peer) {
-		before := p.reach
+		before := p.reachability
 		if on.reliable {
 			p.streams, p.blocked = true, p.blocked || p.silent
 			// If no datagram comes from anyone, the block is at this end.
@@ -77,7 +77,7 @@ func (e *Endpoint) probeAnswered(on *link, addr netip.AddrPort) {
 			p.streams, p.blocked = p.streams && !p.silent, false
 			ps.blocked, ps.datagramAt = false, now
 		}
-		p.heard, p.silent, p.dead, changed = now, false, false, p.reach != before
+		p.heard, p.silent, p.dead, changed = now, false, false, p.reachability != before
 	})
 	if changed {
 		e.calls.wakeAll()

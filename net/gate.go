@@ -22,11 +22,13 @@ const (
 type gate struct {
 	mu     sync.Mutex
 	window *window.Window
-	queues [Control][]*ticket // by priority; one ticket for each blocked caller
+	queues [Control][]*waiter // by priority; one ticket for each blocked caller
 	pacing bool               // a timer will open the gate
 }
 
-type ticket struct {
+// A waiter is a call in the gate's queue. Its channel is closed once its cost has been
+// charged to the window.
+type waiter struct {
 	cost      int
 	admitted  chan struct{}
 	abandoned bool
@@ -36,7 +38,7 @@ func (g *gate) init() { g.window = window.New() }
 
 // enter waits until cost bytes are charged to the window.
 func (g *gate) enter(ctx, closed context.Context, priority Priority, cost int) error {
-	t := &ticket{cost: cost, admitted: make(chan struct{})}
+	t := &waiter{cost: cost, admitted: make(chan struct{})}
 	g.update(func(*window.Window) { g.queues[priority] = append(g.queues[priority], t) })
 	err := ErrClosed
 	select {
@@ -71,7 +73,7 @@ func (g *gate) update(change func(*window.Window)) {
 	}
 }
 
-func (g *gate) admit(t *ticket, priority Priority) bool {
+func (g *gate) admit(t *waiter, priority Priority) bool {
 	ok, wait := g.window.Admit(time.Now(), t.cost, priority == Waiting)
 	if ok {
 		close(t.admitted)

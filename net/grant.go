@@ -24,6 +24,7 @@ func expiredError(g keys.Grant) error {
 	return GrantError(fmt.Sprintf("the write grant expired at %s; ask a member for a new one", g.Until()))
 }
 
+// grantKey is the context key of the grant under which a handler is called.
 type grantKey struct{}
 
 // GrantOf returns the grant under which a [Handler] was called, or zero.

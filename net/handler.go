@@ -23,6 +23,7 @@ type Handler func(ctx context.Context, from netip.AddrPort, body []byte) ([]byte
 // released once the reply has been copied.
 type BulkHandler func(ctx context.Context, from netip.AddrPort, body []byte, room *wire.Buffer) ([]byte, error)
 
+// A route is the handler of one operation, and who may call it.
 type route struct {
 	access  Access
 	handler BulkHandler

@@ -24,13 +24,13 @@ type inbox struct {
 	wake chan struct{}
 
 	// Guarded by calls.mu.
-	reply packet.Assembly
-	room  *wire.Buffer // for reply; may be nil
-	news  news
+	reply  packet.Assembly
+	room   *wire.Buffer // for reply; may be nil
+	events events
 }
 
-// news is what has happened to a call since its caller last looked.
-type news struct {
+// events are what has happened to a call since its caller last looked.
+type events struct {
 	heard time.Time // when the latest packet came, if any did
 
 	// The first piece of the reply, without its payload, and when it came.
@@ -73,7 +73,7 @@ func (cs *calls) deliver(p *packet.Packet) {
 	if in == nil {
 		return // a late answer to a call that has ended
 	}
-	n := &in.news
+	n := &in.events
 	n.heard = time.Now()
 	if p.Kind == packet.Reply {
 		if in.reply.Count() == 0 {
@@ -109,11 +109,11 @@ func signal(c chan<- struct{}) {
 }
 
 // collect empties the inbox.
-func (cs *calls) collect(in *inbox) news {
+func (cs *calls) collect(in *inbox) events {
 	cs.mu.Lock()
 	defer cs.mu.Unlock()
-	n := in.news
-	in.news = news{}
+	n := in.events
+	in.events = events{}
 	n.have, n.count, n.missing = in.reply.Have(), in.reply.Count(), in.reply.Missing()
 	if in.reply.Complete() {
 		n.message = in.reply.Take()

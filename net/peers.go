@@ -26,6 +26,8 @@ type peers struct {
 	blocked    bool      // datagrams seem to reach nobody
 }
 
+// A peer is what has been measured of one destination, and the credentials that it
+// last gave out.
 type peer struct {
 	rtt       time.Duration // smoothed, with queues and the server's work
 	base      time.Duration // the least seen, with neither
@@ -40,7 +42,7 @@ type peer struct {
 	place      Coordinate
 	observedAt time.Time
 
-	reach
+	reachability
 }
 
 // at returns the entry for addr, making room for it if need be. The caller

@@ -27,6 +27,8 @@ type server struct {
 	keptBytes int
 }
 
+// A jobID tells calls apart at a server. Callers choose their own numbers, so it
+// includes where the call came from.
 type jobID struct {
 	on   *link
 	from netip.AddrPort

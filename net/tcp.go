@@ -40,6 +40,8 @@ func ListenTCP(addr netip.AddrPort) (PacketConn, error) {
 	return c, nil
 }
 
+// A tcpConn is a [PacketConn] over TCP, for paths that carry no UDP. It keeps a pipe
+// to each peer, and sends packets on it as frames.
 type tcpConn struct {
 	addr     netip.AddrPort
 	listener *stdnet.TCPListener

@@ -61,7 +61,7 @@ func (x *extraction) admit(ctx context.Context, n *inode.Node, dest string) erro
 	if mayCompress(&disk) {
 		has.bytes = max(has.bytes, float64(disk.Blocks)*blockSize(&disk))
 	}
-	s := survey{x: x, dest: dest, has: has, left: has, stated: totals.Allowance()}
+	s := spaceEstimate{x: x, dest: dest, has: has, left: has, stated: totals.Allowance()}
 	switch {
 	case has.holds(room{float64(totals.Stored), float64(s.stated.Entries())}):
 		return nil
@@ -71,16 +71,16 @@ func (x *extraction) admit(ctx context.Context, n *inode.Node, dest string) erro
 	return s.visit(ctx, n)
 }
 
-// A survey adds up the least that a copy needs. The totals would overstate it:
+// A spaceEstimate adds up the least that a copy needs. The totals would overstate it:
 // they are of the whole tree, and count a hard-linked file for each name.
-type survey struct {
+type spaceEstimate struct {
 	x         *extraction
 	dest      string
 	has, left room
 	stated    *merkle.Allowance
 }
 
-func (s *survey) visit(ctx context.Context, n *inode.Node) error {
+func (s *spaceEstimate) visit(ctx context.Context, n *inode.Node) error {
 	if err := enter(ctx, s.stated, n); err != nil {
 		return err
 	}
@@ -104,7 +104,7 @@ func (s *survey) visit(ctx context.Context, n *inode.Node) error {
 	return s.x.children(ctx, n, func(child *inode.Node) error { return s.visit(ctx, child) })
 }
 
-func (s *survey) shortage(need room) error {
+func (s *spaceEstimate) shortage(need room) error {
 	unit, has := "bytes", s.has.bytes
 	if need.inodes > s.has.inodes {
 		unit, has = "files and directories", s.has.inodes
@@ -114,7 +114,7 @@ func (s *survey) shortage(need room) error {
 
 var errNearlyFull = fmt.Errorf("stopped because the disk is nearly full: %w", unix.ENOSPC)
 
-// A space stops an extraction short of a full disk. A survey cannot ensure that:
+// A space stops an extraction short of a full disk. A spaceEstimate cannot ensure that:
 // files take more than their size, link counts can lie, and others write too.
 type space struct {
 	reserve room

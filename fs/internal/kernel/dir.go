@@ -13,7 +13,7 @@ import (
 // Offsets 0 and 1 of a listing are "." and "..", and the entries follow. An
 // offset is thus all the state that a listing has, and seeking is free.
 //
-// The bits above positionBits name the directory's edition, so that a listing
+// The bits above positionBits name the directory's generation, so that a listing
 // ends in the version in which it began.
 const (
 	dots         = 2
@@ -30,7 +30,7 @@ type chunk struct {
 }
 
 // entriesAt returns some entries of dir from a position on, and none at the end.
-func (s *server) entriesAt(ctx context.Context, dir edition, from int64) ([]merkle.Entry, error) {
+func (s *server) entriesAt(ctx context.Context, dir generation, from int64) ([]merkle.Entry, error) {
 	if dir.removed {
 		return nil, nil
 	}
@@ -49,11 +49,11 @@ func (s *server) entriesAt(ctx context.Context, dir edition, from int64) ([]merk
 
 // list passes add the listing from the requested offset on, until add refuses
 // or the entries at hand run out. The node is nil for ".", ".." and the entries
-// of a past edition, which must not become names in the kernel. Nothing is
+// of a past generation, which must not become names in the kernel. Nothing is
 // added unless the fetch succeeds, so a failure never looks like a short listing.
 func (s *server) list(interrupted <-chan struct{}, in *fuse.ReadIn, add func(view, fuse.DirEntry, *inode.Node) bool) fuse.Status {
 	return s.handle(interrupted, &in.InHeader, func(ctx context.Context, v view) error {
-		listed, serial, offset := v.edition, in.Offset>>positionBits, int64(in.Offset%(1<<positionBits))
+		listed, serial, offset := v.generation, in.Offset>>positionBits, int64(in.Offset%(1<<positionBits))
 		past := in.Offset != 0 && serial != v.serial
 		if past {
 			var kept bool
@@ -106,7 +106,7 @@ func (s *server) ReadDir(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse
 func (s *server) ReadDirPlus(interrupted <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
 	return s.list(interrupted, in, func(dir view, e fuse.DirEntry, n *inode.Node) bool {
 		entry := out.AddDirLookupEntry(e)
-		if entry != nil && n != nil && !s.nodes.crowded() { // or the kernel looks it up when needed
+		if entry != nil && n != nil && !s.nodes.farOverBudget() { // or the kernel looks it up when needed
 			s.introduce(dir, n, entry)
 		}
 		return entry != nil

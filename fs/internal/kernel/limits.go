@@ -11,11 +11,11 @@ const (
 	// forget nodes: the excess, and a pruneShare of the budget. A quarter past it,
 	// listings give no nodes and lookups pause. Half past it, they fail
 	// after maxPauses.
-	defaultBudget = 48 << 20
-	pruneShare    = 8
-	crowdedPause  = 10 * time.Millisecond
-	maxPauses     = 200
-	pruneBatch    = 512 // nodes in one notification
+	defaultBudget   = 48 << 20
+	pruneShare      = 8
+	overBudgetPause = 10 * time.Millisecond
+	maxPauses       = 200
+	pruneBatch      = 512 // nodes in one notification
 	// The kernel has forgotten all that it will after forgetPatience intervals
 	// without news.
 	forgetInterval = 10 * time.Millisecond
@@ -34,8 +34,8 @@ const (
 	// spareNodes are allowed beyond a root's totals, so that a small error in
 	// those costs no reader anything.
 	spareNodes = 1 << 12
-	// maxEditions is how many changes of its directory a listing survives.
-	maxEditions = 16
+	// maxGenerations is how many changes of its directory a listing survives.
+	maxGenerations = 16
 	// planWidth is how many lookups in the next version a switch makes at once.
 	planWidth = 32
 

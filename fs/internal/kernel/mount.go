@@ -93,13 +93,13 @@ func disablePoll(dir string) {
 func (m *Mount) Wait() { <-m.done }
 
 // Detach unmounts. Requests in progress are abandoned, not awaited.
-func (m *Mount) Detach(manner mountpoint.Manner) error {
+func (m *Mount) Detach(mode mountpoint.DetachMode) error {
 	select {
 	case <-m.done:
 		return nil
 	default:
 	}
-	if err := m.point.Detach(manner); err != nil {
+	if err := m.point.Detach(mode); err != nil {
 		return err
 	}
 	m.end()

@@ -20,12 +20,13 @@ type plan struct {
 	mu   sync.Mutex
 	dirs map[uint64]func() (*inode.Node, error) // by ID; each looks only once
 
-	targets map[uint64]*inode.Node // by ID, for the directories surveyed; nil if removed
-	claims  []claim
+	targets  map[uint64]*inode.Node // by ID, for the directories resolved; nil if removed
+	dentries []dentry
 }
 
-// A claim is a name that the kernel may keep.
-type claim struct {
+// A dentry is a name that the kernel may have cached, and must be told to forget if
+// the next version changes it.
+type dentry struct {
 	dir   uint64
 	name  string
 	id    uint64 // zero for an absence
@@ -79,8 +80,8 @@ func (p *plan) find(ctx context.Context, old *inode.Node) (*inode.Node, error) {
 	return n, nil
 }
 
-// survey adds dirs to the targets.
-func (p *plan) survey(dirs []*inode.Node) error {
+// resolveDirs adds dirs to the targets.
+func (p *plan) resolveDirs(dirs []*inode.Node) error {
 	found := make([]*inode.Node, len(dirs))
 	err := each(len(dirs), func(ctx context.Context, i int) (err error) {
 		found[i], err = p.follow(ctx, dirs[i])
@@ -92,10 +93,10 @@ func (p *plan) survey(dirs []*inode.Node) error {
 	return err
 }
 
-// judge finds out which claims are stale.
-func (p *plan) judge(id func(*inode.Node) uint64) error {
-	return each(len(p.claims), func(ctx context.Context, i int) error {
-		c := &p.claims[i]
+// findStale finds out which dentries are stale.
+func (p *plan) findStale(id func(*inode.Node) uint64) error {
+	return each(len(p.dentries), func(ctx context.Context, i int) error {
+		c := &p.dentries[i]
 		n, err := p.lookup(ctx, p.targets[c.dir], c.name)
 		c.stale = n == nil && c.id != 0 || n != nil && id(n) != c.id
 		return err
@@ -114,9 +115,9 @@ func each(n int, job func(context.Context, int) error) error {
 
 // changes reports whether d is known to be different in the next version.
 func (p *plan) changes(d *directory) bool {
-	target, surveyed := p.targets[d.node.Number]
+	target, resolved := p.targets[d.node.Number]
 	if target == nil {
-		return surveyed && !d.removed
+		return resolved && !d.removed
 	}
 	return d.removed || target.Identity() != d.node.Identity()
 }

@@ -31,14 +31,14 @@ func (m *Mount) Update(root merkle.Root) error {
 	defer nodes.setSwitching(false)
 
 	p := newPlan(next)
-	if err := p.survey(nodes.unsurveyed(p)); err != nil {
+	if err := p.resolveDirs(nodes.unresolved(p)); err != nil {
 		return err
 	}
-	changing := nodes.collectClaims(p)
-	if err := p.judge(nodes.id); err != nil {
+	changing := nodes.collectDentries(p)
+	if err := p.findStale(nodes.id); err != nil {
 		return err
 	}
-	for _, c := range p.claims {
+	for _, c := range p.dentries {
 		if !c.stale {
 			continue
 		}
@@ -54,7 +54,7 @@ func (m *Mount) Update(root merkle.Root) error {
 			m.server.current.Store(next)
 			return m.expire(changed, withListing) // a listing has no lifetime that could be zero
 		}
-		if err := p.survey(nodes.unsurveyed(p)); err != nil {
+		if err := p.resolveDirs(nodes.unresolved(p)); err != nil {
 			return err
 		}
 	}
@@ -96,20 +96,20 @@ func (t *table) setSwitching(on bool) {
 	t.switching = on
 }
 
-// unsurveyed returns the directories that p has no target for.
-func (t *table) unsurveyed(p *plan) (dirs []*inode.Node) {
+// unresolved returns the directories that p has no target for.
+func (t *table) unresolved(p *plan) (dirs []*inode.Node) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for id, d := range t.dirs {
-		if _, surveyed := p.targets[id]; !surveyed {
+		if _, resolved := p.targets[id]; !resolved {
 			dirs = append(dirs, d.node)
 		}
 	}
 	return dirs
 }
 
-// collectClaims returns the directories that change, and gives p their names.
-func (t *table) collectClaims(p *plan) (dirs []uint64) {
+// collectDentries returns the directories that change, and gives p their names.
+func (t *table) collectDentries(p *plan) (dirs []uint64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	changing := make(map[uint64]bool)
@@ -117,18 +117,18 @@ func (t *table) collectClaims(p *plan) (dirs []uint64) {
 		if p.changes(d) {
 			changing[id], dirs = true, append(dirs, id)
 			for name, child := range d.notes {
-				p.claims = append(p.claims, claim{dir: id, name: name, id: child})
+				p.dentries = append(p.dentries, dentry{dir: id, name: name, id: child})
 			}
 		}
 	}
 	for id, d := range t.dirs {
 		if parent := d.node.Parent; parent != nil && !d.removed && changing[parent.Number] {
-			p.claims = append(p.claims, claim{dir: parent.Number, name: d.node.Name, id: id})
+			p.dentries = append(p.dentries, dentry{dir: parent.Number, name: d.node.Name, id: id})
 		}
 	}
 	for id, s := range t.files {
 		if dir := s.parent.node.Number; s.named && changing[dir] {
-			p.claims = append(p.claims, claim{dir: dir, name: s.name, id: id})
+			p.dentries = append(p.dentries, dentry{dir: dir, name: s.name, id: id})
 		}
 	}
 	return dirs
@@ -140,14 +140,14 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for id := range t.dirs {
-		if _, surveyed := p.targets[id]; !surveyed {
+		if _, resolved := p.targets[id]; !resolved {
 			return nil, false
 		}
 	}
 	for id, d := range t.dirs {
 		if p.changes(d) {
 			changed = append(changed, id)
-			d.earlier = append(slices.Delete(d.earlier, 0, max(len(d.earlier)+1-maxEditions, 0)), d.edition)
+			d.earlier = append(slices.Delete(d.earlier, 0, max(len(d.earlier)+1-maxGenerations, 0)), d.generation)
 			d.serial = (d.serial + 1) % serials
 		}
 		target := p.targets[id]
@@ -156,7 +156,7 @@ func (t *table) commit(p *plan) (changed []uint64, done bool) {
 			t.bind(d, place{p.next, target})
 		}
 	}
-	for _, c := range p.claims {
+	for _, c := range p.dentries {
 		if d := t.dirs[c.dir]; d != nil && c.stale {
 			t.dropNote(d, c.name)
 		}

@@ -54,9 +54,11 @@ type slot struct {
 	named   bool   // the kernel may keep the name; never set for hard links, which have notes
 }
 
+// A directory is the table's record of a directory that the kernel knows. It keeps its
+// ID across versions, and gets a new generation whenever one changes it.
 type directory struct {
-	edition
-	earlier []edition // for listings in progress; the oldest first
+	generation
+	earlier []generation // for listings in progress; the oldest first
 	lookups uint64
 	cost    int64
 	// notes has the IDs of the names that the kernel may keep and no slot tells
@@ -64,8 +66,8 @@ type directory struct {
 	notes map[string]uint64
 }
 
-// An edition is what a directory is from one change to the next.
-type edition struct {
+// A generation is what a directory is from one change to the next.
+type generation struct {
 	place
 	serial  uint64
 	removed bool // then the place is the last that it had
@@ -73,7 +75,7 @@ type edition struct {
 
 // A view is what an ID stood for when a request began.
 type view struct {
-	edition
+	generation
 	name     string // if not empty, the ID is this entry of the place
 	switches uint64
 }
@@ -81,7 +83,7 @@ type view struct {
 func (s slot) cost() int64 { return fileCost + int64(len(s.name)) }
 
 func newTable(t *tree.Tree, budget int64) *table {
-	root := &directory{edition: edition{place: place{t, t.Root}}, lookups: 1}
+	root := &directory{generation: generation{place: place{t, t.Root}}, lookups: 1}
 	return &table{
 		seed: maphash.MakeSeed(), stated: t.Totals.Allowance().Entries(),
 		budget: budget, overBudget: make(chan struct{}, 1),
@@ -94,18 +96,18 @@ var (
 	errPinned   = errors.New("too many files and directories of the mount are in use at once")
 )
 
-// crowded reports whether pruning has fallen behind.
-func (t *table) crowded() bool { return t.size.Load() > t.budget+t.budget/4 }
+// farOverBudget reports whether pruning has fallen behind.
+func (t *table) farOverBudget() bool { return t.size.Load() > t.budget+t.budget/4 }
 
 // admit lets a lookup add a node. It slows lookups that outrun pruning, but cannot
 // wait for ever: the kernel drops no name of a directory during a lookup there.
 func (t *table) admit() error {
-	for pauses := 0; t.crowded(); pauses++ {
+	for pauses := 0; t.farOverBudget(); pauses++ {
 		if pauses == maxPauses {
 			return errPinned
 		}
 		t.grow(0)
-		time.Sleep(crowdedPause)
+		time.Sleep(overBudgetPause)
 		if t.size.Load() <= t.budget+t.budget/2 {
 			break
 		}
@@ -242,10 +244,10 @@ func (t *table) get(id uint64) (view, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if d := t.dirs[id]; d != nil {
-		return view{edition: d.edition, switches: t.switches}, true
+		return view{generation: d.generation, switches: t.switches}, true
 	}
 	s, known := t.files[id]
-	return view{edition: edition{place: s.parent}, name: s.name}, known
+	return view{generation: generation{place: s.parent}, name: s.name}, known
 }
 
 // attrTime is how long the kernel may keep the attributes that v gave.
@@ -261,8 +263,8 @@ func (t *table) attrTime(v view) time.Duration {
 	return t.keep()
 }
 
-// earlier finds a past edition of a directory.
-func (t *table) earlier(id, serial uint64) (edition, bool) {
+// earlier finds a past generation of a directory.
+func (t *table) earlier(id, serial uint64) (generation, bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if d := t.dirs[id]; d != nil {
@@ -272,7 +274,7 @@ func (t *table) earlier(id, serial uint64) (edition, bool) {
 			}
 		}
 	}
-	return edition{}, false
+	return generation{}, false
 }
 
 // path names a node for the log.

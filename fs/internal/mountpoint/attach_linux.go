@@ -78,16 +78,16 @@ func (p *Point) Severed() bool {
 
 // Detach unmounts p. It does nothing if somebody else already has, even if
 // another mount has since taken the path.
-func (p *Point) Detach(manner Manner) error {
+func (p *Point) Detach(mode DetachMode) error {
 	m, found, err := mountedAt(p.Path)
 	if !found || m.device != p.device {
 		return err
 	}
-	return unmount(p.Path, manner)
+	return unmount(p.Path, mode)
 }
 
 // Detach unmounts the CFS mount on dir, whichever process serves it.
-func Detach(dir string, manner Manner) error {
+func Detach(dir string, mode DetachMode) error {
 	path, err := realPath(dir)
 	if err != nil {
 		return err
@@ -101,16 +101,16 @@ func Detach(dir string, manner Manner) error {
 	case m.fsType != fsType:
 		return fmt.Errorf("not a CFS mount: its type is %s; use umount", m.fsType)
 	}
-	err = unmount(path, manner)
+	err = unmount(path, mode)
 	if errors.Is(err, ErrBusy) && isDead(path) {
 		return unmount(path, Lazily) // its users have nothing left to lose
 	}
 	return err
 }
 
-func unmount(path string, manner Manner) error {
+func unmount(path string, mode DetachMode) error {
 	for range busyTries {
-		if err := unmountOnce(path, manner); !errors.Is(err, unix.EBUSY) {
+		if err := unmountOnce(path, mode); !errors.Is(err, unix.EBUSY) {
 			return err
 		}
 		time.Sleep(busyPause)
@@ -118,9 +118,9 @@ func unmount(path string, manner Manner) error {
 	return fmt.Errorf("%w; close its files and leave its directories (fuser -vm shows who uses it)", ErrBusy)
 }
 
-func unmountOnce(path string, manner Manner) error {
+func unmountOnce(path string, mode DetachMode) error {
 	flags, option := unix.UMOUNT_NOFOLLOW, "-u"
-	if manner == Lazily {
+	if mode == Lazily {
 		flags, option = flags|unix.MNT_DETACH, "-uz"
 	}
 	if privileged() {

@@ -16,7 +16,7 @@ func Check(string) error { return errUnsupported }
 func Attach(string, Options) (*Point, error) { return nil, errUnsupported }
 
 // Detach always fails on this system.
-func Detach(string, Manner) error { return errUnsupported }
+func Detach(string, DetachMode) error { return errUnsupported }
 
 // SetReadahead always fails on this system.
 func (*Point) SetReadahead(int) error { return errUnsupported }
@@ -25,4 +25,4 @@ func (*Point) SetReadahead(int) error { return errUnsupported }
 func (*Point) Severed() bool { return true }
 
 // Detach always fails on this system.
-func (*Point) Detach(Manner) error { return errUnsupported }
+func (*Point) Detach(DetachMode) error { return errUnsupported }

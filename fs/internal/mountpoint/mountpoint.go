@@ -33,12 +33,12 @@ type Point struct {
 	device string // as in the mount table; tells this mount from a later one
 }
 
-// A Manner is a way to treat a mount that is in use.
-type Manner bool
+// A DetachMode is a way to treat a mount that is in use.
+type DetachMode bool
 
 const (
 	// IfIdle fails with ErrBusy.
-	IfIdle Manner = false
+	IfIdle DetachMode = false
 	// Lazily frees the path at once, and ends the mount with its last user.
-	Lazily Manner = true
+	Lazily DetachMode = true
 )

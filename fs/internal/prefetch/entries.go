@@ -33,9 +33,9 @@ func (p *Prefetcher) entries(ctx context.Context, dir, reader *inode.Node) iter.
 
 // A listing is the progress of fetching ahead within a large directory.
 type listing struct {
-	dir    uint64 // the inode number
-	issued int64  // the end of the entries fetched
-	lease  *lease
+	dir       uint64 // the inode number
+	issued    int64  // the end of the entries fetched
+	keepalive *keepalive
 }
 
 // listAhead fetches the entries of dir that follow the chunk at from.
@@ -44,12 +44,12 @@ func (p *Prefetcher) listAhead(dir *inode.Node, from int64) {
 	if dir.Size-from <= listChunk {
 		return
 	}
-	if l.dir != dir.Number || !l.lease.held() {
-		l.lease.end()
-		*l = listing{dir: dir.Number, lease: p.newLease()}
+	if l.dir != dir.Number || !l.keepalive.alive() {
+		l.keepalive.end()
+		*l = listing{dir: dir.Number, keepalive: p.newKeepalive()}
 	}
-	l.lease.renew()
-	ctx := l.lease.ctx
+	l.keepalive.renew()
+	ctx := l.keepalive.ctx
 	for l.issued = max(l.issued, from+listChunk); l.issued < min(dir.Size, from+listAhead); l.issued += listChunk {
 		at := l.issued
 		if !p.tryBatch(func() { _, _ = p.reader.ReadDir(ctx, dir.Entry, at) }) {

@@ -43,33 +43,33 @@ const (
 	fileCost   = 1 << 10   // added to each file's bytes, to bound their number
 	minBatch   = 256 << 10 // batches start small, since the reader is close behind
 
-	crowd     = 3  // touches of one directory that start a sweep of its files
-	crowdSpan = 16 // touches remembered
-	walkFiles = 5  // files read in the tree's order that make a walk
+	sweepTouches = 3  // touches of one directory that start a sweep of its files
+	touchesKept  = 16 // touches remembered
+	walkFiles    = 5  // files read in the tree's order that make a walk
 
 	maxSweeps = 8
 )
 
-// Scouts: ahead across directories. Their unit is the directory entry.
+// Crawlers: ahead across directories. Their unit is the directory entry.
 const (
-	scoutGain  = 16
-	scoutStart = 4 << 10
-	scoutAhead = 32 << 10
+	crawlGain  = 16
+	crawlStart = 4 << 10
+	crawlAhead = 32 << 10
 	dirCost    = 8 // added to each directory's entries
 
-	glance      = 16      // subdirectories fetched for a listing that is no walk yet
-	glanceSize  = 128     // entries; a larger directory is too dear for a guess
-	smallDir    = 64      // entries that usually fit one block
-	listChunk   = 1 << 10 // entries that one ReadDir returns at least
-	listAhead   = 4 << 10 // entries fetched ahead within one directory
-	batchDirs   = 64
-	maxParties  = 16 // batches of directories in flight
-	maxFrontier = 32 << 10
+	firstSubdirs    = 16      // subdirectories fetched for a listing that is no walk yet
+	firstSubdirSize = 128     // entries; a larger directory is too dear for a guess
+	smallDir        = 64      // entries that usually fit one block
+	listChunk       = 1 << 10 // entries that one ReadDir returns at least
+	listAhead       = 4 << 10 // entries fetched ahead within one directory
+	batchDirs       = 64
+	maxDirBatches   = 16 // batches of directories in flight
+	maxFrontier     = 32 << 10
 
 	// walkPause is the longest gap between the steps of a program; a person at
 	// a shell is slower.
 	walkPause = time.Second
 )
 
-// marksKept covers everything that one sweep or scout can be ahead by.
+// marksKept covers everything that one sweep or crawler can be ahead by.
 const marksKept = maxAhead / fileCost

@@ -2,9 +2,9 @@
 // follow them.
 //
 // Three kinds of job run ahead of readers: a stream within a file, a sweep
-// across files, and a scout across directories. When to start one and how far
-// it may go is decided by types that do no I/O: window, lead, fileTrail,
-// dirTrail and touches. A job reports no failure, since the read that needs the
+// across files, and a crawler across directories. When to start one and how far
+// it may go is decided by types that do no I/O: window, budget, touches and the
+// two walk detectors. A job reports no failure, since the read that needs the
 // block will try again and report its own.
 package prefetch
 
@@ -29,10 +29,10 @@ type Prefetcher struct {
 	mu      sync.Mutex // guards the fields below and those of every job
 	streams []*stream  // the least recently read first
 	sweeps  []*sweep   // the oldest first
-	scout   *scout
+	crawler *crawler
 	listing listing
-	files   fileTrail
-	dirs    dirTrail
+	files   fileWalkDetector
+	dirs    dirWalkDetector
 	touches touches
 }
 
@@ -79,7 +79,7 @@ func (p *Prefetcher) Listing(dir *inode.Node, from int64) {
 	if p.dirs.add(dir, now) {
 		p.walking(p.dirs.scope, dir)
 	} else {
-		p.glanceAt(dir)
+		p.fetchFirstSubdirs(dir)
 	}
 }
 
@@ -89,7 +89,7 @@ func (p *Prefetcher) ExpectListing(dir *inode.Node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.tryBatch(func() { _ = p.reader.PrefetchDirs(p.life, dir.Entry) })
-	p.glanceAt(dir)
+	p.fetchFirstSubdirs(dir)
 }
 
 // ExpectTree announces that every file beneath dir is about to be read, in the
@@ -131,41 +131,41 @@ func (p *Prefetcher) inSlot(fetch func()) {
 func (p *Prefetcher) share() int64 {
 	var users int64
 	for _, s := range p.streams {
-		if s.issued-s.next > minAhead && s.lease.held() {
+		if s.issued-s.next > minAhead && s.keepalive.alive() {
 			users++
 		}
 	}
 	for _, s := range p.sweeps {
-		if s.spent-s.passed > minAhead && s.lease.held() {
+		if s.spent-s.passed > minAhead && s.keepalive.alive() {
 			users++
 		}
 	}
 	return min(max(totalAhead/max(users, 1), minAhead), maxAhead)
 }
 
-// A lease keeps a job going for as long as its reader renews it. Nothing tells
+// A keepalive keeps a job going for as long as its reader renews it. Nothing tells
 // when a reader has gone, since the kernel does not report opens and closes.
-// A nil lease is one that is not held.
-type lease struct {
+// A nil keepalive is one that has ended.
+type keepalive struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	expiry *time.Timer
 }
 
-func (p *Prefetcher) newLease() *lease {
+func (p *Prefetcher) newKeepalive() *keepalive {
 	ctx, cancel := context.WithCancel(p.life)
-	return &lease{ctx, cancel, time.AfterFunc(idleTime, cancel)}
+	return &keepalive{ctx, cancel, time.AfterFunc(idleTime, cancel)}
 }
 
-func (l *lease) held() bool { return l != nil && l.ctx.Err() == nil }
+func (l *keepalive) alive() bool { return l != nil && l.ctx.Err() == nil }
 
-func (l *lease) renew() {
-	if l.held() {
+func (l *keepalive) renew() {
+	if l.alive() {
 		l.expiry.Reset(idleTime)
 	}
 }
 
-func (l *lease) end() {
+func (l *keepalive) end() {
 	if l != nil {
 		l.expiry.Stop()
 		l.cancel()

@@ -10,23 +10,23 @@ import (
 // A stream fetches ahead of one reader of one file.
 type stream struct {
 	window
-	file  uint64 // the inode number
-	lease *lease // nil until there is something to fetch
+	file      uint64     // the inode number
+	keepalive *keepalive // nil until there is something to fetch
 }
 
 // advanceStream records a read and starts the batches that it makes due. swept
 // says that a sweep has fetched the head of the file.
 func (p *Prefetcher) advanceStream(file *inode.Node, off, n int64, swept bool) {
 	s := p.streamAt(file.Number, off)
-	if s.lease != nil && !s.lease.held() {
-		s.lease, s.issued, s.indexed = nil, s.next, 0 // its batches may have been cut short
+	if s.keepalive != nil && !s.keepalive.alive() {
+		s.keepalive, s.issued, s.indexed = nil, s.next, 0 // its batches may have been cut short
 	}
 	if swept {
 		// This reader has been reading whole files, and needs no more proof.
 		s.window = window{run: headBytes, reads: 1, issued: min(headBytes, file.Size)}
 	}
 	s.read(off, n)
-	s.lease.renew()
+	s.keepalive.renew()
 
 	for limit := p.share(); ; {
 		length := s.due(file.Size, limit)
@@ -46,10 +46,10 @@ func (p *Prefetcher) advanceStream(file *inode.Node, off, n int64, swept bool) {
 }
 
 func (p *Prefetcher) fetchFor(s *stream, spans ...merkle.Span) bool {
-	if s.lease == nil {
-		s.lease = p.newLease()
+	if s.keepalive == nil {
+		s.keepalive = p.newKeepalive()
 	}
-	ctx := s.lease.ctx
+	ctx := s.keepalive.ctx
 	return p.tryBatch(func() { _ = p.reader.Prefetch(ctx, spans...) })
 }
 
@@ -72,7 +72,7 @@ func (p *Prefetcher) streamAt(file uint64, off int64) *stream {
 		oldest = 0
 	}
 	if count == streamsPerFile || len(p.streams) == maxStreams {
-		p.streams[oldest].lease.end()
+		p.streams[oldest].keepalive.end()
 		p.streams = slices.Delete(p.streams, oldest, oldest+1)
 	}
 	s := &stream{file: file}

@@ -19,12 +19,12 @@ func (a area) is(other area) bool { return a.dir.Number == other.dir.Number && a
 // A sweep fetches the heads of an area's files, in the order of the tree.
 type sweep struct {
 	area
-	lead
-	lease   *lease
-	marks   marks
-	current uint64        // the inode number of the file that its reader is in
-	running bool          // neither finished nor waiting for its reader
-	wake    chan struct{} // signalled when the reader has moved
+	budget
+	keepalive *keepalive
+	marks     marks
+	current   uint64        // the inode number of the file that its reader is in
+	running   bool          // neither finished nor waiting for its reader
+	wake      chan struct{} // signalled when the reader has moved
 
 	// Only the sweep's goroutine uses these.
 	batch    []merkle.Span
@@ -46,8 +46,8 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		return false
 	}
 	p.files.add(file)
-	crowded := p.touches.add(file.Parent.Number, file.Number, time.Now()) >= crowd
-	p.sweeps = slices.DeleteFunc(p.sweeps, func(s *sweep) bool { return !s.lease.held() })
+	touchedOften := p.touches.add(file.Parent.Number, file.Number, time.Now()) >= sweepTouches
+	p.sweeps = slices.DeleteFunc(p.sweeps, func(s *sweep) bool { return !s.keepalive.alive() })
 	for _, s := range slices.Backward(p.sweeps) {
 		if mark, ok := s.marks.get(file.Number); ok {
 			s.reached(file, mark)
@@ -61,7 +61,7 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		if s := p.sweepOf(walk); s == nil || !s.running {
 			p.startSweep(walk, file, max(p.files.takeCredit(), minBatch))
 		}
-	} else if siblings := (area{dir: file.Parent}); crowded && p.sweepOf(siblings) == nil {
+	} else if siblings := (area{dir: file.Parent}); touchedOften && p.sweepOf(siblings) == nil {
 		p.startSweep(siblings, file, sweepStart)
 	}
 	return false
@@ -71,7 +71,7 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 func (p *Prefetcher) keepSweeping(file *inode.Node) {
 	for _, s := range p.sweeps {
 		if s.current == file.Number {
-			s.lease.renew()
+			s.keepalive.renew()
 		}
 	}
 }
@@ -89,7 +89,7 @@ func (p *Prefetcher) sweepOf(a area) *sweep {
 func (s *sweep) reached(file *inode.Node, mark int64) {
 	s.current = file.Number
 	s.use(cost(file), mark)
-	s.lease.renew()
+	s.keepalive.renew()
 	select {
 	case s.wake <- struct{}{}:
 	default:
@@ -104,11 +104,11 @@ func (p *Prefetcher) startSweep(a area, reader *inode.Node, credit int64) {
 		old = 0
 	}
 	if old >= 0 {
-		p.sweeps[old].lease.end()
+		p.sweeps[old].keepalive.end()
 		p.sweeps = slices.Delete(p.sweeps, old, old+1)
 	}
 	s := &sweep{
-		area: a, lead: lead{gain: sweepGain, credit: credit}, lease: p.newLease(),
+		area: a, budget: budget{gain: sweepGain, credit: credit}, keepalive: p.newKeepalive(),
 		current: reader.Number, running: true, wake: make(chan struct{}, 1), sendFrom: minBatch,
 	}
 	p.sweeps = append(p.sweeps, s)
@@ -131,7 +131,7 @@ func (p *Prefetcher) sweepFrom(s *sweep, dir, reader *inode.Node) bool {
 		p.mu.Unlock()
 	}
 	way := dir.Toward(reader)
-	for e := range p.entries(s.lease.ctx, dir, reader) {
+	for e := range p.entries(s.keepalive.ctx, dir, reader) {
 		if way != nil && e.Name < way.Name {
 			continue
 		}
@@ -145,20 +145,20 @@ func (p *Prefetcher) sweepFrom(s *sweep, dir, reader *inode.Node) bool {
 			return false
 		}
 	}
-	return s.lease.held()
+	return s.keepalive.alive()
 }
 
 // sweepUpTo sweeps the files before reader in its directory, for programs that
 // read a directory's files in an order of their own.
 func (p *Prefetcher) sweepUpTo(s *sweep, reader *inode.Node) {
-	for e := range p.entries(s.lease.ctx, s.dir, s.dir) {
+	for e := range p.entries(s.keepalive.ctx, s.dir, s.dir) {
 		if e.Name >= reader.Name || !p.take(s, s.dir.Child(e)) {
 			return
 		}
 	}
 }
 
-// take adds n to the sweep once its lead allows, and reports whether to go on.
+// take adds n to the sweep once its budget allows, and reports whether to go on.
 func (p *Prefetcher) take(s *sweep, n *inode.Node) bool {
 	// After a wait, room for a whole batch keeps the sweep from following its
 	// reader one file at a time.
@@ -166,7 +166,7 @@ func (p *Prefetcher) take(s *sweep, n *inode.Node) bool {
 		p.send(s)
 		select {
 		case <-s.wake:
-		case <-s.lease.ctx.Done():
+		case <-s.keepalive.ctx.Done():
 			return false
 		}
 	}
@@ -178,7 +178,7 @@ func (p *Prefetcher) take(s *sweep, n *inode.Node) bool {
 		p.send(s)
 		s.sendFrom = min(s.sendFrom+minBatch, batchBytes)
 	}
-	return s.lease.held()
+	return s.keepalive.alive()
 }
 
 func (p *Prefetcher) admit(s *sweep, n *inode.Node, needRoom bool) bool {
@@ -197,7 +197,7 @@ func (p *Prefetcher) admit(s *sweep, n *inode.Node, needRoom bool) bool {
 
 // send starts fetching the sweep's batch, once a slot is free.
 func (p *Prefetcher) send(s *sweep) {
-	batch, ctx := s.batch, s.lease.ctx
+	batch, ctx := s.batch, s.keepalive.ctx
 	s.batch, s.unsent = nil, 0
 	if len(batch) == 0 {
 		return

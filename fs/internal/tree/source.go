@@ -18,15 +18,15 @@ const (
 	longestPause = 500 * time.Millisecond
 )
 
-// A patientSource repeats a failed GetBlocks until its timeout. Every block of
+// A retryingSource repeats a failed GetBlocks until its timeout. Every block of
 // a published tree exists, so even "not found" may pass.
-type patientSource struct {
+type retryingSource struct {
 	merkle.Source
 	timeout time.Duration
 	life    context.Context
 }
 
-func (s patientSource) GetBlocks(caller context.Context, wanted []keys.Hash) ([]keys.Block, error) {
+func (s retryingSource) GetBlocks(caller context.Context, wanted []keys.Hash) ([]keys.Block, error) {
 	ctx, cancel := context.WithTimeout(caller, s.timeout)
 	defer cancel()
 	defer context.AfterFunc(s.life, cancel)()

@@ -18,15 +18,16 @@ import (
 // ChunkSize is the most that is read in one step. The timeout applies to each.
 const ChunkSize = 1 << 20
 
-// A Tree is safe for concurrent use. Its methods that take a node are those of
-// [merkle.Reader].
+// A Tree is one version of a file system, open for reading and prefetching. Its
+// methods that take a node are those of [merkle.Reader]. It is safe for concurrent
+// use.
 type Tree struct {
 	Root    *inode.Node
 	Totals  merkle.Totals
 	Timeout time.Duration // how long a fetch is retried
 
 	access
-	family *family
+	sharedState *sharedState
 }
 
 // An access reads every version that has one read key, or none.
@@ -35,9 +36,9 @@ type access struct {
 	ahead  *prefetch.Prefetcher
 }
 
-// A family is what a tree shares with the versions that follow it.
-type family struct {
-	source patientSource
+// A sharedState is what a tree shares with the versions that follow it.
+type sharedState struct {
+	source retryingSource
 	end    context.CancelCauseFunc
 
 	mu       sync.Mutex
@@ -47,13 +48,13 @@ type family struct {
 // New returns the tree under root. It fetches nothing yet.
 func New(source merkle.Source, root merkle.Root, timeout time.Duration) *Tree {
 	life, end := context.WithCancelCause(context.Background())
-	return (&family{source: patientSource{source, timeout, life}, end: end}).tree(root)
+	return (&sharedState{source: retryingSource{source, timeout, life}, end: end}).tree(root)
 }
 
 // Next returns another version, which shares t's source and decoded blocks.
-func (t *Tree) Next(root merkle.Root) *Tree { return t.family.tree(root) }
+func (t *Tree) Next(root merkle.Root) *Tree { return t.sharedState.tree(root) }
 
-func (f *family) tree(root merkle.Root) *Tree {
+func (f *sharedState) tree(root merkle.Root) *Tree {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	i := slices.IndexFunc(f.accesses, func(a access) bool { return a.reader.Reads(root) })
@@ -64,13 +65,13 @@ func (f *family) tree(root merkle.Root) *Tree {
 			f.accesses[i].ahead.Close()
 		}
 	}
-	return &Tree{Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: f.source.timeout, access: f.accesses[i], family: f}
+	return &Tree{Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: f.source.timeout, access: f.accesses[i], sharedState: f}
 }
 
 // Close fails all fetches of all versions, present and future, and waits for
 // prefetching to stop.
 func (t *Tree) Close() {
-	f := t.family
+	f := t.sharedState
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.end(fs.ErrClosed)

@@ -27,10 +27,11 @@ type Guard struct {
 	secret [32]byte
 
 	mu                sync.Mutex
-	current, previous *term
+	current, previous *epoch
 }
 
-type term struct {
+// An epoch is the life of one challenge, with every nonce admitted under it.
+type epoch struct {
 	seal  *Seal
 	began time.Time
 	seen  map[Nonce]struct{}
@@ -41,16 +42,16 @@ func NewGuard(secret [32]byte) *Guard { return &Guard{secret: secret} }
 
 // Challenge returns what callers should sign under from now on.
 func (g *Guard) Challenge(now time.Time) uint64 {
-	current, _ := g.terms(now)
+	current, _ := g.epochs(now)
 	return current.seal.challenge
 }
 
-func (g *Guard) terms(now time.Time) (current, previous *term) {
+func (g *Guard) epochs(now time.Time) (current, previous *epoch) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if t := g.current; t == nil || now.Sub(t.began) > challengeLife || len(t.seen) >= challengeUses {
 		g.previous = t
-		g.current = &term{NewSeal(g.secret, Random()), now, map[Nonce]struct{}{}}
+		g.current = &epoch{NewSeal(g.secret, Random()), now, map[Nonce]struct{}{}}
 	}
 	return g.current, g.previous
 }
@@ -73,9 +74,9 @@ func (g *Guard) AdmitUnder(seal *Seal, now time.Time, nonce Nonce, signed []byte
 	return g.admit(t, seal, nonce, signed)
 }
 
-// honoured returns the term of a challenge that is still good, or nil.
-func (g *Guard) honoured(now time.Time, challenge uint64) *term {
-	t, previous := g.terms(now)
+// honoured returns the epoch of a challenge that is still good, or nil.
+func (g *Guard) honoured(now time.Time, challenge uint64) *epoch {
+	t, previous := g.epochs(now)
 	if t.seal.challenge != challenge {
 		t = previous
 	}
@@ -85,7 +86,7 @@ func (g *Guard) honoured(now time.Time, challenge uint64) *term {
 	return t
 }
 
-func (g *Guard) admit(t *term, seal *Seal, nonce Nonce, signed []byte) (*Seal, error) {
+func (g *Guard) admit(t *epoch, seal *Seal, nonce Nonce, signed []byte) (*Seal, error) {
 	if nonce == nonce.Reply() || !seal.Verify(nonce, signed) {
 		return nil, ErrForged
 	}

@@ -41,6 +41,8 @@ type Node struct {
 	random  *rand.Rand
 }
 
+// A spring is one measurement, in Vivaldi's model: it pulls the node towards where its
+// distance from the peer would equal their round trip.
 type spring struct {
 	peer netip.AddrPort
 	end  Coordinate

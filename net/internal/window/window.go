@@ -13,9 +13,9 @@ import (
 	"time"
 )
 
-// Sizes, in bytes.
+// Sizes, in bytes. All but segment are choices, from no paper.
 const (
-	segment = 1232 // one packet
+	segment = 1232 // one packet: IPv6's least MTU, less the IP and UDP headers
 
 	// Initial lets a shell's typical request, a directory or a source file,
 	// take one round trip. It is spread over seven or more holders.
@@ -28,26 +28,39 @@ const (
 	headroom = 64 << 10
 )
 
+// CUBIC's constants, as RFC 9438 gives them.
 const (
-	beta   = 0.7 // CUBIC's decrease
-	cubicC = 0.4 // CUBIC's growth, in segments per second cubed
+	beta   = 0.7 // the share of the window that is left after a loss
+	cubicC = 0.4 // growth, in segments per second cubed
 
-	// alpha is CUBIC's least growth, in segments per round trip.
+	// alpha is the least growth, in segments per round trip: that which keeps up
+	// with Reno.
 	alpha = 3 * (1 - beta) / (1 + beta)
 
-	// probeGain is the growth per round trip while the path shows no queue.
-	probeGain = 0.125
-
-	// A queue is long if draining it would cut the window to this share.
-	deepCut = 0.8
-	// After a full queue the window aims for this share of its last size, which
-	// lets a smaller flow catch up.
-	modesty = 0.85
+	// fastConvergence is the share of its last size that the window aims for after
+	// a full queue, which lets a smaller flow catch up. It is (1+beta)/2. The RFC
+	// applies it only while the window's peaks are falling.
+	fastConvergence = 0.85
 )
 
-const burstTime = time.Millisecond
+// These values are choices, from no paper. Package net's tests hold them to a fair
+// share beside a simulated CUBIC flow.
+const (
+	// probeGain is the growth per round trip, as a share of the window, while the
+	// path shows no queue. It doubles the window in six round trips.
+	probeGain = 0.125
 
-// A Window is the state of the controller. It is not safe for concurrent use.
+	// A queue is short if draining it leaves more than shortQueueCut of the window,
+	// that is, if it makes up less than a fifth of the round trip.
+	shortQueueCut = 0.8
+
+	// burstTime is the longest that packets leave back to back: one tick of the pacer.
+	burstTime = time.Millisecond
+)
+
+// A Window decides how many bytes may be in flight, and how fast they leave. Its
+// size stays between [Min] and [Max], and every cost that it admits must be
+// released once. It is not safe for concurrent use.
 type Window struct {
 	size     float64
 	inFlight int
@@ -64,8 +77,8 @@ type Window struct {
 	trough   float64   // size after it
 	overflow bool      // that event was a full queue: leave TCP the room that it gave up
 
-	pacer pacer
-	noise noise
+	pacer      pacer
+	lossFilter lossFilter
 }
 
 // New returns a window that knows nothing of the network.
@@ -147,7 +160,7 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 		w.yield(now)
 		return
 	}
-	switch w.noise.add(arrived, lost) {
+	switch w.lossFilter.add(arrived, lost) {
 	case overflowing:
 		w.yielded = true
 		w.cut(now, beta)
@@ -167,12 +180,12 @@ func (w *Window) yield(now time.Time) {
 	// A node first met behind the queue shows too little of it, so take the median.
 	queues := w.queues
 	slices.Sort(queues[:])
-	if w.noise.lossy() || 1-queues[len(queues)/2].Seconds()/w.rtt.Seconds() > deepCut {
+	if w.lossFilter.lossy() || 1-queues[len(queues)/2].Seconds()/w.rtt.Seconds() > shortQueueCut {
 		w.cut(now, max(beta, 1-w.queue().Seconds()/w.rtt.Seconds()))
 		return
 	}
 	w.cut(now, beta)
-	w.overflow, w.peak = true, w.peak*modesty
+	w.overflow, w.peak = true, w.peak*fastConvergence
 }
 
 func (w *Window) cut(now time.Time, factor float64) {
@@ -191,7 +204,7 @@ func (w *Window) grow(now time.Time, arrived float64) {
 		w.cut(now, beta)
 	case !w.yielded && stands:
 		gain = probeGain / 2
-	case !stands && (w.size > w.peak || !w.noise.shallow && (!w.overflow || w.noise.lossy())):
+	case !stands && (w.size > w.peak || !w.lossFilter.shallow && (!w.overflow || w.lossFilter.lossy())):
 		gain = probeGain
 	default:
 		regain := math.Cbrt((w.peak - w.trough) / segment / cubicC)

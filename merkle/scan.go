@@ -27,16 +27,16 @@ type linkGroup struct {
 	err     error
 }
 
-// takeCensus walks the whole tree, to count hard links and the work ahead. An
+// scanTree walks the whole tree, to count hard links and the work ahead. An
 // entry is written long before the walk proper has met all its other names.
 // Errors are left for that walk to report.
-func (b *builder) takeCensus(ctx context.Context, top *directory) linkGroups {
+func (b *builder) scanTree(ctx context.Context, top *directory) linkGroups {
 	groups := linkGroups{}
 	// A second descriptor has its own position in the listing.
 	if dir, err := openDirectory(top.fd, ".", dirFlags); err == nil {
 		b.count(ctx, dir, groups)
 	}
-	b.meter.surveyComplete.Store(ctx.Err() == nil)
+	b.meter.scanComplete.Store(ctx.Err() == nil)
 
 	maps.DeleteFunc(groups, func(_ fileID, g *linkGroup) bool { return g.links == 1 })
 	users := make(map[uint64]int, len(groups))
@@ -66,7 +66,7 @@ func (b *builder) count(ctx context.Context, dir *directory, groups linkGroups) 
 		if err != nil {
 			return
 		}
-		b.meter.surveyed.add(1, st.fileBytes())
+		b.meter.scanned.add(1, st.fileBytes())
 		if st.linked {
 			g := groups[st.id]
 			if g == nil {
@@ -84,12 +84,12 @@ func pathID(path string) uint64 {
 }
 
 // linkGroup returns f's group, if it has one. A tree without hard links never
-// pays for the census.
+// pays for the scan.
 func (f *source) linkGroup() *linkGroup {
 	if !f.stat.linked {
 		return nil
 	}
-	return f.census()[f.stat.id]
+	return f.scan()[f.stat.id]
 }
 
 // entry returns the same entry for every name, or if the file has changed

@@ -1,19 +1,23 @@
 package window
 
+// These values are choices, from no paper. Rates are shares of the bytes sent.
 const (
-	// span is how many bytes make one measurement of the loss rate.
+	// span is how many bytes make one measurement of the loss rate. At 2% loss
+	// that is six lost packets, give or take two or three.
 	span = 300 * segment
-	// margin is how far a measurement must exceed the ambient rate to count.
+	// margin is how far a measurement must exceed the ambient rate to count: well
+	// beyond that scatter.
 	margin = 0.03
-	// maxAmbient is the most loss that is ever put down to the medium.
+	// maxAmbient is the highest rate that is ever put down to the medium.
 	maxAmbient = 0.15
+	// lossyAbove is the smoothed rate above which a link counts as lossy.
 	lossyAbove = 0.005
 )
 
-// noise judges losses that come with no queue. Either the medium drops packets
+// A lossFilter judges losses that come with no queue. Either the medium drops packets
 // at random or the bottleneck's buffer is too shallow to show a delay, and an
 // experiment tells which: only the second kind goes when the window is cut.
-type noise struct {
+type lossFilter struct {
 	arrived, lost int     // in the span so far
 	rate          float64 // loss that a cut did not remove
 	suspect       float64 // loss that led to the cut on trial, if there is one
@@ -21,6 +25,7 @@ type noise struct {
 	shallow       bool    // the last trial found congestion
 }
 
+// A verdict is what the latest losses ask of the window.
 type verdict int
 
 const (
@@ -31,9 +36,9 @@ const (
 
 // lossy reports whether so much is lost anyway that a loss does not show a full
 // queue. TCP gets little of such a link, whatever its neighbours do.
-func (n *noise) lossy() bool { return n.usual > lossyAbove }
+func (n *lossFilter) lossy() bool { return n.usual > lossyAbove }
 
-func (n *noise) add(arrived, lost int) verdict {
+func (n *lossFilter) add(arrived, lost int) verdict {
 	n.arrived += arrived
 	n.lost += lost
 	// Heavy loss needs no full span to be believed.

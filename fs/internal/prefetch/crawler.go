@@ -8,16 +8,16 @@ import (
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// A scout fetches directories ahead of a walk. Each level of a tree costs a
-// round trip, so it sends parties down many branches at once.
-type scout struct {
-	lead
-	lease    *lease
-	scope    *inode.Node
-	start    *inode.Node   // where the walk was when the scout began
-	frontier []*inode.Node // directories not yet fetched, the most urgent last
-	marks    marks         // of the directories fetched; listed once the walk has come
-	parties  int
+// A crawler fetches directories ahead of a walk. Each level of a tree costs a
+// round trip, so it fetches batches of them from many branches at once.
+type crawler struct {
+	budget
+	keepalive *keepalive
+	scope     *inode.Node
+	start     *inode.Node   // where the walk was when the crawler began
+	frontier  []*inode.Node // directories not yet fetched, the most urgent last
+	marks     marks         // of the directories fetched; listed once the walk has come
+	batches   int
 }
 
 const listed = 0
@@ -28,37 +28,37 @@ func subdirs(dir *inode.Node) int { return int(dir.Links) - 2 }
 
 // walking records that a walk of scope has come to dir.
 func (p *Prefetcher) walking(scope, dir *inode.Node) {
-	s := p.scout
+	s := p.crawler
 	if s == nil || !s.serves(dir) {
 		if s != nil {
-			s.lease.end()
+			s.keepalive.end()
 		}
-		s = &scout{
-			lead: lead{gain: scoutGain, credit: scoutStart}, lease: p.newLease(),
+		s = &crawler{
+			budget: budget{gain: crawlGain, credit: crawlStart}, keepalive: p.newKeepalive(),
 			scope: scope, start: dir, frontier: []*inode.Node{scope},
 		}
-		p.scout = s
+		p.crawler = s
 	}
 	if mark, fetched := s.marks.get(dir.Number); !fetched {
-		// The walk has outrun the scout, which has spent its credit on breadth.
-		s.credit = max(s.credit+scoutGain*listCost(dir), scoutStart)
+		// The walk has outrun the crawler, which has spent its credit on breadth.
+		s.credit = max(s.credit+crawlGain*listCost(dir), crawlStart)
 	} else if mark != listed {
 		s.use(listCost(dir), s.passed+listCost(dir))
 	}
 	s.marks.set(dir.Number, listed)
-	s.lease.renew()
+	s.keepalive.renew()
 	p.dispatch(s)
 }
 
 // serves reports whether s has fetched dir or may yet.
-func (s *scout) serves(dir *inode.Node) bool {
+func (s *crawler) serves(dir *inode.Node) bool {
 	_, fetched := s.marks.get(dir.Number)
-	return s.lease.held() && (fetched || s.parties+len(s.frontier) > 0 && s.scope.Contains(dir))
+	return s.keepalive.alive() && (fetched || s.batches+len(s.frontier) > 0 && s.scope.Contains(dir))
 }
 
 // urgency orders directories as the walk will need them, the first greatest.
 // Those that it had passed come last, in case it follows an order of its own.
-func (s *scout) urgency(a, b *inode.Node) int {
+func (s *crawler) urgency(a, b *inode.Node) int {
 	switch pastA, pastB := s.passedOver(a), s.passedOver(b); {
 	case pastA == pastB:
 		return inode.Compare(b, a)
@@ -69,12 +69,12 @@ func (s *scout) urgency(a, b *inode.Node) int {
 	}
 }
 
-func (s *scout) passedOver(dir *inode.Node) bool {
+func (s *crawler) passedOver(dir *inode.Node) bool {
 	return inode.Compare(dir, s.start) < 0 && !dir.Contains(s.start)
 }
 
 // discover adds the subdirectories of one directory, in order, to the frontier.
-func (s *scout) discover(dirs []*inode.Node) {
+func (s *crawler) discover(dirs []*inode.Node) {
 	// Each of the two groups is contiguous in the frontier's order.
 	split := 0
 	for split < len(dirs) && s.passedOver(dirs[split]) {
@@ -90,9 +90,9 @@ func (s *scout) discover(dirs []*inode.Node) {
 	s.frontier = slices.Delete(s.frontier, 0, max(0, len(s.frontier)-maxFrontier))
 }
 
-// next takes from the frontier what the lead allows, up to a batch.
-func (s *scout) next() (dirs []*inode.Node) {
-	for len(dirs) < batchDirs && len(s.frontier) > 0 && s.open(scoutAhead) {
+// next takes from the frontier what the budget allows, up to a batch.
+func (s *crawler) next() (dirs []*inode.Node) {
+	for len(dirs) < batchDirs && len(s.frontier) > 0 && s.open(crawlAhead) {
 		last := len(s.frontier) - 1
 		dir := s.frontier[last]
 		s.frontier = s.frontier[:last]
@@ -104,9 +104,9 @@ func (s *scout) next() (dirs []*inode.Node) {
 	return dirs
 }
 
-// dispatch sends out parties while there is work and credit.
-func (p *Prefetcher) dispatch(s *scout) {
-	for s.parties < maxParties && s.lease.held() {
+// dispatch starts batches while there is work and credit.
+func (p *Prefetcher) dispatch(s *crawler) {
+	for s.batches < maxDirBatches && s.keepalive.alive() {
 		dirs := s.next()
 		if len(dirs) == 0 {
 			return
@@ -115,21 +115,21 @@ func (p *Prefetcher) dispatch(s *scout) {
 		// the way down through the small ones.
 		large := slices.DeleteFunc(slices.Clone(dirs), func(d *inode.Node) bool { return d.Size <= smallDir })
 		small := slices.DeleteFunc(dirs, func(d *inode.Node) bool { return d.Size > smallDir })
-		for _, party := range [][]*inode.Node{small, large} {
-			if len(party) > 0 {
-				s.parties++
-				p.spawn(func() { p.explore(s, party) })
+		for _, batch := range [][]*inode.Node{small, large} {
+			if len(batch) > 0 {
+				s.batches++
+				p.spawn(func() { p.crawl(s, batch) })
 			}
 		}
 	}
 }
 
-// explore fetches dirs and adds their subdirectories to the frontier.
-func (p *Prefetcher) explore(s *scout, dirs []*inode.Node) {
+// crawl fetches dirs and adds their subdirectories to the frontier.
+func (p *Prefetcher) crawl(s *crawler, dirs []*inode.Node) {
 	var found [][]*inode.Node
-	if p.fetchDirs(s.lease.ctx, dirs) == nil {
+	if p.fetchDirs(s.keepalive.ctx, dirs) == nil {
 		for _, dir := range dirs {
-			found = append(found, p.findSubdirs(s.lease.ctx, dir, s.start, maxFrontier))
+			found = append(found, p.findSubdirs(s.keepalive.ctx, dir, s.start, maxFrontier))
 		}
 	}
 	p.mu.Lock()
@@ -137,21 +137,21 @@ func (p *Prefetcher) explore(s *scout, dirs []*inode.Node) {
 	for _, children := range found {
 		s.discover(children)
 	}
-	s.parties--
+	s.batches--
 	p.dispatch(s)
 }
 
-// glanceAt fetches the first subdirectories of dir: enough for a person who is
+// fetchFirstSubdirs fetches the first subdirectories of dir: enough for a person who is
 // about to enter one, or for the first steps of a walk.
-func (p *Prefetcher) glanceAt(dir *inode.Node) {
+func (p *Prefetcher) fetchFirstSubdirs(dir *inode.Node) {
 	if subdirs(dir) == 0 || dir.Size > listChunk {
 		return
 	}
 	p.tryBatch(func() {
-		lease := p.newLease()
-		defer lease.end()
-		dirs := p.findSubdirs(lease.ctx, dir, dir, glance)
-		_ = p.fetchDirs(lease.ctx, slices.DeleteFunc(dirs, func(d *inode.Node) bool { return d.Size > glanceSize }))
+		keepalive := p.newKeepalive()
+		defer keepalive.end()
+		dirs := p.findSubdirs(keepalive.ctx, dir, dir, firstSubdirs)
+		_ = p.fetchDirs(keepalive.ctx, slices.DeleteFunc(dirs, func(d *inode.Node) bool { return d.Size > firstSubdirSize }))
 	})
 }
 

@@ -6,9 +6,9 @@ import (
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
 )
 
-// A fileTrail recognises a program that reads files in the order of the tree,
+// A fileWalkDetector recognises a program that reads files in the order of the tree,
 // as tar and grep -r do. It needs no listings, which the kernel may have cached.
-type fileTrail struct {
+type fileWalkDetector struct {
 	last   *inode.Node
 	scope  *inode.Node // the deepest directory that holds all the files
 	files  int
@@ -16,9 +16,9 @@ type fileTrail struct {
 	unpaid int64 // bytes read that have not yet been turned into credit
 }
 
-func (t *fileTrail) add(file *inode.Node) {
+func (t *fileWalkDetector) add(file *inode.Node) {
 	if t.last == nil || inode.Compare(t.last, file) > 0 {
-		*t = fileTrail{last: file, scope: file.Parent}
+		*t = fileWalkDetector{last: file, scope: file.Parent}
 	}
 	t.deep = t.deep || t.last.Parent.Number != file.Parent.Number
 	t.scope = inode.Common(t.scope, file.Parent)
@@ -27,25 +27,25 @@ func (t *fileTrail) add(file *inode.Node) {
 	t.unpaid += cost(file)
 }
 
-func (t *fileTrail) isWalk() bool { return t.files >= walkFiles }
+func (t *fileWalkDetector) isWalk() bool { return t.files >= walkFiles }
 
 // takeCredit returns what the files read so far have earned, once.
-func (t *fileTrail) takeCredit() int64 {
+func (t *fileWalkDetector) takeCredit() int64 {
 	credit := sweepGain * t.unpaid
 	t.unpaid = 0
 	return credit
 }
 
-// A dirTrail recognises a program that lists a directory and then, without a
+// A dirWalkDetector recognises a program that lists a directory and then, without a
 // pause, directories beneath it.
-type dirTrail struct {
+type dirWalkDetector struct {
 	scope *inode.Node
 	last  time.Time
 }
 
 // add records a listing and reports whether it continues a walk. A walk that
 // comes up for a sibling of where it began gets their parent as its scope.
-func (t *dirTrail) add(dir *inode.Node, now time.Time) bool {
+func (t *dirWalkDetector) add(dir *inode.Node, now time.Time) bool {
 	walking := t.scope != nil && now.Sub(t.last) <= walkPause && t.scope.Number != dir.Number
 	t.last = now
 	if walking {
@@ -58,10 +58,11 @@ func (t *dirTrail) add(dir *inode.Node, now time.Time) bool {
 
 // touches remembers which directories were lately listed or had a file read.
 type touches struct {
-	ring [crowdSpan]touch
+	ring [touchesKept]touch
 	next int
 }
 
+// A touch is one listing of a directory, or one read of a file in it.
 type touch struct {
 	dir, what uint64 // inode numbers
 	when      time.Time

@@ -1,9 +1,9 @@
 package prefetch
 
-// A lead decides how far a guess about what will be read may run ahead of the
+// A budget decides how far a guess about what will be read may run ahead of the
 // reader. It bounds both the distance and the waste: whatever the reader does,
 // no more is fetched than the opening credit plus gain times what it has used.
-type lead struct {
+type budget struct {
 	gain   int64
 	credit int64 // what may still be fetched; overdrawn by at most one item
 	spent  int64 // what has been fetched
@@ -12,17 +12,17 @@ type lead struct {
 
 // open reports whether another item may be fetched, given a limit on the
 // distance.
-func (l *lead) open(limit int64) bool { return l.credit > 0 && l.spent-l.passed < limit }
+func (l *budget) open(limit int64) bool { return l.credit > 0 && l.spent-l.passed < limit }
 
 // spend records an item as fetched and returns its mark.
-func (l *lead) spend(cost int64) int64 {
+func (l *budget) spend(cost int64) int64 {
 	l.credit -= cost
 	l.spent += cost
 	return l.spent
 }
 
 // use records that the reader has used an item and is past the given mark.
-func (l *lead) use(cost, mark int64) {
+func (l *budget) use(cost, mark int64) {
 	l.credit += l.gain * cost
 	l.passed = min(max(l.passed, mark), l.spent)
 }
