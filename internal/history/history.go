@@ -1,6 +1,6 @@
 // Package history is the list of a file system's earlier versions, and its tags.
 // A root names the list's head block, so the root's signature covers it all.
-// docs/guide/history.md gives the format.
+// docs/reference/format.md gives the format.
 package history
 
 import (

@@ -1,5 +1,5 @@
 // Package lineage is the field in which a root names the roots that it replaces.
-// By it a holder tells an update from a fork. docs/guide/history.md gives the format.
+// By it a holder tells an update from a fork. docs/reference/format.md gives the format.
 package lineage
 
 import (
