@@ -35,9 +35,11 @@ done
 place 644 "share/zsh/${ZSH_FUNCTIONS:-site-functions}/_cfs" cat packaging/completion/cfs.zsh
 place 644 share/man/man8/mount.cfs.8 cat packaging/mount.cfs.8
 for page in docs/*.* docs/*/*.*; do
+	# Release 1 had its pages at the top, and its plots in one folder.
+	rm -f "$top/share/doc/cfs/${page##*/}" "$top/share/doc/cfs/plots/${page##*/}"
 	place 644 "share/doc/cfs/${page#docs/}" cat "$page"
 done
-if [ "$action" = uninstall ] && [ -d "$top/share/doc/cfs" ]; then
+if [ -d "$top/share/doc/cfs" ]; then
 	find "$top/share/doc/cfs" -type d -empty -delete
 fi
 
