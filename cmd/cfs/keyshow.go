@@ -16,6 +16,8 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
+// A keyReport is a key as cfs key list and cfs key show print it. It holds a
+// secret only if the read key was asked for.
 type keyReport struct {
 	Name       string      `json:"name,omitempty"`
 	Kind       keys.Kind   `json:"kind"`

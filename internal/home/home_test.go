@@ -101,7 +101,7 @@ func TestSwitches(t *testing.T) {
 	}
 }
 
-func TestXDG(t *testing.T) {
+func TestHomeFollowsTheXDGFolders(t *testing.T) {
 	user := t.TempDir()
 	t.Setenv("HOME", user)
 	t.Setenv("XDG_CONFIG_HOME", "")
@@ -135,7 +135,7 @@ func TestLabelIsPinned(t *testing.T) {
 	}
 }
 
-func TestSequence(t *testing.T) {
+func TestSequenceNeverGoesBack(t *testing.T) {
 	h, _ := At(t.TempDir())
 	if err := h.PrepareToPublish(); err != nil {
 		t.Fatal(err)

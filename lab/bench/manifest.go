@@ -14,6 +14,7 @@ import (
 // A manifest describes a tree by what every peer can carry, keyed by path.
 type manifest map[string]item
 
+// An item is what a manifest records of one path.
 type item struct {
 	kind fs.FileMode
 	size int64

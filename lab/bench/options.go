@@ -9,6 +9,7 @@ import (
 	"time"
 )
 
+// options are the benchmark's flags.
 type options struct {
 	table     table
 	rows      *regexp.Regexp

@@ -8,7 +8,7 @@ import (
 	"slices"
 )
 
-// A site is the network under a row.
+// A site is the network on which a row's workload runs.
 type site struct {
 	reader host
 	server host // of the peers, and of the publisher

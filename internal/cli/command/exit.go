@@ -28,6 +28,7 @@ type ExitStatus int
 
 func (s ExitStatus) Error() string { return fmt.Sprintf("exit status %d", int(s)) }
 
+// A usageError is a mistake in the command line. It ends the program with exitUsage.
 type usageError struct{ error }
 
 func (e usageError) Unwrap() error { return e.error }

@@ -16,7 +16,7 @@ const manualVariable = "_CFS_MANUAL"
 //go:embed manual.tmpl
 var manualTemplate string
 
-// An option is a flag as people read of it.
+// An option is a flag as the manual page and shell completion describe it.
 type option struct{ Name, Short, Value, Usage string }
 
 func describeFlags(flags []cli.Flag) (options []option) {
@@ -43,7 +43,7 @@ func describeFlags(flags []cli.Flag) (options []option) {
 	return options
 }
 
-// A topic is a command that does something, under its full name.
+// A topic is a command that has an action, under its full name, such as "key new".
 type topic struct {
 	Name, Args, Usage string
 	Options           []option

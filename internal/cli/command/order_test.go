@@ -9,7 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 )
 
-func TestFlagsFirst(t *testing.T) {
+func TestFlagsMayFollowArguments(t *testing.T) {
 	app := &cli.App{Flags: Flags(), Commands: []*cli.Command{
 		{Name: "mount", Flags: Flags(&cli.BoolFlag{Name: "daemon"})},
 		{Name: "ring", Subcommands: []*cli.Command{{Name: "init", Flags: Flags(Setting("overlay", ""))}}},

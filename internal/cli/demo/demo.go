@@ -46,6 +46,7 @@ type Options struct {
 	Logger *slog.Logger
 }
 
+// A demo holds the state of one run of cfs demo.
 type demo struct {
 	Options
 	scratch string

@@ -36,6 +36,7 @@ type ring struct {
 	logs    sync.WaitGroup
 }
 
+// A node is one cfs node process of the demo's ring.
 type node struct {
 	process *exec.Cmd
 	address string

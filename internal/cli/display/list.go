@@ -49,6 +49,7 @@ func List(w io.Writer, fsys fs.FS, name string, opts ListOptions) error {
 	return err
 }
 
+// A lister writes the entries of a tree for cfs ls.
 type lister struct {
 	w    *bufio.Writer
 	fsys fs.FS

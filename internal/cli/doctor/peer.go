@@ -72,7 +72,8 @@ func resolve(ctx context.Context, peer string) ([]netip.AddrPort, error) {
 	return addrs, nil
 }
 
-// A trial is the first echo over a path.
+// A trial is the outcome of the first echo call over a path, which shows whether
+// the path works at all.
 type trial struct {
 	path *path // nil if there is no socket
 	echo

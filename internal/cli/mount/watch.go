@@ -25,7 +25,8 @@ const (
 	maxPeers = 256
 )
 
-// A watch knows how a mount is. It is a [monitor.Mount].
+// A watch reports the version, health and statistics of a running mount, for
+// cfs status and as a [monitor.Mount].
 type watch struct {
 	publication *client.Publication
 	fixed       status.Mount // the fields that never change

@@ -52,7 +52,7 @@ type Result struct {
 // and then the roots themselves unless to has later ones. If it fails or ctx ends,
 // readers of to keep a whole tree, and the next copy sends only the rest.
 func Copy(ctx context.Context, from merkle.Source, to relay.Service, roots []dhash.Signed, opts Options) (Result, error) {
-	c := copier{source: either{from, to}, to: to, opts: opts}
+	c := copier{source: unionSource{from, to}, to: to, opts: opts}
 	c.roots = history.Branches(ctx, c.source, roots)
 	live := false
 	for _, signed := range slices.Backward(c.roots) {
@@ -73,6 +73,7 @@ func Copy(ctx context.Context, from merkle.Source, to relay.Service, roots []dha
 	}
 }
 
+// A copier holds the state of one call of [Copy].
 type copier struct {
 	Result
 	source merkle.Source
@@ -179,14 +180,14 @@ func (c *copier) uncollected(ctx context.Context, epoch uint64) error {
 	return err
 }
 
-// either is a source that has the blocks of both ends, so that a copy goes on
+// unionSource is a source that has the blocks of both ends, so that a copy goes on
 // although its source has lost what the destination has already.
-type either struct {
+type unionSource struct {
 	merkle.Source
 	spare merkle.Source
 }
 
-func (e either) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
+func (e unionSource) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
 	blocks, err := e.Source.GetBlocks(ctx, list)
 	if err == nil || ctx.Err() != nil {
 		return blocks, err

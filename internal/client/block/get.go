@@ -34,6 +34,7 @@ func ParseName(h home.Home, text string) (Name, error) {
 	return signedName(name.Key), nil
 }
 
+// A contentName names a block by the hash of its content.
 type contentName keys.Hash
 
 func (n contentName) Get(ctx context.Context, ring relay.Service) ([]byte, error) {
@@ -44,6 +45,7 @@ func (n contentName) Get(ctx context.Context, ring relay.Service) ([]byte, error
 	return blocks[0].Bytes(), nil
 }
 
+// A signedName names a block by the key that signs it.
 type signedName keys.Public
 
 func (n signedName) Get(ctx context.Context, ring relay.Service) ([]byte, error) {

@@ -70,6 +70,7 @@ type Options struct {
 	Progress func(blocks int)
 }
 
+// A checker holds the state of one call of [Run].
 type checker struct {
 	Report
 	ring     relay.Service

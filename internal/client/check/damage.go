@@ -11,8 +11,8 @@ import (
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
-// Shared subtrees can give one lost block any number of paths, so their naming
-// has bounds. What is past them makes the report partial.
+// Shared subtrees can give one lost block any number of paths, so the list of
+// them has bounds. What is past them makes the report partial.
 const (
 	maxNamedBytes = 32 << 20
 	maxRevisits   = 1 << 20 // blocks met in a version, beyond twice the number checked
@@ -25,10 +25,10 @@ var (
 
 // nameDamage finds the versions and paths that need a block that is lost.
 func (c *checker) nameDamage(ctx context.Context, s scope) error {
-	source := survivors{c.ring, c.readable}
+	source := skipLost{c.ring, c.readable}
 	once := &merkle.Survey{Once: true} // passes over what earlier versions have shown to be whole
 	for i, v := range s.versions {
-		n := naming{checker: c, top: s.path, paths: map[string]bool{}}
+		n := damagedPaths{checker: c, top: s.path, paths: map[string]bool{}}
 		if v.Err != nil {
 			_ = n.name(nil) // there is no more to name
 		} else if err := n.run(ctx, once, source, v.Root); err != nil {
@@ -47,8 +47,8 @@ func (c *checker) nameDamage(ctx context.Context, s scope) error {
 	return nil
 }
 
-// A naming gathers the unreadable paths of one version.
-type naming struct {
+// damagedPaths collects the paths of one version that need a lost block.
+type damagedPaths struct {
 	*checker
 	top   string
 	paths map[string]bool
@@ -56,7 +56,7 @@ type naming struct {
 
 // run goes through root with once, and if it is damaged, again for the further
 // paths that a survey that enters each block once has passed over.
-func (n naming) run(ctx context.Context, once *merkle.Survey, source merkle.Source, root merkle.Root) error {
+func (n damagedPaths) run(ctx context.Context, once *merkle.Survey, source merkle.Source, root merkle.Root) error {
 	once.Skipped = 0
 	once.Failed = func(at *merkle.Path, _ error) error { return n.name(at) }
 	once.Found = n.nameIfLost
@@ -79,7 +79,7 @@ func (n naming) run(ctx context.Context, once *merkle.Survey, source merkle.Sour
 	return err
 }
 
-func (n naming) nameIfLost(at *merkle.Path, key keys.Hash) error {
+func (n damagedPaths) nameIfLost(at *merkle.Path, key keys.Hash) error {
 	if n.readable[key] {
 		return nil
 	}
@@ -87,7 +87,7 @@ func (n naming) nameIfLost(at *merkle.Path, key keys.Hash) error {
 }
 
 // name adds an unreadable path. There is always room for a version's first.
-func (n naming) name(at *merkle.Path) error {
+func (n damagedPaths) name(at *merkle.Path) error {
 	if n.namedBytes > maxNamedBytes && len(n.paths) > 0 {
 		return errEnough
 	}
@@ -98,13 +98,13 @@ func (n naming) name(at *merkle.Path) error {
 	return nil
 }
 
-// survivors is a source that does not ask again for what is known to be lost.
-type survivors struct {
+// skipLost is a source that does not ask again for what is known to be lost.
+type skipLost struct {
 	merkle.Source
 	readable map[keys.Hash]bool
 }
 
-func (s survivors) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
+func (s skipLost) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
 	for _, key := range list {
 		if !s.readable[key] {
 			return nil, errLost

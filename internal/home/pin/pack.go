@@ -27,6 +27,8 @@ const (
 	trailerSize = 8 + 8
 )
 
+// A pack is an open file with the blocks of one pin. It never changes once it
+// has its name.
 type pack struct {
 	Info
 	file  *os.File

@@ -25,6 +25,7 @@ type Client struct {
 	open map[*conn]struct{} // nil once closed
 }
 
+// A conn is one connection to the server. It carries one call at a time.
 type conn struct {
 	*net.UnixConn
 	r *bufio.Reader

@@ -56,6 +56,8 @@ const (
 	codePutFreeing // as codePut
 )
 
+// A greeting tells a client which run of a server it has reached, and whether
+// that server is a member of a ring.
 type greeting struct {
 	// Instance tells a server from the next one on the same socket.
 	Instance uint64 `json:"instance"`

@@ -167,7 +167,7 @@ func TestClientKeepsToItsServer(t *testing.T) {
 	}
 }
 
-func TestUnknownVersion(t *testing.T) {
+func TestUnknownVersionIsRefused(t *testing.T) {
 	if _, err := readMessage(bytes.NewReader([]byte{version + 1, 0, 0, 0})); !errors.Is(err, dhash.ErrVersion) {
 		t.Errorf("got %v", err)
 	}

@@ -120,7 +120,7 @@ func (s *Share) Epoch(ctx context.Context) (uint64, error) {
 
 // Collect has the store's owner collect garbage: that of its ring, if it is a member.
 func (s *Share) Collect(ctx context.Context, opts dhash.CollectOptions) (outcome gc.Outcome, err error) {
-	err = s.with(ctx, func(t *tenure) (err error) {
+	err = s.with(ctx, func(t *ownership) (err error) {
 		outcome, err = t.collect(ctx, opts)
 		return err
 	})

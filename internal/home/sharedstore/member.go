@@ -86,8 +86,8 @@ func Drain(ctx context.Context, h home.Home) error {
 		return fmt.Errorf("the node is not drained: %w", err)
 	}
 	_ = member.Yield(ctx) // It may be gone before it has answered.
-	for v := (vigil{home: h}); flock.Held(memberLock(h)); {
-		if err := v.wait(ctx); err != nil {
+	for r := (retry{home: h}); flock.Held(memberLock(h)); {
+		if err := r.wait(ctx); err != nil {
 			return err
 		}
 	}
@@ -121,7 +121,7 @@ func dialMember(ctx context.Context, h home.Home, advice string) (*relay.Client,
 // displace asks again each time, because a guest that looked for a member just
 // before this one came may become the owner in between.
 func displace(ctx context.Context, h home.Home, opts dhash.Options) (*dhash.Node, error) {
-	for v := (vigil{home: h}); ; {
+	for r := (retry{home: h}); ; {
 		node, err := dhash.Open(ctx, opts)
 		if !errors.Is(err, dhash.ErrLocked) {
 			return node, err
@@ -134,7 +134,7 @@ func displace(ctx context.Context, h home.Home, opts dhash.Options) (*dhash.Node
 		if err != nil && !errors.Is(err, relay.ErrGone) {
 			return nil, err
 		}
-		if err := v.wait(ctx); err != nil {
+		if err := r.wait(ctx); err != nil {
 			return nil, err
 		}
 	}

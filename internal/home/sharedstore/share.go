@@ -26,17 +26,19 @@ type Share struct {
 	home home.Home
 	opts Options
 
-	current atomic.Pointer[tenure]
+	current atomic.Pointer[ownership]
 	// lostMember is set when a member goes, and cleared by telling the caller.
 	lostMember atomic.Bool
 
-	turn     chan struct{} // held to change current and to use closed
+	changing chan struct{} // held to change current and to use closed
 	closed   bool
 	yielding sync.WaitGroup
 }
 
-// A tenure is the time under one owner, which may be this process.
-type tenure struct {
+// An ownership is the way to the store for as long as one process owns it: the
+// node itself in the owner, and a relay client in the others. After end, its
+// calls fail with [relay.ErrGone].
+type ownership struct {
 	relay.Service
 	server  *relay.Server // nil for a guest
 	member  bool
@@ -52,7 +54,7 @@ func Open(ctx context.Context, h home.Home, opts Options) (*Share, error) {
 	if err := prepare(h); err != nil {
 		return nil, err
 	}
-	s := &Share{home: h, opts: opts, turn: make(chan struct{}, 1)}
+	s := &Share{home: h, opts: opts, changing: make(chan struct{}, 1)}
 	if err := s.do(ctx, func(relay.Service) error { return nil }); err != nil {
 		return nil, err
 	}
@@ -61,120 +63,120 @@ func Open(ctx context.Context, h home.Home, opts Options) (*Share, error) {
 
 // do repeats call until it gets an answer from an owner.
 func (s *Share) do(ctx context.Context, call func(relay.Service) error) error {
-	return s.with(ctx, func(t *tenure) error { return call(t.Service) })
+	return s.with(ctx, func(o *ownership) error { return call(o.Service) })
 }
 
-func (s *Share) with(ctx context.Context, call func(*tenure) error) error {
-	for v := (vigil{home: s.home}); ; {
-		t, err := s.tenure(ctx)
+func (s *Share) with(ctx context.Context, call func(*ownership) error) error {
+	for r := (retry{home: s.home}); ; {
+		o, err := s.findOwner(ctx)
 		if err == nil {
-			if err = t.do(call); errors.Is(err, relay.ErrGone) {
-				s.leave(t)
+			if err = o.do(call); errors.Is(err, relay.ErrGone) {
+				s.leave(o)
 			}
 		}
 		if !errors.Is(err, relay.ErrGone) {
 			return err
 		}
-		if err := v.wait(ctx); err != nil {
+		if err := r.wait(ctx); err != nil {
 			return err
 		}
 	}
 }
 
-func (t *tenure) do(call func(*tenure) error) error {
-	t.calls.RLock()
-	defer t.calls.RUnlock()
-	if t.ended {
+func (o *ownership) do(call func(*ownership) error) error {
+	o.calls.RLock()
+	defer o.calls.RUnlock()
+	if o.ended {
 		return relay.ErrGone
 	}
-	return call(t)
+	return call(o)
 }
 
-// tenure returns [relay.ErrGone] while the store is between owners.
-func (s *Share) tenure(ctx context.Context) (*tenure, error) {
-	if t := s.current.Load(); t != nil {
-		return t, nil
+// findOwner returns [relay.ErrGone] while the store is between owners.
+func (s *Share) findOwner(ctx context.Context) (*ownership, error) {
+	if o := s.current.Load(); o != nil {
+		return o, nil
 	}
 	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
+	case s.changing <- struct{}{}:
+		defer func() { <-s.changing }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 	if s.closed {
 		return nil, dhash.ErrClosed
 	}
-	if t := s.current.Load(); t != nil {
-		return t, nil
+	if o := s.current.Load(); o != nil {
+		return o, nil
 	}
-	t, err := s.visit(ctx)
+	o, err := s.dialOwner(ctx)
 	if errors.Is(err, relay.ErrGone) && !flock.Held(memberLock(s.home)) {
-		t, err = s.own(ctx)
+		o, err = s.becomeOwner(ctx)
 	}
-	s.current.Store(t)
-	return t, err
+	s.current.Store(o)
+	return o, err
 }
 
-func (s *Share) visit(ctx context.Context) (*tenure, error) {
+func (s *Share) dialOwner(ctx context.Context) (*ownership, error) {
 	client, err := relay.Dial(ctx, socketFile(s.home))
 	if err != nil {
 		return nil, err
 	}
-	return &tenure{Service: client, member: client.Member(), collect: client.Collect}, nil
+	return &ownership{Service: client, member: client.Member(), collect: client.Collect}, nil
 }
 
-func (s *Share) own(ctx context.Context) (*tenure, error) {
+func (s *Share) becomeOwner(ctx context.Context) (*ownership, error) {
 	node, err := dhash.Open(ctx, dhash.Options{StoreDir: s.home.StoreDir(), Capacity: s.opts.Capacity, Logger: s.opts.Logger})
 	if errors.Is(err, dhash.ErrLocked) {
 		return nil, relay.ErrGone
 	} else if err != nil {
 		return nil, err
 	}
-	t := &tenure{Service: relay.Local{Node: node}, collect: gc.Collector{Node: node}.Collect}
-	yield := sync.OnceFunc(func() { s.yielding.Go(func() { s.leave(t) }) })
-	if t.server, err = serve(s.home, t.Service, relay.ServerOptions{Yield: yield, Collect: t.collect}); err != nil {
+	o := &ownership{Service: relay.Local{Node: node}, collect: gc.Collector{Node: node}.Collect}
+	yield := sync.OnceFunc(func() { s.yielding.Go(func() { s.leave(o) }) })
+	if o.server, err = serve(s.home, o.Service, relay.ServerOptions{Yield: yield, Collect: o.collect}); err != nil {
 		node.Close()
 		return nil, err
 	}
-	return t, nil
+	return o, nil
 }
 
-// leave ends t, unless somebody has already.
-func (s *Share) leave(t *tenure) {
-	s.turn <- struct{}{}
-	defer func() { <-s.turn }()
-	if !s.current.CompareAndSwap(t, nil) {
+// leave ends o, unless somebody has already.
+func (s *Share) leave(o *ownership) {
+	s.changing <- struct{}{}
+	defer func() { <-s.changing }()
+	if !s.current.CompareAndSwap(o, nil) {
 		return
 	}
-	if t.member {
+	if o.member {
 		s.lostMember.Store(true)
 	}
-	if err := t.end(); err != nil && s.opts.Logger != nil {
+	if err := o.end(); err != nil && s.opts.Logger != nil {
 		s.opts.Logger.Warn("the store did not close cleanly", "error", err)
 	}
 }
 
 // end removes an owner's socket before it unlocks the store, or it might remove
 // that of the next owner.
-func (t *tenure) end() error {
-	if t.server == nil {
-		return t.Close()
+func (o *ownership) end() error {
+	if o.server == nil {
+		return o.Close()
 	}
-	t.server.Close()
-	t.calls.Lock()
-	defer t.calls.Unlock()
-	t.ended = true
-	return t.Close()
+	o.server.Close()
+	o.calls.Lock()
+	defer o.calls.Unlock()
+	o.ended = true
+	return o.Close()
 }
 
 // Close gives up the share, and the store if this process has it.
 func (s *Share) Close() error {
 	defer s.yielding.Wait()
-	s.turn <- struct{}{}
-	defer func() { <-s.turn }()
+	s.changing <- struct{}{}
+	defer func() { <-s.changing }()
 	s.closed = true
-	if t := s.current.Swap(nil); t != nil {
-		return t.end()
+	if o := s.current.Swap(nil); o != nil {
+		return o.end()
 	}
 	return nil
 }

@@ -19,11 +19,11 @@ import (
 )
 
 const (
-	// patience is how long the store may be locked with nobody answering. It
+	// ownerTimeout is how long the store may be locked with nobody answering. It
 	// covers an owner that is opening a large store or joining a ring.
-	patience = 30 * time.Second
-	// pause is the time between attempts to reach the owner or become it.
-	pause = 5 * time.Millisecond
+	ownerTimeout = 30 * time.Second
+	// retryInterval is the time between attempts to reach the owner or become it.
+	retryInterval = 5 * time.Millisecond
 	// memberGrace lets a member that was just killed finish dying.
 	memberGrace = 2 * time.Second
 )
@@ -49,20 +49,21 @@ func serve(h home.Home, service relay.Service, opts relay.ServerOptions) (server
 	return server, err
 }
 
-// A vigil paces the attempts to get at the store, and ends them.
-type vigil struct {
+// A retry spaces the attempts to reach the store's owner or to become it, and
+// gives up ownerTimeout after the first failure.
+type retry struct {
 	home  home.Home
 	since time.Time
 }
 
-func (v *vigil) wait(ctx context.Context) error {
-	if v.since.IsZero() {
-		v.since = time.Now()
-	} else if time.Since(v.since) > patience {
-		return fmt.Errorf("the process that has the store %s does not answer; if it is suspended, resume or end it", v.home.StoreDir())
+func (r *retry) wait(ctx context.Context) error {
+	if r.since.IsZero() {
+		r.since = time.Now()
+	} else if time.Since(r.since) > ownerTimeout {
+		return fmt.Errorf("the process that has the store %s does not answer; if it is suspended, resume or end it", r.home.StoreDir())
 	}
 	select {
-	case <-time.After(pause):
+	case <-time.After(retryInterval):
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()

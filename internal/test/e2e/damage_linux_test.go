@@ -69,7 +69,7 @@ func TestGarbledMessagesDoNoHarm(t *testing.T) {
 	w.must(ring.Nodes[0].Stop())
 }
 
-func TestMalformedBlock(t *testing.T) {
+func TestMalformedBlockIsAnError(t *testing.T) {
 	w := newWorld(t)
 	content, ring := noise(t.Name(), block), w.ring(1)
 	key := w.publish(ring.Publisher(), w.tree(files{"file": content}))

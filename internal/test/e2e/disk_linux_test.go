@@ -55,7 +55,7 @@ func (w world) flip(pattern, text string) {
 	}
 }
 
-func TestF5CacheDiskFullOrReadOnly(t *testing.T) {
+func TestReadsGoOnWhenTheCacheDiskIsFullOrReadOnly(t *testing.T) {
 	w := newWorld(t)
 	ring, source := w.sharedRing(), w.tree(files{"file": noise(t.Name(), mib)})
 	key, reader := w.publish(w.publisher(ring), source), w.reader(ring)
@@ -66,7 +66,7 @@ func TestF5CacheDiskFullOrReadOnly(t *testing.T) {
 	w.same(source, w.mount(reader, key).Dir)
 }
 
-func TestF6FlippedBytes(t *testing.T) {
+func TestFlippedBytesOnDiskNeverReachAReader(t *testing.T) {
 	w := newWorld(t)
 	content := noise(t.Name(), 4*block)
 	source, ring := w.tree(files{"file": content}), w.grow(w.ring(0), 2, append(prompt, "--scrub-every", "1s")...)
@@ -89,7 +89,7 @@ func TestF6FlippedBytes(t *testing.T) {
 	w.same(source, w.get(ring.Reader(), key))
 }
 
-func TestF7NodeKilledDuringPublishes(t *testing.T) {
+func TestPublishesSurviveAKilledNode(t *testing.T) {
 	w := newWorld(t)
 	ring := w.ring(1)
 	node, publisher := ring.Nodes[0], ring.Publisher()
@@ -119,7 +119,7 @@ func TestF7NodeKilledDuringPublishes(t *testing.T) {
 	}
 }
 
-func TestF8DiskFillsAndIsFreed(t *testing.T) {
+func TestFullDiskTakesPublishesAgainOnceFreed(t *testing.T) {
 	w := newWorld(t)
 	ring, home := w.ring(0), w.bed.Home()
 	w.smallDisk(home.Dir, 16*mib)

@@ -19,7 +19,7 @@ func (w world) wantEIO(what string, err error) {
 	}
 }
 
-func TestF2AllNodesFrozen(t *testing.T) {
+func TestReadsFromAFrozenRingTimeOutAndRecover(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	// Too large for its end to be fetched before anyone asks.
@@ -66,7 +66,7 @@ func TestF2AllNodesFrozen(t *testing.T) {
 	w.must(w.bed.Until(func() error { return testbed.Compare(source, hasty.Dir) }))
 }
 
-func TestF3UnreachableDirectory(t *testing.T) {
+func TestUnreachableDirectoryIsAnErrorNotEmpty(t *testing.T) {
 	t.Parallel()
 	for _, fate := range []string{"dead", "wiped"} {
 		t.Run("the node is "+fate, func(t *testing.T) {
@@ -106,7 +106,7 @@ func TestF3UnreachableDirectory(t *testing.T) {
 	}
 }
 
-func TestF4MountAgainAfterKill(t *testing.T) {
+func TestKilledMountCanBeMountedAgain(t *testing.T) {
 	w := newWorld(t)
 	source, home := w.tree(files{"file": noise(t.Name(), 5*block)}), w.bed.Home()
 	key := w.publish(home, source)

@@ -104,7 +104,7 @@ func hostileTrees() []hostile {
 	}
 }
 
-func TestHostileTrees(t *testing.T) {
+func TestHostileTreesDoNoHarm(t *testing.T) {
 	t.Parallel()
 	for i, tree := range hostileTrees() {
 		for j, mode := range []string{"public", "sealed"} {

@@ -59,7 +59,7 @@ func eachReader(t *testing.T, test func(w world, command func(*testbed.Home, str
 // strayKey returns a valid key that no ring knows.
 func (w world) strayKey() string { return w.publish(w.bed.Home(), w.tree(nil)) }
 
-func TestMistypedKey(t *testing.T) {
+func TestMistypedKeyIsExplained(t *testing.T) {
 	eachReader(t, func(w world, command func(*testbed.Home, string) []string) {
 		key := w.strayKey()
 		wrong := "a"
@@ -72,7 +72,7 @@ func TestMistypedKey(t *testing.T) {
 	})
 }
 
-func TestUnknownKey(t *testing.T) {
+func TestUnknownKeyIsExplained(t *testing.T) {
 	eachReader(t, func(w world, command func(*testbed.Home, string) []string) {
 		key := w.strayKey()
 		w.refused(exitFailed, key, command(w.bed.Home(), key))
@@ -80,7 +80,7 @@ func TestUnknownKey(t *testing.T) {
 	})
 }
 
-func TestNoReachablePeer(t *testing.T) {
+func TestUnreachablePeersAreExplained(t *testing.T) {
 	w := newWorld(t)
 	silent := w.listen().LocalAddr().String()
 	key, ringKey := w.strayKey(), w.ring(0).KeyFile
@@ -97,7 +97,7 @@ func TestNoReachablePeer(t *testing.T) {
 	w.refused(exitFailed, silent, commands...)
 }
 
-func TestWrongRingKey(t *testing.T) {
+func TestWrongRingKeyIsExplained(t *testing.T) {
 	w := newWorld(t)
 	ring, source := w.ring(1), w.tree(files{"file": noise(t.Name(), block)})
 	stranger := func() *testbed.Home {
@@ -111,7 +111,7 @@ func TestWrongRingKey(t *testing.T) {
 	equal(w, "bytes stored", w.stored(ring.Reader()), 0)
 }
 
-func TestMissingDirectory(t *testing.T) {
+func TestMissingDirectoryIsExplained(t *testing.T) {
 	w := newWorld(t)
 	home, source := w.bed.Home(), w.tree(files{"file": "x"})
 	key := w.publish(home, source)
@@ -124,7 +124,7 @@ func TestMissingDirectory(t *testing.T) {
 	}
 }
 
-func TestBusyMountPoint(t *testing.T) {
+func TestBusyMountPointIsExplained(t *testing.T) {
 	w := newWorld(t)
 	home, source := w.bed.Home(), w.tree(files{"file": "x"})
 	key := w.publish(home, source)

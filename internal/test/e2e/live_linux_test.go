@@ -57,7 +57,7 @@ func (w world) meanwhile(probes ...func() error) (stop func()) {
 	return func() { cancel(); running.Wait() }
 }
 
-func TestU1OpenFileKeepsItsVersion(t *testing.T) {
+func TestOpenFileKeepsItsVersion(t *testing.T) {
 	w := newWorld(t)
 	before, after, when := noise("before", mib), noise("after", mib), time.Unix(1e9, 0)
 	source := w.tree(files{"file": before})
@@ -79,7 +79,7 @@ func TestU1OpenFileKeepsItsVersion(t *testing.T) {
 	equal(w, "the old handle reads the old bytes", string(content) == before, true)
 }
 
-func TestU2NameChangesItsType(t *testing.T) {
+func TestMountFollowsANameThatChangesItsType(t *testing.T) {
 	w := newWorld(t)
 	l := w.live(w.tree(files{"name": "file", "target": ""}), "1h")
 	var stat, lstat unix.Stat_t
@@ -96,7 +96,7 @@ func TestU2NameChangesItsType(t *testing.T) {
 	}
 }
 
-func TestU3LinkChangesItsLength(t *testing.T) {
+func TestChangingLinkReadsAsOneVersionOrTheOther(t *testing.T) {
 	w := newWorld(t)
 	targets := [2]string{"short", strings.Repeat("long/", 600)}
 	source := w.tree(nil)
@@ -119,7 +119,7 @@ func TestU3LinkChangesItsLength(t *testing.T) {
 	}
 }
 
-func TestU4AbsentNameAppears(t *testing.T) {
+func TestAbsentNameAppearsWithTheNextVersion(t *testing.T) {
 	w := newWorld(t)
 	l := w.live(w.tree(files{"sub/old": ""}), "1s")
 	absent := func() bool { return errors.Is(unix.Access(l.dir+"/sub/new", 0), unix.ENOENT) }

@@ -13,7 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
 )
 
-func TestT2Names(t *testing.T) {
+func TestNamesAreKeptByteForByte(t *testing.T) {
 	w := newWorld(t)
 	contents := files{}
 	for _, name := range []string{"\xfe", "\xff", "new\nline", strings.Repeat("n", 255), "caf\u00e9", "cafe\u0301", "a", "A", " ", "-", `back\slash`} {
@@ -25,7 +25,7 @@ func TestT2Names(t *testing.T) {
 	w.roundTrip(source)
 }
 
-func TestT3Times(t *testing.T) {
+func TestModificationTimesAreKept(t *testing.T) {
 	w := newWorld(t)
 	source := w.tree(nil)
 	for i, when := range []time.Time{
@@ -48,7 +48,7 @@ func TestT3Times(t *testing.T) {
 	w.roundTrip(source)
 }
 
-func TestT4ModesAndAttributes(t *testing.T) {
+func TestModesAreKeptAndGrantNoPrivilege(t *testing.T) {
 	w := newWorld(t)
 	source := w.tree(files{"file": "x", "directory/": ""})
 	modes := []uint32{0o1777, 0o2755, 0o4755, 0o500}
@@ -81,7 +81,7 @@ func TestT4ModesAndAttributes(t *testing.T) {
 	}
 }
 
-func TestT5Symlinks(t *testing.T) {
+func TestSymlinksKeepTheirTargets(t *testing.T) {
 	w := newWorld(t)
 	outside, source := w.tree(files{"secret": "not to be published"}), w.tree(nil)
 	for name, target := range map[string]string{
@@ -93,7 +93,7 @@ func TestT5Symlinks(t *testing.T) {
 	w.roundTrip(source)
 }
 
-func TestT6HardLinks(t *testing.T) {
+func TestHardLinkedFilesComeBackWhole(t *testing.T) {
 	w := newWorld(t)
 	content := noise(t.Name(), 3*block)
 	source := w.tree(files{"a/one": content, "b/lookalike": content})
@@ -110,7 +110,7 @@ func TestT6HardLinks(t *testing.T) {
 	}
 }
 
-func TestT7IdenticalSubtrees(t *testing.T) {
+func TestIdenticalSubtreesStayDistinct(t *testing.T) {
 	w := newWorld(t)
 	source := w.tree(files{"a/a/a/": "", "left/sub/file": "same", "right/sub/file": "same", "empty/": "", "vacant/": ""})
 	w.sh(`find "$1" -exec touch -d @1000000000 {} +`, source)

@@ -39,7 +39,7 @@ func printMappedSum(path string) error {
 	return err
 }
 
-func TestT12ProgramsRunFromASlowMount(t *testing.T) {
+func TestProgramsRunFromASlowMount(t *testing.T) {
 	w := newWorld(t)
 	data := noise(t.Name(), mib+1)
 	source, home := w.tree(files{"script": "#!/bin/sh\necho ran \"$1\"\n", "data": data}), w.bed.Home()
@@ -54,7 +54,7 @@ func TestT12ProgramsRunFromASlowMount(t *testing.T) {
 	equal(w, "the mapped file's sum", w.sh(mapVariable+`="$1/data" "$2"`, dir, self), fmt.Sprintf("%x", sha256.Sum256([]byte(data))))
 }
 
-func TestT12WritesAreRefused(t *testing.T) {
+func TestWritesToAMountAreRefused(t *testing.T) {
 	w := newWorld(t)
 	dir := w.roundTrip(w.tree(files{"file": "x", "directory/": ""}))
 	file, fresh := dir+"/file", dir+"/fresh"
@@ -80,7 +80,7 @@ func TestT12WritesAreRefused(t *testing.T) {
 	}
 }
 
-func TestT12SpaceAddsUp(t *testing.T) {
+func TestSpaceOfAMountAddsUp(t *testing.T) {
 	w := newWorld(t)
 	dir := w.roundTrip(w.tree(files{"a": noise("a", mib), "sub/b": noise("b", mib)}))
 	for _, script := range []string{`du -sk "$1" | cut -f1`, `df -k --output=used "$1" | tail -1`} {
@@ -92,7 +92,7 @@ func TestT12SpaceAddsUp(t *testing.T) {
 	}
 }
 
-func TestDaemon(t *testing.T) {
+func TestMountRunsInTheBackground(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	source, dir, home := w.goSource("sort"), w.tree(nil), w.bed.Home()
@@ -136,7 +136,7 @@ mount --bind "$1/fuse" /dev/fuse
 shift
 setpriv --reuid=65534 --regid=65534 --clear-groups "$@"`
 
-func TestOrdinaryUser(t *testing.T) {
+func TestOrdinaryUserCanMount(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	if !isRoot() {

@@ -15,7 +15,7 @@ import (
 
 // The NAT is the strictest kind: each destination sees another port, and only
 // it may answer there. On this device it also spoils what segmentation offload sends.
-func TestBehindNAT(t *testing.T) {
+func TestRingIsUsableFromBehindNAT(t *testing.T) {
 	a := newWorld(t).area(wan.Options{Hosts: 4}, nearby)
 	a.firewall(noTCP + fmt.Sprintf(`
 		chain out { type nat hook postrouting priority 100; ip saddr 10.0.0.2 counter snat ip to %v fully-random; }
@@ -26,7 +26,7 @@ func TestBehindNAT(t *testing.T) {
 	a.firewallWasUsed()
 }
 
-func TestUDPBlocked(t *testing.T) {
+func TestRingIsUsableWithUDPBlocked(t *testing.T) {
 	t.Parallel()
 	// A datagram that is dropped on its way out makes the system call fail.
 	for _, hook := range []string{"input", "output"} {
@@ -39,7 +39,7 @@ func TestUDPBlocked(t *testing.T) {
 	}
 }
 
-func TestSmallestMTU(t *testing.T) {
+func TestRingIsUsableAtTheSmallestMTU(t *testing.T) {
 	t.Parallel()
 	for family, ipv6 := range map[string]bool{"IPv4": false, "IPv6": true} {
 		t.Run(family, func(t *testing.T) {
@@ -65,7 +65,7 @@ func TestRestartedReaderOutlivesItsFirstPeer(t *testing.T) {
 
 // A read is slowed by a frozen node only if it asks that node, so this counts
 // the asking. The benchmark measures the speed.
-func TestF1OneNodeFrozen(t *testing.T) {
+func TestReadsGoAroundAFrozenNode(t *testing.T) {
 	const reads, stride, frozen = 100, 8 * block, 1
 	// The node to be frozen is the one that the reader likes best.
 	shape, far := nearby, time.Duration(-1)
@@ -95,7 +95,7 @@ func TestF1OneNodeFrozen(t *testing.T) {
 	}
 }
 
-func TestF11ManyReadersAtFivePercentLoss(t *testing.T) {
+func TestManyReadersFinishAtFivePercentLoss(t *testing.T) {
 	a := newWorld(t).area(wan.Options{Hosts: 4}, nearby)
 	contents := files{}
 	for i := range 200 {

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestU5OldRootReturns(t *testing.T) {
+func TestReaderNeverGoesBackToAnOldRoot(t *testing.T) {
 	w := newWorld(t)
 	ring, source := w.ring(1), w.tree(files{"file": "old"})
 	node, publisher, reader := ring.Nodes[0], ring.Publisher(), ring.Reader()
@@ -30,7 +30,7 @@ func TestU5OldRootReturns(t *testing.T) {
 	w.mentions(mount.Stderr(), "not going back")
 }
 
-func TestU6PublisherKeepsOnlyItsKey(t *testing.T) {
+func TestPublisherNeedsOnlyItsKeyToGoOn(t *testing.T) {
 	w := newWorld(t)
 	ring, keyFile := w.sharedRing(), w.bed.Path("key")
 	key := w.publish(w.publisher(ring), w.tree(files{"file": "old"}), "--key", keyFile)

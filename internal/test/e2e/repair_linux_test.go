@@ -179,7 +179,7 @@ func TestDrainDoesNotCountOnRottenFragments(t *testing.T) {
 	w.same(source, w.get(ring.Reader(), key))
 }
 
-func TestF9FlappingNode(t *testing.T) {
+func TestFlappingNodeCausesNoNeedlessRepair(t *testing.T) {
 	w := newWorld(t)
 	ring := w.grow(w.ring(0), 5, prompt...)
 	key := w.publish(ring.Publisher(), w.tree(files{"file": noise(t.Name(), 20*block)}))
@@ -203,7 +203,7 @@ func TestF9FlappingNode(t *testing.T) {
 	equal(w, "the returning node adds fragments", h.MinFragments > 14, true)
 }
 
-func TestF10NodeReturnsOnAnotherAddress(t *testing.T) {
+func TestNodeReturnsOnAnotherAddressWithItsBlocks(t *testing.T) {
 	w := newWorld(t)
 	ring := w.acquainted(3)
 	key := w.publish(ring.Publisher(), w.tree(files{"file": noise(t.Name(), 3*block)}))

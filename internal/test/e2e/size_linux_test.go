@@ -19,7 +19,7 @@ const (
 	highFanout  = 160
 )
 
-func TestT1Sizes(t *testing.T) {
+func TestFilesOfBoundarySizesComeBackWhole(t *testing.T) {
 	w := newWorld(t)
 	content := noise(t.Name(), lowFanout*block+1)
 	contents := files{"empty": "", "empty too": "", "1": "x"}
@@ -36,7 +36,7 @@ func TestT1Sizes(t *testing.T) {
 
 // Files that fill an upper index block have 280 MiB. Here every other pointer
 // is a hole, and only the ends of each lower index block are read.
-func TestT1UpperFanout(t *testing.T) {
+func TestHugeFileReadsAcrossItsIndexBlocks(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	const top, full = topFanout * lowFanout, highFanout * lowFanout
@@ -64,7 +64,7 @@ func TestT1UpperFanout(t *testing.T) {
 	}
 }
 
-func TestT1Hole(t *testing.T) {
+func TestHolesAreNeitherReadNorWritten(t *testing.T) {
 	w := newWorld(t)
 	source := w.tree(nil)
 	w.sh(`truncate -s 5G "$1"; printf x >> "$1"`, source+"/hole")
@@ -97,7 +97,7 @@ func TestT1Hole(t *testing.T) {
 	}
 }
 
-func TestT8HugeDirectory(t *testing.T) {
+func TestHugeDirectoryListsInFullAndLooksUpCheaply(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	const count, huge = 200_000, "/huge/"

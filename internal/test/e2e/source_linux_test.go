@@ -14,7 +14,7 @@ import (
 
 const exitSkipped = 3
 
-func TestT9SpecialFiles(t *testing.T) {
+func TestSpecialAndUnreadableFilesAreSkippedAndNamed(t *testing.T) {
 	w := newWorld(t)
 	source, home := w.tree(files{"ordinary": "kept", "unreadable": "x", "closed/file": "x"}), w.bed.Home()
 	w.must(unix.Mkfifo(source+"/fifo", 0o644))
@@ -40,7 +40,7 @@ func TestT9SpecialFiles(t *testing.T) {
 	equal(w, "content", w.read(dir+"/ordinary"), "kept")
 }
 
-func TestT10ChangingFiles(t *testing.T) {
+func TestChangingFilesArePublishedOnlyWithBytesTheyHeld(t *testing.T) {
 	w := newWorld(t)
 	// At every moment, each file is a prefix of content.
 	content := noise(t.Name(), 2*mib)
@@ -89,7 +89,7 @@ func TestT10ChangingFiles(t *testing.T) {
 	w.same(source, w.mount(home, w.publish(home, source)).Dir)
 }
 
-func TestT11EditWithTimeRestored(t *testing.T) {
+func TestEditIsPublishedThoughItsTimeIsRestored(t *testing.T) {
 	w := newWorld(t)
 	source, ring := w.tree(nil), w.sharedRing()
 	publisher := w.publisher(ring)
@@ -102,7 +102,7 @@ func TestT11EditWithTimeRestored(t *testing.T) {
 	}
 }
 
-func TestT13SecretsInsideTheTree(t *testing.T) {
+func TestSecretsInsideTheTreeAreNotPublished(t *testing.T) {
 	w := newWorld(t)
 	source, home := w.tree(files{"public": "x", "mountpoint/": ""}), w.bed.Home()
 	home.Dir = source + "/home"

@@ -73,7 +73,6 @@ func TestDiskUseFallsAfterForgetAndGC(t *testing.T) {
 	}
 }
 
-// Case U7.
 func TestGCDuringAPublishThatReusesGarbage(t *testing.T) {
 	w := newWorld(t)
 	ring := w.ring(2)

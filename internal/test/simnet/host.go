@@ -26,6 +26,7 @@ type Traffic struct {
 	Overflowed                     int64 // packets dropped at its own full link or receive buffer
 }
 
+// A host is one address of a [Network], with its link and its traffic.
 type host struct {
 	addr     netip.Addr
 	conns    map[uint16]*conn

@@ -22,6 +22,7 @@ func Compare(want, got string) error {
 	return c.compare(".")
 }
 
+// A comparison holds the state of one walk over two trees that should be equal.
 type comparison struct {
 	want, got           string
 	wantNames, gotNames firstNames

@@ -16,37 +16,38 @@ import (
 	"github.com/cooperative-fs/cfs/internal/web/monitor/page"
 )
 
-// glanceEvery is how often a node that is alone looks whether it still is.
-const glanceEvery = time.Second
+// peerPollInterval is how often a node that is alone looks whether it still is.
+const peerPollInterval = time.Second
 
-// A member judges and measures a node from what it knows, with no call to another.
+// A member gives a node's health and metrics from the node's own state, with no
+// call to another node. It is safe for concurrent use.
 type member struct {
 	node     *dhash.Node
 	storeDir string
-	// accompanied says that the node is meant to have others. One that has lost
+	// expectsPeers says that the node is meant to have others. One that has lost
 	// them all looks just like the first of a new ring.
-	accompanied atomic.Bool
+	expectsPeers atomic.Bool
 }
 
 // ShowNode serves the status page, health and metrics of a member with those settings.
 func (s *Server) ShowNode(node *dhash.Node, settings home.Settings) {
 	m := &member{node: node, storeDir: settings.Home.StoreDir()}
-	m.accompanied.Store(len(settings.Peers) > 0)
-	s.running.Go(func() { m.awaitCompany(s.life) })
+	m.expectsPeers.Store(len(settings.Peers) > 0)
+	s.running.Go(func() { m.awaitFirstPeer(s.life) })
 	mux := http.NewServeMux()
 	page.Register(s.life, mux, node, m.health)
 	s.serve(mux, m.health, m.measure)
 }
 
-func (m *member) awaitCompany(ctx context.Context) {
-	for ticks := time.Tick(glanceEvery); len(m.node.Stats().Links) == 0; {
+func (m *member) awaitFirstPeer(ctx context.Context) {
+	for ticks := time.Tick(peerPollInterval); len(m.node.Stats().Links) == 0; {
 		select {
 		case <-ticks:
 		case <-ctx.Done():
 			return
 		}
 	}
-	m.accompanied.Store(true)
+	m.expectsPeers.Store(true)
 }
 
 func (m *member) health(ctx context.Context) error {
@@ -64,8 +65,8 @@ func (m *member) health(ctx context.Context) error {
 		problems = append(problems, fmt.Errorf("two nodes run with one identity: this one at %s, and another at %s", self.Address, self.Twin))
 	}
 	if answering, _ := status.Answering(self.Links); answering > 0 {
-		m.accompanied.Store(true)
-	} else if m.accompanied.Load() {
+		m.expectsPeers.Store(true)
+	} else if m.expectsPeers.Load() {
 		problems = append(problems, errors.New("no other node of the ring answers"))
 	}
 	return errors.Join(problems...)

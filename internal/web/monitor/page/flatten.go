@@ -14,6 +14,7 @@ const (
 	powerSteps   = 100
 )
 
+// A point is a place on the page's map of round trips.
 type point [2]float64
 
 // placesOf lays coordinates out on a plane, so that distance is the predicted

@@ -22,7 +22,7 @@ const (
 	minLife     = 2 * time.Second
 	lifePerNode = 20 * time.Millisecond
 
-	surveyTimeout = 30 * time.Second
+	snapshotTimeout = 30 * time.Second
 )
 
 // A Ring is the member from which the page looks. [dhash.Node] documents the calls.
@@ -33,11 +33,11 @@ type Ring interface {
 
 // Register adds the page to mux. Its calls to the ring end with ctx.
 func Register(ctx context.Context, mux *http.ServeMux, ring Ring, health func(context.Context) error) {
-	s := &surveyor{ring: ring, health: health}
+	s := &snapshotter{ring: ring, health: health}
 	latest := status.NewRecent(func() ([]byte, time.Duration) {
-		ctx, cancel := context.WithTimeout(ctx, surveyTimeout)
+		ctx, cancel := context.WithTimeout(ctx, snapshotTimeout)
 		defer cancel()
-		snap := s.survey(ctx)
+		snap := s.next(ctx)
 		encoded, _ := json.Marshal(snap) // all its numbers are finite
 		return encoded, max(minLife, time.Duration(len(snap.Nodes))*lifePerNode)
 	})

@@ -62,21 +62,21 @@ func watch(t *testing.T, r Ring) func() snapshot {
 }
 
 func TestViewersDoNotMultiplyCalls(t *testing.T) {
-	const surveys, callsEach = 10, 4
-	for viewers, want := range map[int]int64{0: 0, 1: surveys * callsEach, 50: surveys * callsEach} {
+	const snapshots, callsEach = 10, 4
+	for viewers, want := range map[int]int64{0: 0, 1: snapshots * callsEach, 50: snapshots * callsEach} {
 		synctest.Test(t, func(t *testing.T) {
 			r := newFakeRing()
 			look := watch(t, r)
 			var all sync.WaitGroup
 			for range viewers {
 				all.Go(func() {
-					for range 2 * surveys {
+					for range 2 * snapshots {
 						look()
 						time.Sleep(minLife / 2)
 					}
 				})
 			}
-			time.Sleep(surveys * minLife)
+			time.Sleep(snapshots * minLife)
 			all.Wait()
 			if got := r.calls.Load(); got != want {
 				t.Errorf("%d viewers caused %d calls, want %d", viewers, got, want)
@@ -111,7 +111,7 @@ func TestSnapshotsFollowTheRing(t *testing.T) {
 		time.Sleep(minLife)
 		r.err = errors.New("cut off")
 		if failed := look(); failed.Problem != "cut off" || !failed.Stale || failed.Time != snap.Time {
-			t.Errorf("a failed survey gave %+v", failed)
+			t.Errorf("a failed snapshot gave %+v", failed)
 		}
 	})
 }

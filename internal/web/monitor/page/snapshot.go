@@ -34,14 +34,15 @@ type snapshot struct {
 	Dimensions int    `json:"dimensions"`
 	Survives   int    `json:"survives"`
 
-	Nodes   []node `json:"nodes,omitempty"` // in order of ID
-	History []flow `json:"history,omitempty"`
+	Nodes   []node       `json:"nodes,omitempty"` // in order of ID
+	History []throughput `json:"history,omitempty"`
 }
 
+// A node is one member of the ring as the page draws it.
 type node struct {
 	dhash.NodeStatus
-	Gone bool `json:"gone"`
-	Flow flow `json:"flow"`
+	Gone bool       `json:"gone"`
+	Flow throughput `json:"flow"`
 
 	// Ranges are where each begins and how wide it is, as parts of the whole ring.
 	Ranges [][2]float64 `json:"ranges,omitempty"`
@@ -53,23 +54,24 @@ type node struct {
 	seen time.Time
 }
 
-// A flow is bytes a second since the snapshot before.
-type flow struct {
+// A throughput is bytes a second since the snapshot before.
+type throughput struct {
 	Time     int64   `json:"time,omitzero"`
 	Sent     float64 `json:"sent"`
 	Received float64 `json:"received"`
 	Repair   float64 `json:"repair"`
 }
 
-// A surveyor takes snapshots, one at a time.
-type surveyor struct {
+// A snapshotter asks the ring's nodes for their state. It keeps the last snapshot,
+// to work out rates, and so is not safe for concurrent use.
+type snapshotter struct {
 	ring   Ring
 	health func(context.Context) error
 	last   snapshot
 }
 
-// survey repeats the last snapshot, with a problem, if it cannot take a new one.
-func (s *surveyor) survey(ctx context.Context) snapshot {
+// next repeats the last snapshot, with a problem, if it cannot take a new one.
+func (s *snapshotter) next(ctx context.Context) snapshot {
 	snap, err := s.take(ctx)
 	if err != nil {
 		snap = s.last
@@ -83,7 +85,7 @@ func (s *surveyor) survey(ctx context.Context) snapshot {
 	return snap
 }
 
-func (s *surveyor) take(ctx context.Context) (snapshot, error) {
+func (s *snapshotter) take(ctx context.Context) (snapshot, error) {
 	self, err := s.ring.Inspect(ctx, "")
 	if err != nil {
 		return snapshot{}, err
@@ -111,7 +113,7 @@ func (s *surveyor) take(ctx context.Context) (snapshot, error) {
 }
 
 // inspectAll leaves zero the inspections that fail.
-func (s *surveyor) inspectAll(ctx context.Context, nodes []node, self dhash.Inspection) []dhash.Inspection {
+func (s *snapshotter) inspectAll(ctx context.Context, nodes []node, self dhash.Inspection) []dhash.Inspection {
 	all := make([]dhash.Inspection, len(nodes))
 	var calls errgroup.Group
 	calls.SetLimit(parallelCalls)
@@ -162,14 +164,14 @@ func (s *snapshot) measureFlows(last snapshot) {
 	rate := func(now, before int64) float64 { // A restart sets the counters back.
 		return max(0, float64(now)-float64(before)) * 1000 / float64(s.Time-last.Time)
 	}
-	total := flow{Time: s.Time}
+	total := throughput{Time: s.Time}
 	for i := range s.Nodes {
 		n := &s.Nodes[i]
 		if at, found := last.find(n.ID); found && last.Nodes[at].Reachable {
 			old := last.Nodes[at]
-			n.Flow = flow{Sent: rate(n.SentBytes, old.SentBytes), Received: rate(n.ReceivedBytes, old.ReceivedBytes), Repair: rate(n.RepairBytes, old.RepairBytes)}
+			n.Flow = throughput{Sent: rate(n.SentBytes, old.SentBytes), Received: rate(n.ReceivedBytes, old.ReceivedBytes), Repair: rate(n.RepairBytes, old.RepairBytes)}
 			total.Sent, total.Received, total.Repair = total.Sent+n.Flow.Sent, total.Received+n.Flow.Received, total.Repair+n.Flow.Repair
 		}
 	}
-	s.History = append(slices.DeleteFunc(slices.Clone(last.History), func(f flow) bool { return f.Time < horizon }), total)
+	s.History = append(slices.DeleteFunc(slices.Clone(last.History), func(f throughput) bool { return f.Time < horizon }), total)
 }
