@@ -100,11 +100,13 @@ func options(c *cli.Context) (opts publish.Options, err error) {
 		opts.Visibility = publish.Public
 	}
 	var known bool
-	if opts.Chunker, known = map[string]merkle.Chunker{"fixed": merkle.Fixed, "cdc": merkle.ContentDefined}[c.String("chunker")]; !known {
+	opts.Chunker, known = map[string]merkle.Chunker{"fixed": merkle.Fixed, "cdc": merkle.ContentDefined}[c.String("chunker")]
+	if !known {
 		return opts, fmt.Errorf("--chunker %q is unknown; give fixed or cdc", c.String("chunker"))
 	}
 	if c.IsSet("expires") {
-		if opts.Lifetime, err = units.ParseDuration(c.String("expires")); err != nil {
+		opts.Lifetime, err = units.ParseDuration(c.String("expires"))
+		if err != nil {
 			return opts, fmt.Errorf("--expires: %w", err)
 		}
 	}

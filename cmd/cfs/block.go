@@ -60,7 +60,8 @@ func runBlockPut(c *cli.Context) error {
 	}
 	in := os.Stdin
 	if file := c.Args().First(); !isStream(file) {
-		if in, err = os.Open(file); err != nil {
+		in, err = os.Open(file)
+		if err != nil {
 			return err
 		}
 		defer in.Close()

@@ -79,7 +79,8 @@ func runMountHelper(c *cli.Context) error {
 	if !keys.IsRead(args[0]) {
 		opts.Source = args[0]
 	}
-	if err = mount.Run(c.Context, settings, opts); err != nil {
+	err = mount.Run(c.Context, settings, opts)
+	if err != nil {
 		parent.Fail(err)
 	}
 	return err

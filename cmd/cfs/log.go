@@ -61,8 +61,11 @@ func runDiff(c *cli.Context) error {
 	to, second := from, c.Args().Get(1)
 	if selector, short := strings.CutPrefix(second, "@"); short && selector != "" {
 		to.Selector = selector
-	} else if to, err = client.ParseName(settings.Home, second); err != nil {
-		return command.Usage(err)
+	} else {
+		to, err = client.ParseName(settings.Home, second)
+		if err != nil {
+			return command.Usage(err)
+		}
 	}
 	var (
 		roots  []merkle.Root

@@ -44,12 +44,14 @@ func runMount(c *cli.Context) error {
 	}
 	if parent, isDaemon := mount.FindParent(settings.Home); isDaemon {
 		opts.Name, opts.Ready = parent.Name, parent.Ready
-		if err = mount.Run(c.Context, settings, opts); err != nil {
+		err = mount.Run(c.Context, settings, opts)
+		if err != nil {
 			parent.Fail(err)
 		}
 		return err
 	}
-	if opts.Name, err = client.ParseName(settings.Home, args[0]); err != nil {
+	opts.Name, err = client.ParseName(settings.Home, args[0])
+	if err != nil {
 		return command.Usage(err)
 	}
 	if c.Bool("daemon") {

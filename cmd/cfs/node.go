@@ -119,7 +119,8 @@ func runNode(c *cli.Context) error {
 	log := command.Log()
 	var web *monitor.Server
 	if s.HTTP != "" {
-		if web, err = monitor.Listen(c.Context, s.HTTP, log); err != nil {
+		web, err = monitor.Listen(c.Context, s.HTTP, log)
+		if err != nil {
 			return err
 		}
 		defer web.Close()

@@ -48,7 +48,8 @@ func runPlan(c *cli.Context) error {
 	if err != nil {
 		return command.Usage(err)
 	}
-	if ring.RepairDelay, err = units.ParseDuration(c.String("repair-delay")); err != nil {
+	ring.RepairDelay, err = units.ParseDuration(c.String("repair-delay"))
+	if err != nil {
 		return command.Usage(fmt.Errorf("--repair-delay: %w", err))
 	}
 	if !c.Bool("json") {
@@ -63,7 +64,8 @@ func positiveFlag[N ~int | ~int64](c *cli.Context, name string, parse func(strin
 	if c.String(name) == "" {
 		return fmt.Errorf("give --%s, as in: cfs plan --nodes 20 --bytes 10TB", name)
 	}
-	if *value, err = parse(c.String(name)); err == nil && *value <= 0 {
+	*value, err = parse(c.String(name))
+	if err == nil && *value <= 0 {
 		err = errors.New("it must be more than zero")
 	}
 	if err != nil {

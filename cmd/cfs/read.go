@@ -36,13 +36,16 @@ func named(c *cli.Context, n int) (home.Settings, client.Name, error) {
 }
 
 func firstArgument[T client.Name | client.Location](c *cli.Context, n int, parse func(home.Home, string) (T, error)) (s home.Settings, first T, err error) {
-	if _, err = command.Args(c, n, n); err != nil {
+	_, err = command.Args(c, n, n)
+	if err != nil {
 		return s, first, err
 	}
-	if s, err = command.Settings(c); err != nil {
+	s, err = command.Settings(c)
+	if err != nil {
 		return s, first, err
 	}
-	if first, err = parse(s.Home, c.Args().First()); err != nil {
+	first, err = parse(s.Home, c.Args().First())
+	if err != nil {
 		err = command.Usage(err)
 	}
 	return s, first, err

@@ -122,7 +122,8 @@ var setters = map[string]func(s *Settings, value string) error{
 		return nil
 	},
 	"capacity": func(s *Settings, value string) (err error) {
-		if s.Capacity, err = units.ParseSize(value); err == nil && s.Capacity == 0 {
+		s.Capacity, err = units.ParseSize(value)
+		if err == nil && s.Capacity == 0 {
 			return errors.New("the capacity must be above zero; leave it out to use the whole disk")
 		}
 		return err
@@ -192,7 +193,8 @@ func Load(sources ...[]Entry) (Settings, error) {
 	}
 	h, named := s.Home, s.Home != Home{}
 	if !named {
-		if h, err = XDG(); err != nil {
+		h, err = XDG()
+		if err != nil {
 			return Settings{}, err
 		}
 	}
@@ -200,7 +202,8 @@ func Load(sources ...[]Entry) (Settings, error) {
 	if err != nil {
 		return Settings{}, err
 	}
-	if s, err = merge(append(slices.Clip(sources), config)); err != nil {
+	s, err = merge(append(slices.Clip(sources), config))
+	if err != nil {
 		return Settings{}, err
 	}
 	if !named && s.Home != (Home{}) {
@@ -209,7 +212,8 @@ func Load(sources ...[]Entry) (Settings, error) {
 		if err != nil {
 			return Settings{}, err
 		}
-		if s, err = merge(append(slices.Clip(sources), own, config)); err != nil {
+		s, err = merge(append(slices.Clip(sources), own, config))
+		if err != nil {
 			return Settings{}, err
 		}
 	}

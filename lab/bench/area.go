@@ -72,7 +72,8 @@ func (a *area) use(s *scope) (*deployment, error) {
 
 // holding is use, and publishes in unless an earlier row has.
 func (a *area) holding(ctx context.Context, s *scope, in *input) (d *deployment, key string, err error) {
-	if d, err = a.use(s); err != nil || a.keys[in] != "" {
+	d, err = a.use(s)
+	if err != nil || a.keys[in] != "" {
 		return d, a.keys[in], err
 	}
 	log.Printf("publishing %s", in.dir)

@@ -55,7 +55,8 @@ func (b *bench) deploy(s *scope, at site, nodes int) (*deployment, error) {
 }
 
 func (d *deployment) formRing(s *scope, bed *testbed.Bed, nodes int) (err error) {
-	if d.ring, err = bed.Ring(0); err != nil {
+	d.ring, err = bed.Ring(0)
+	if err != nil {
 		return err
 	}
 	for i := range nodes {
@@ -103,7 +104,8 @@ func (d *deployment) publish(ctx context.Context, s *scope, in *input) (string, 
 // client runs a command of CFS to its end, and notes the memory that it took.
 func (s *scope) client(ctx context.Context, role string, argv []string) (stdout string, err error) {
 	cmd := exec.Command(argv[0], argv[1:]...)
-	if stdout, err = s.output(ctx, cmd); err == nil {
+	stdout, err = s.output(ctx, cmd)
+	if err == nil {
 		s.note(memory(role, finalPeak(cmd.ProcessState), clientMemory))
 	}
 	return stdout, err

@@ -94,10 +94,12 @@ func copyTree(ctx context.Context, to, from string, share float64, mask byte) er
 	due := 0.0
 	source := os.DirFS(from)
 	return fs.WalkDir(source, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err = errors.Join(err, ctx.Err()); err != nil || !entry.Type().IsRegular() {
+		err = errors.Join(err, ctx.Err())
+		if err != nil || !entry.Type().IsRegular() {
 			return err
 		}
-		if due += share; due < 1 {
+		due += share
+		if due < 1 {
 			return nil
 		}
 		due--

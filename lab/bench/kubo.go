@@ -84,7 +84,8 @@ func (at site) mountKubo(ctx context.Context, s *scope, peer, cid string) (strin
 	}
 	var points [3]string
 	for i := range points {
-		if points[i], err = s.mountPoint(); err != nil {
+		points[i], err = s.mountPoint()
+		if err != nil {
 			return "", err
 		}
 	}

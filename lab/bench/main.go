@@ -63,7 +63,8 @@ func run(o options) error {
 	}
 	return within(parent, func(s *scope) error {
 		b := &bench{options: o, scratch: s.dir}
-		if b.work = parent; o.work == "" {
+		b.work = parent
+		if o.work == "" {
 			b.work = s.dir
 		}
 		if err := b.setUp(ctx, s); err != nil {
@@ -76,7 +77,8 @@ func run(o options) error {
 // realFolder makes dir, and names it as the mount table would.
 func realFolder(dir string) (string, error) {
 	dir, err := filepath.Abs(dir)
-	if err = errors.Join(err, os.MkdirAll(dir, 0o755)); err != nil {
+	err = errors.Join(err, os.MkdirAll(dir, 0o755))
+	if err != nil {
 		return "", err
 	}
 	return filepath.EvalSymlinks(dir)
@@ -88,11 +90,13 @@ func (b *bench) setUp(ctx context.Context, s *scope) error {
 		return err
 	}
 	b.goroot, b.goVersion, _ = strings.Cut(env, "\n")
-	if b.goroot, err = filepath.EvalSymlinks(b.goroot); err != nil {
+	b.goroot, err = filepath.EvalSymlinks(b.goroot)
+	if err != nil {
 		return err
 	}
 	if dir := os.Getenv("CFS_PROFILE"); dir != "" {
-		if b.profiles, err = realFolder(dir); err != nil {
+		b.profiles, err = realFolder(dir)
+		if err != nil {
 			return err
 		}
 	}
@@ -113,10 +117,12 @@ func (b *bench) print(ctx context.Context, s *scope) error {
 	if err != nil {
 		return err
 	}
-	if rows, err = b.choose(rows); err != nil {
+	rows, err = b.choose(rows)
+	if err != nil {
 		return err
 	}
-	if b.programs, err = b.build(); err != nil {
+	b.programs, err = b.build()
+	if err != nil {
 		return err
 	}
 	fmt.Printf("## %s\n\n%s\n\n%s\n", b.table.title, b.conditions(), heading)
@@ -150,7 +156,8 @@ func (b *bench) choose(all []row) ([]row, error) {
 	var chosen []row
 	var names []string
 	for _, r := range all {
-		if names = append(names, r.name); b.rows.MatchString(r.name) {
+		names = append(names, r.name)
+		if b.rows.MatchString(r.name) {
 			chosen = append(chosen, r)
 		}
 	}

@@ -25,7 +25,8 @@ type item struct {
 func scan(ctx context.Context, dir string, content bool) (manifest, error) {
 	tree, found, buffer := os.DirFS(dir), manifest{}, make([]byte, 1<<18)
 	err := fs.WalkDir(tree, ".", func(name string, entry fs.DirEntry, err error) error {
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		err = errors.Join(err, ctx.Err())
+		if err != nil {
 			return err
 		}
 		it := item{kind: entry.Type()}
@@ -36,7 +37,8 @@ func scan(ctx context.Context, dir string, content bool) (manifest, error) {
 			}
 			it.size = info.Size()
 			if content {
-				if it.sum, err = checksum(tree, name, buffer); err != nil {
+				it.sum, err = checksum(tree, name, buffer)
+				if err != nil {
 					return err
 				}
 			}

@@ -56,18 +56,22 @@ func (b *bench) sharingRows(ctx context.Context, s *scope, a *area, plain wan.Sh
 func (b *bench) newOffice(ctx context.Context, s *scope, shape wan.Shape, in *input) (o *office, err error) {
 	const hosts = officeReaders + officeNodes
 	o = new(office)
-	if o.want, err = in.open(); err != nil {
+	o.want, err = in.open()
+	if err != nil {
 		return nil, err
 	}
-	if o.network, err = wan.New(wan.Options{Hosts: hosts}, wan.Shape{RTT: shape.RTT, Mbit: loadingMbit}); err != nil {
+	o.network, err = wan.New(wan.Options{Hosts: hosts}, wan.Shape{RTT: shape.RTT, Mbit: loadingMbit})
+	if err != nil {
 		return nil, err
 	}
 	s.atEnd(o.network.Close)
 	at := site{reader: o.host(0), server: o.host(officeReaders), node: func(i int) host { return o.host(officeReaders + i) }}
-	if o.ring, err = b.deploy(s, at, officeNodes); err != nil {
+	o.ring, err = b.deploy(s, at, officeNodes)
+	if err != nil {
 		return nil, err
 	}
-	if o.key, err = o.ring.publish(ctx, s, in); err != nil {
+	o.key, err = o.ring.publish(ctx, s, in)
+	if err != nil {
 		return nil, err
 	}
 	for from := range hosts {

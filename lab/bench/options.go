@@ -40,7 +40,8 @@ func parseOptions(args []string) (o options, err error) {
 	_ = flags.Parse(args) // It exits on an error.
 
 	o.table = tables[*name]
-	switch o.rows, err = regexp.Compile(*rows); {
+	o.rows, err = regexp.Compile(*rows)
+	switch {
 	case err != nil:
 		err = fmt.Errorf("-rows: %w", err)
 	case flags.NArg() > 0:

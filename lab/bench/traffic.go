@@ -71,7 +71,8 @@ func (a *area) besideCubic(in *input, w workload) contender {
 	c := a.cfs().reading(in, w)
 	c.needs = []string{"iperf3", "ss"}
 	return c.around(func(ctx context.Context, t *trial, run attempt) (err error) {
-		if server, err = a.startCubic(ctx, t.scope); err != nil {
+		server, err = a.startCubic(ctx, t.scope)
+		if err != nil {
 			return err
 		}
 		return run(ctx, t)

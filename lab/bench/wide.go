@@ -38,7 +38,8 @@ func (b *bench) wideArea(ctx context.Context, s *scope) ([]row, error) {
 	if b.matrix == "" {
 		uneven.skip = "skipped (no `-matrix`)"
 	} else {
-		if measured.Matrix, err = wan.ReadMatrix(b.matrix, 1+wideNodes); err != nil {
+		measured.Matrix, err = wan.ReadMatrix(b.matrix, 1+wideNodes)
+		if err != nil {
 			return nil, err
 		}
 		other, err := b.newArea(s, measured)

@@ -68,7 +68,8 @@ func prepare(app *cli.App) {
 	app.DisableSliceFlagSeparator = true
 	app.ExitErrHandler = func(*cli.Context, error) {}
 	app.OnUsageError = badFlag
-	if app.HideHelpCommand = len(app.Commands) == 0; !app.HideHelpCommand {
+	app.HideHelpCommand = len(app.Commands) == 0
+	if !app.HideHelpCommand {
 		app.Action = noSuchCommand
 	}
 	omitSwitchDefaults(app.Flags)
@@ -77,7 +78,8 @@ func prepare(app *cli.App) {
 		for _, c := range commands {
 			c.OnUsageError = badFlag
 			omitSwitchDefaults(c.Flags)
-			if c.HideHelpCommand = c.Action != nil; !c.HideHelpCommand {
+			c.HideHelpCommand = c.Action != nil
+			if !c.HideHelpCommand {
 				c.Action = noSuchCommand
 			}
 			walk(c.Subcommands)

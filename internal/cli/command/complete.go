@@ -25,7 +25,8 @@ func completions(app *cli.App, words []string) string {
 		if i := slices.IndexFunc(commands, func(c *cli.Command) bool { return c.HasName(words[0]) }); i >= 0 {
 			flags, commands = commands[i].Flags, commands[i].Subcommands
 		} else if name, isFlag := strings.CutPrefix(words[0], "--"); isFlag && takesValue[name] {
-			if words = words[1:]; len(words) == 1 {
+			words = words[1:]
+			if len(words) == 1 {
 				return ""
 			}
 		}

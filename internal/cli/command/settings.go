@@ -38,7 +38,8 @@ func Settings(c *cli.Context) (home.Settings, error) {
 	for _, name := range home.Names() {
 		var values []string
 		if c.IsSet(name) {
-			if values = c.StringSlice(name); values == nil {
+			values = c.StringSlice(name)
+			if values == nil {
 				values = []string{c.String(name)}
 			}
 		} else if value := os.Getenv(variable(name)); value != "" {

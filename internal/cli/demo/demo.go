@@ -73,7 +73,8 @@ func Run(ctx context.Context, opts Options) (code int, err error) {
 
 	d := &demo{Options: opts, scratch: scratch}
 	say("1. Starting %s on loopback, each a process with its own store.", units.Count(d.Nodes, "node"))
-	if d.ring, err = startRing(ctx, d.path("nodes"), d.Nodes); err != nil {
+	d.ring, err = startRing(ctx, d.path("nodes"), d.Nodes)
+	if err != nil {
 		return 0, err
 	}
 	defer d.ring.stop()
@@ -127,7 +128,8 @@ func (d *demo) publish(ctx context.Context) error {
 		return err
 	}
 	start := time.Now()
-	if d.result, err = publish.Run(ctx, settings, opts); err != nil {
+	d.result, err = publish.Run(ctx, settings, opts)
+	if err != nil {
 		return err
 	}
 	display.Published(os.Stderr, d.result, time.Since(start))

@@ -64,7 +64,8 @@ func resolve(ctx context.Context, peer string) ([]netip.AddrPort, error) {
 	}
 	addrs := make([]netip.AddrPort, len(ips))
 	for i, ip := range ips {
-		if ip = ip.Unmap(); ip.IsUnspecified() || ip.IsMulticast() {
+		ip = ip.Unmap()
+		if ip.IsUnspecified() || ip.IsMulticast() {
 			return nil, fmt.Errorf("%v is not the address of one machine", ip)
 		}
 		addrs[i] = netip.AddrPortFrom(ip, uint16(port))
@@ -81,11 +82,13 @@ type trial struct {
 }
 
 func try(ctx context.Context, listen listener, to netip.AddrPort, key keys.Ring) (t trial) {
-	if t.path, t.err = openPath(listen, to, key); t.err != nil {
+	t.path, t.err = openPath(listen, to, key)
+	if t.err != nil {
 		return t
 	}
 	// The first call includes a handshake, so the second is the one to time.
-	if _, t.err = t.path.echo(ctx, 0, net.Anyone); t.err == nil {
+	_, t.err = t.path.echo(ctx, 0, net.Anyone)
+	if t.err == nil {
 		t.echo, t.err = t.path.echo(ctx, 0, net.Anyone)
 	}
 	return t

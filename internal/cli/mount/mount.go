@@ -36,7 +36,8 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 	}
 	var web *monitor.Server
 	if opts.HTTP != "" {
-		if web, err = monitor.Listen(ctx, opts.HTTP, opts.Logger); err != nil {
+		web, err = monitor.Listen(ctx, opts.HTTP, opts.Logger)
+		if err != nil {
 			return err
 		}
 		defer web.Close()

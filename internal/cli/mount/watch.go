@@ -73,7 +73,8 @@ func (w *watch) Version() uint64 { return w.shown.Load().Version }
 
 func (w *watch) Health(ctx context.Context) error {
 	offered, err := w.probe.Get(ctx)
-	if err = cmp.Or(err, offered.err); err != nil {
+	err = cmp.Or(err, offered.err)
+	if err != nil {
 		return err
 	}
 	// A tag that is moved back leaves nothing to switch to.

@@ -18,7 +18,8 @@ func TestWithoutRepairLossIsBinomial(t *testing.T) {
 	for _, age := range []float64{1e-20, 1e-6, 0.01, 1, 100} {
 		want, ways, dead := 0.0, 1.0, -math.Expm1(-age)
 		for k := 1.0; k <= kept; k++ {
-			if ways *= (kept + 1 - k) / k; k > kept-needed {
+			ways *= (kept + 1 - k) / k
+			if k > kept-needed {
 				want += ways * math.Pow(dead, k) * math.Pow(1-dead, kept-k)
 			}
 		}

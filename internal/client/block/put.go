@@ -51,7 +51,8 @@ func PutSigned(ctx context.Context, ring relay.Service, id *keyring.Identity, va
 	if err != nil {
 		return err
 	}
-	if err = ring.StoreSigned(ctx, signed); errors.Is(err, dhash.ErrConflict) {
+	err = ring.StoreSigned(ctx, signed)
+	if errors.Is(err, dhash.ErrConflict) {
 		return fmt.Errorf("another put with this key came first; do it again to replace that: %w", err)
 	}
 	return err

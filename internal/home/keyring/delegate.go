@@ -27,7 +27,8 @@ func (id *Identity) Delegate(ctx context.Context, h home.Home, signer keys.Publi
 	if last == math.MaxUint16 {
 		return keys.Delegation{}, errors.New("this key has used its last generation")
 	}
-	if generation = cmp.Or(generation, last+1); generation <= last {
+	generation = cmp.Or(generation, last+1)
+	if generation <= last {
 		return keys.Delegation{}, fmt.Errorf("generation %d would replace nothing, as this key has reached %d; leave out --generation", generation, last)
 	}
 	mandate, err := id.signer.Delegate(signer, generation)
@@ -82,7 +83,8 @@ func (id *Identity) Activate(ctx context.Context, h home.Home, ring Roots) error
 			d.Generation, other.Signer, int(d.Generation)+1)
 	}
 	if root.Delegation != d {
-		if root, err = id.Sign(seq, root.Value); err != nil {
+		root, err = id.Sign(seq, root.Value)
+		if err != nil {
 			return err
 		}
 	}

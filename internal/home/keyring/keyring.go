@@ -105,7 +105,8 @@ func Lookup(h home.Home, spec string) (e Entry, err error) {
 		return ofDirectory(h, spec)
 	}
 	e.File = spec
-	if e.Stored, err = keys.LoadStored(spec); errors.Is(err, fs.ErrNotExist) {
+	e.Stored, err = keys.LoadStored(spec)
+	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("%w; cfs key list shows the keys that have names", err)
 	}
 	return e, err

@@ -111,7 +111,8 @@ func write(ctx context.Context, dir string, t Target, sequence uint64, source me
 		return Info{}, err
 	}
 	info := Info{Target: t, Version: root.Version, Sequence: sequence}
-	if err = r.record(ctx, root, t.Path); err == nil {
+	err = r.record(ctx, root, t.Path)
+	if err == nil {
 		err = w.finish(t.file(dir), &info)
 	}
 	if err != nil {
@@ -134,7 +135,8 @@ func (r *recorder) record(ctx context.Context, root merkle.Root, path Path) (err
 			}
 			from += int64(len(entries))
 		}
-		if root.Tree, err = reader.Lookup(ctx, root.Tree, name); err != nil {
+		root.Tree, err = reader.Lookup(ctx, root.Tree, name)
+		if err != nil {
 			return err
 		}
 	}
@@ -147,7 +149,8 @@ func (r *recorder) record(ctx context.Context, root merkle.Root, path Path) (err
 		batch = nil
 	}
 	survey := merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error {
-		if batch = append(batch, key); len(batch) == batchBlocks {
+		batch = append(batch, key)
+		if len(batch) == batchBlocks {
 			send(batch)
 		}
 		return ctx.Err()

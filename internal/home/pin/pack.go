@@ -50,7 +50,8 @@ func openPack(path string) (*pack, error) {
 }
 
 func (p *pack) load() (err error) {
-	if p.stat, err = p.file.Stat(); err != nil {
+	p.stat, err = p.file.Stat()
+	if err != nil {
 		return err
 	}
 	start, trailer, end := make([]byte, len(magic)), make([]byte, trailerSize), p.stat.Size()-trailerSize

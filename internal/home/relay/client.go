@@ -70,12 +70,14 @@ func dial(ctx context.Context, path string) (*conn, greeting, error) {
 func (c *conn) exchange(ctx context.Context, request *message) (reply message, err error) {
 	keep := context.AfterFunc(ctx, func() { c.Close() })
 	if request != nil {
-		if err = c.SetWriteDeadline(time.Now().Add(silence)); err == nil {
+		err = c.SetWriteDeadline(time.Now().Add(silence))
+		if err == nil {
 			err = request.write(c.UnixConn)
 		}
 	}
 	for reply.code = codeWorking; err == nil && reply.code == codeWorking; {
-		if err = c.SetReadDeadline(time.Now().Add(silence)); err == nil {
+		err = c.SetReadDeadline(time.Now().Add(silence))
+		if err == nil {
 			reply, err = readMessage(c.r)
 		}
 	}

@@ -70,7 +70,8 @@ func (s *Share) with(ctx context.Context, call func(*ownership) error) error {
 	for r := (retry{home: s.home}); ; {
 		o, err := s.findOwner(ctx)
 		if err == nil {
-			if err = o.do(call); errors.Is(err, relay.ErrGone) {
+			err = o.do(call)
+			if errors.Is(err, relay.ErrGone) {
 				s.leave(o)
 			}
 		}
@@ -134,7 +135,8 @@ func (s *Share) becomeOwner(ctx context.Context) (*ownership, error) {
 	}
 	o := &ownership{Service: relay.Local{Node: node}, collect: gc.Collector{Node: node}.Collect}
 	yield := sync.OnceFunc(func() { s.yielding.Go(func() { s.leave(o) }) })
-	if o.server, err = serve(s.home, o.Service, relay.ServerOptions{Yield: yield, Collect: o.collect}); err != nil {
+	o.server, err = serve(s.home, o.Service, relay.ServerOptions{Yield: yield, Collect: o.collect})
+	if err != nil {
 		node.Close()
 		return nil, err
 	}

@@ -75,7 +75,8 @@ type named struct {
 func (f *forge) dir(entries ...named) forged {
 	leaf, subdirs := []byte{formatByte, dirNode, 0}, int64(0)
 	for _, e := range entries {
-		if leaf = append(append(leaf, counted(e.name)...), e.entry...); e.entry[0] == dirTag {
+		leaf = append(append(leaf, counted(e.name)...), e.entry...)
+		if e.entry[0] == dirTag {
 			subdirs++
 		}
 	}

@@ -192,7 +192,8 @@ func TestHostileMountStaysSmall(t *testing.T) {
 	mount := w.mount(w.reader(ring), key.Public().String())
 	left := 800_000
 	w.must(filepath.WalkDir(mount.Dir, func(_ string, _ fs.DirEntry, err error) error {
-		if left--; left == 0 {
+		left--
+		if left == 0 {
 			return fs.SkipAll
 		}
 		return err
@@ -232,7 +233,8 @@ func (w world) harmless(p *testbed.Process) (code int) {
 	peak := state.SysUsage().(*syscall.Rusage).Maxrss >> 10
 	summary := fmt.Sprintf("%s: exit %d, %d MiB, %v of CPU: %.150q", strings.Fields(p.String())[1], state.ExitCode(), peak, state.UserTime(), p.Stderr())
 	w.Log(summary)
-	if code = state.ExitCode(); code != 0 && code != 1 || peak > 1024 || strings.ContainsAny(p.Stdout()+p.Stderr(), "\x1b\a\u009b") {
+	code = state.ExitCode()
+	if code != 0 && code != 1 || peak > 1024 || strings.ContainsAny(p.Stdout()+p.Stderr(), "\x1b\a\u009b") {
 		w.Errorf("a crash, too much memory or an escape sequence in %s", summary)
 	}
 	return code
@@ -244,7 +246,8 @@ func browse(dir string) bool {
 	const most, read = 20_000, 100
 	left := most
 	_ = filepath.WalkDir(dir, func(path string, d fs.DirEntry, err error) error {
-		if left--; left == 0 || err != nil {
+		left--
+		if left == 0 || err != nil {
 			return fs.SkipAll
 		}
 		if most-left < read && d.Type().IsRegular() {

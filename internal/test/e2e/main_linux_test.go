@@ -31,7 +31,8 @@ var sharedRing = sync.OnceValues(func() (*testbed.Ring, error) {
 	if err != nil {
 		return nil, err
 	}
-	if shared.bed, err = testbed.New(built); err != nil {
+	shared.bed, err = testbed.New(built)
+	if err != nil {
 		return nil, err
 	}
 	return shared.bed.Ring(3)
@@ -56,7 +57,8 @@ func runTests(m *testing.M) (err error) {
 	if err := flag.Set("test.parallel", "8"); err != nil {
 		return err
 	}
-	if shared.dir, err = os.MkdirTemp("", "cfs-programs-"); err != nil {
+	shared.dir, err = os.MkdirTemp("", "cfs-programs-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(shared.dir)

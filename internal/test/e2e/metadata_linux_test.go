@@ -93,7 +93,7 @@ func TestSymlinksKeepTheirTargets(t *testing.T) {
 	w.roundTrip(source)
 }
 
-func TestHardLinkedFilesComeBackWhole(t *testing.T) {
+func TestHardLinksShareAnInode(t *testing.T) {
 	w := newWorld(t)
 	content := noise(t.Name(), 3*block)
 	source := w.tree(files{"a/one": content, "b/lookalike": content})

@@ -50,7 +50,8 @@ func (w world) acquainted(count int) *testbed.Ring {
 func (w world) check(home *testbed.Home, args ...string) (h health, code int) {
 	w.Helper()
 	p := w.start(home.Argv(w.bed.CFS, append([]string{"check", "--json"}, args...)...)...)
-	if code = w.exitCode(p); p.Stdout() != "" {
+	code = w.exitCode(p)
+	if p.Stdout() != "" {
 		w.must(json.Unmarshal([]byte(p.Stdout()), &h))
 	}
 	return h, code

@@ -71,7 +71,8 @@ func (t *tap) forwardRequests() {
 		}
 		back := backs[client]
 		if back == nil {
-			if back, err = net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}); err != nil {
+			back, err = net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+			if err != nil {
 				return
 			}
 			defer back.Close()

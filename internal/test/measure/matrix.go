@@ -55,7 +55,8 @@ func ReadMatrix(r io.Reader) (*Matrix, error) {
 			if min(row[j], m.rows[j][i]) == unmeasured {
 				rtt = max(row[j], m.rows[j][i])
 			}
-			if row[j], m.rows[j][i] = rtt, rtt; m.Measured(i, j) {
+			row[j], m.rows[j][i] = rtt, rtt
+			if m.Measured(i, j) {
 				times = append(times, rtt)
 			}
 		}
@@ -63,7 +64,8 @@ func ReadMatrix(r io.Reader) (*Matrix, error) {
 	if len(times) == 0 {
 		return nil, errors.New("no pair of hosts has a round-trip time")
 	}
-	if m.Median = times.Median(); m.Median > outlier {
+	m.Median = times.Median()
+	if m.Median > outlier {
 		return nil, fmt.Errorf("the median round trip is %.0f: want milliseconds", m.Median)
 	}
 	return m, nil

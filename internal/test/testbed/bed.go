@@ -67,7 +67,8 @@ func New(programs Programs) (*Bed, error) {
 		return nil, err
 	}
 	// The mount table has real paths.
-	if root, err = filepath.EvalSymlinks(root); err != nil {
+	root, err = filepath.EvalSymlinks(root)
+	if err != nil {
 		return nil, err
 	}
 	// Other users may pass through, to what a test gives them.

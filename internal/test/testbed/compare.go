@@ -137,7 +137,8 @@ func sized(call func([]byte) (int, error)) ([]byte, error) {
 		return nil, err
 	}
 	b := make([]byte, size)
-	if size, err = call(b); err != nil {
+	size, err = call(b)
+	if err != nil {
 		return nil, err
 	}
 	return b[:size], nil

@@ -90,8 +90,11 @@ func (n *Network) deliver() {
 			h := n.Hosts[p.to]
 			if p.crossed {
 				_, _ = h.tun.Write(p.data) // A failed write is one more lost packet.
-			} else if p.due, p.crossed = h.Down.send(p.due, len(p.data), n.shape.Load().mbit(p.to)); p.crossed {
-				heap.Push(&waiting, p)
+			} else {
+				p.due, p.crossed = h.Down.send(p.due, len(p.data), n.shape.Load().mbit(p.to))
+				if p.crossed {
+					heap.Push(&waiting, p)
+				}
 			}
 		}
 		if len(waiting) > 0 {

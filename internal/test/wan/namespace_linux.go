@@ -18,12 +18,14 @@ func newNamespace(ipv6 bool) (namespace, tun *os.File, err error) {
 		defer close(done)
 		runtime.LockOSThread()
 		var home *os.File
-		if home, err = leaveNamespace(); err != nil {
+		home, err = leaveNamespace()
+		if err != nil {
 			runtime.UnlockOSThread()
 			return
 		}
 		defer home.Close()
-		if namespace, err = os.Open(ownNamespace); err == nil {
+		namespace, err = os.Open(ownNamespace)
+		if err == nil {
 			tun, err = openTUN(ipv6)
 		}
 		// The thread should live on, as children may be set to die with it. If

@@ -95,7 +95,8 @@ func (n *Network) addHost(addr netip.Prefix, mtu int) error {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	h := &Host{Addr: addr.Addr()}
-	if h.namespace, h.tun, err = newNamespace(addr.Addr().Is6()); err != nil {
+	h.namespace, h.tun, err = newNamespace(addr.Addr().Is6())
+	if err != nil {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	n.byAddr[h.Addr], n.Hosts = len(n.Hosts), append(n.Hosts, h)

@@ -84,7 +84,8 @@ func isAbsence(err error) bool {
 func (v *version) answer(w http.ResponseWriter, r *http.Request) error {
 	name, wantsDir := ".", true
 	if rest := strings.TrimPrefix(r.URL.Path, "/"); rest != "" {
-		if name, wantsDir = strings.CutSuffix(rest, "/"); name == "." {
+		name, wantsDir = strings.CutSuffix(rest, "/")
+		if name == "." {
 			return fs.ErrNotExist // like any other path with such an element
 		}
 	}

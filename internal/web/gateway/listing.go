@@ -66,7 +66,8 @@ func sendListing(w http.ResponseWriter, r *http.Request, name string, dir fs.Rea
 		if listing.ExecuteTemplate(w, "rows", rows) != nil {
 			return nil
 		}
-		if rows, err = nextRows(dir); err != nil {
+		rows, err = nextRows(dir)
+		if err != nil {
 			return err
 		}
 	}

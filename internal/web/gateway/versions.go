@@ -39,7 +39,8 @@ func (vs *versions) open(root merkle.Root) *version {
 	v := &version{fs.New(vs.source, root, vs.opts).Raw(), root.IsPrivate()}
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	if vs.users[v] = 1; vs.closed {
+	vs.users[v] = 1
+	if vs.closed {
 		v.Close()
 	}
 	return v

@@ -126,7 +126,8 @@ func normalise(v []float64) (length float64) {
 	for _, x := range v {
 		length += x * x
 	}
-	if length = math.Sqrt(length); length > 0 {
+	length = math.Sqrt(length)
+	if length > 0 {
 		for i := range v {
 			v[i] /= length
 		}

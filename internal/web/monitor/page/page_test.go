@@ -104,7 +104,8 @@ func TestSnapshotsFollowTheRing(t *testing.T) {
 		}
 
 		time.Sleep(mournFor)
-		if snap = look(); len(snap.Nodes) != 2 || len(snap.History) != 0 {
+		snap = look()
+		if len(snap.Nodes) != 2 || len(snap.History) != 0 {
 			t.Errorf("much later there are still %d nodes and the history %+v", len(snap.Nodes), snap.History)
 		}
 
