@@ -94,13 +94,14 @@ func (n *Node) put(ctx context.Context, blocks []keys.Block, pin bool) (Receipt,
 // HasBlocks reports for each key whether the ring holds its block so safely
 // that putting it again would send nothing. The receipt describes those blocks.
 func (n *Node) HasBlocks(ctx context.Context, list []keys.Hash) ([]bool, Receipt, error) {
-	states, err := n.parts.Spreader.Survey(ctx, list)
+	states, err := n.parts.Spreader.Locate(ctx, list)
 	if err != nil {
 		return nil, Receipt{}, err
 	}
 	has, receipt := make([]bool, len(list)), Receipt{}
 	for i, state := range states {
-		if has[i] = state.Safe; has[i] {
+		has[i] = state.Safe
+		if has[i] {
 			receipt.Add(Receipt{Blocks: 1, Survives: state.Survives})
 		}
 	}

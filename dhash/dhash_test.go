@@ -30,7 +30,8 @@ func TestRingOfOneIsServedLater(t *testing.T) {
 	dir, owner := t.TempDir(), keys.NewPrivate()
 	alone := open(t, dhash.Options{StoreDir: dir})
 	key, err := alone.PutHash(t.Context(), []byte("content"))
-	if err = errors.Join(err, alone.PutSigned(t.Context(), owner, 1, key[:])); err != nil {
+	err = errors.Join(err, alone.PutSigned(t.Context(), owner, 1, key[:]))
+	if err != nil {
 		t.Fatal(err)
 	}
 	if alone.Addr().IsValid() {
@@ -67,7 +68,7 @@ func TestFullNodeAddsNoSafety(t *testing.T) {
 	}
 }
 
-func TestRefusals(t *testing.T) {
+func TestBadInputIsRefusedWithItsCause(t *testing.T) {
 	n := open(t, dhash.Options{StoreDir: t.TempDir()})
 	forged := dhash.Sign(keys.NewPrivate(), 1, nil)
 	forged.Seq++

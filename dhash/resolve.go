@@ -56,7 +56,8 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 			"listen", opts.Listen, "address", listen)
 	}
 	m.Listen = func() (_, _ net.PacketConn, _ error) { return bind(listen, opts.Logger) }
-	if m.Advertise, err = resolveOne(ctx, "advertised address", opts.Advertise); err != nil {
+	m.Advertise, err = resolveOne(ctx, "advertised address", opts.Advertise)
+	if err != nil {
 		return m, err
 	}
 
@@ -97,7 +98,8 @@ func hidesLoopback(address string, resolved netip.Addr) bool {
 
 // bindShare takes a free port, and finds its address on the network that leads to the peers.
 func bindShare(peers []netip.AddrPort) (conn net.PacketConn, local netip.AddrPort, err error) {
-	if conn, err = net.ListenUDP(netip.AddrPort{}); err != nil {
+	conn, err = net.ListenUDP(netip.AddrPort{})
+	if err != nil {
 		return nil, local, err
 	}
 	for _, peer := range peers {
@@ -115,14 +117,16 @@ func bindShare(peers []netip.AddrPort) (conn net.PacketConn, local netip.AddrPor
 // still of use to everyone whom UDP reaches.
 func bind(addr netip.AddrPort, logger *slog.Logger) (udp, tcp net.PacketConn, err error) {
 	for try := 1; ; try++ {
-		if udp, err = net.ListenUDP(addr); err != nil {
+		udp, err = net.ListenUDP(addr)
+		if err != nil {
 			return nil, nil, err
 		}
 		same := addr
 		if addr.IsValid() {
 			same = udp.Addr()
 		}
-		if tcp, err = net.ListenTCP(same); err == nil {
+		tcp, err = net.ListenTCP(same)
+		if err == nil {
 			return udp, tcp, nil
 		}
 		if addr.Port() != 0 || try == bindTries {

@@ -58,7 +58,7 @@ type NodeStatus struct {
 	Unreadable int64 `json:"unreadable"`
 	Weakest    int   `json:"weakest"`
 
-	// What its maintenance has done since it started: blocks mended, and bytes
+	// What its maintenance has done since it started: blocks repaired, and bytes
 	// listed, fetched and sent.
 	Repaired    int64 `json:"repaired"`
 	RepairBytes int64 `json:"repair_bytes"`
@@ -122,7 +122,8 @@ func (n *Node) Status(ctx context.Context) (Status, error) {
 		calls.Go(func() error {
 			status.Nodes[i] = NodeStatus{ID: member.ID, Address: addressOf(member)}
 			if answer, err := n.parts.Client.Inspect(ctx, member); err == nil {
-				if status.Nodes[i] = statusOf(member, answer); answer.TakesNew() {
+				status.Nodes[i] = statusOf(member, answer)
+				if answer.TakesNew() {
 					takers.Add(1)
 				}
 			}

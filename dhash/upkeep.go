@@ -44,8 +44,8 @@ func healths(list []node.Health, err error) ([]Health, error) {
 // succeeded the node accepts no more, no longer counts as a member, and should be
 // closed. Its store is left as it is. Drains on one ring take turns.
 func (n *Node) Drain(ctx context.Context) error {
-	if n.parts.Keeper == nil {
+	if n.parts.Maintainer == nil {
 		return errors.New("only a running member of a ring can be drained")
 	}
-	return n.parts.Keeper.Drain(ctx)
+	return n.parts.Maintainer.Drain(ctx)
 }

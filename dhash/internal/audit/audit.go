@@ -83,7 +83,8 @@ func examine(ctx context.Context, client *holder.Client, nodes []ring.Node, want
 		r := Report{Nodes: nodes, True: make([]uint64, len(nodes)), False: make([]uint64, len(nodes))}
 		r.Block, r.Readable = rebuild.Search(wants[i].Key, pieces)
 		for _, p := range pieces {
-			switch r.Bytes += len(p.Data); {
+			r.Bytes += len(p.Data)
+			switch {
 			case !r.Readable:
 			case p.Fits(r.Block):
 				r.True[p.Holder] |= 1 << p.Index

@@ -139,7 +139,7 @@ func TestDiskKeepsTheNewestWithinItsSize(t *testing.T) {
 	})
 }
 
-func TestSizesDiffer(t *testing.T) {
+func TestCachesOfDifferentSizesShareADirectory(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		dir, blocks := t.TempDir(), makeBlocks(1, 400)
 		small := open(t, dir, 1<<20)
@@ -203,7 +203,7 @@ func TestDamageHeals(t *testing.T) {
 	}
 }
 
-func TestUnusableDirectory(t *testing.T) {
+func TestUnusableDirectoryWarnsOnceAndMemoryServes(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		dir, blocks := filepath.Join(t.TempDir(), "cache"), makeBlocks(1, 4)
 		must(t, os.WriteFile(dir, nil, 0o600))
@@ -271,7 +271,7 @@ func TestQueueDropsRatherThanWaits(t *testing.T) {
 	})
 }
 
-func TestProcessesShare(t *testing.T) {
+func TestProcessesShareOneCache(t *testing.T) {
 	const processes, each = 4, 200
 	if dir := os.Getenv("CACHE_TEST_DIR"); dir != "" {
 		c, blocks := open(t, dir, 1<<30), makeBlocks(os.Getenv("CACHE_TEST_SEED")[0], each)
@@ -285,7 +285,7 @@ func TestProcessesShare(t *testing.T) {
 	var children []*exec.Cmd
 	var blocks []keys.Block
 	for i := range byte(processes) {
-		child := exec.Command(os.Args[0], "-test.run=^TestProcessesShare$")
+		child := exec.Command(os.Args[0], "-test.run=^TestProcessesShareOneCache$")
 		child.Env = append(os.Environ(), "CACHE_TEST_DIR="+dir, "CACHE_TEST_SEED="+string('a'+i))
 		must(t, child.Start())
 		children = append(children, child)
@@ -300,7 +300,7 @@ func TestProcessesShare(t *testing.T) {
 	}
 }
 
-func TestGoldenFiles(t *testing.T) {
+func TestFileFormatNeverChanges(t *testing.T) {
 	if binary.NativeEndian.Uint16([]byte{1, 0}) != 1 {
 		t.Skip("the golden index is little-endian")
 	}

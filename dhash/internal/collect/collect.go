@@ -37,6 +37,8 @@ type Report struct {
 	BytesBefore, BytesAfter      int64
 }
 
+// A collection is the state of one run of the garbage collector. Its calls to
+// members run at once, and hold mu to change it.
 type collection struct {
 	Options
 	overlay ring.Overlay
@@ -56,18 +58,19 @@ func Run(ctx context.Context, overlay ring.Overlay, client *holder.Client, opts 
 		Options: opts, overlay: overlay, client: client,
 		marked: map[keys.Signature]bool{}, kept: map[keys.Hash]bool{}, garbage: map[keys.Hash]bool{},
 	}
-	roll, err := c.callRoll(ctx)
+	memberReports, err := c.checkMembers(ctx)
 	if err != nil {
 		return r, err
 	}
-	r.Nodes, r.BytesBefore = len(c.members), bytesOf(roll)
+	r.Nodes, r.BytesBefore = len(c.members), bytesOf(memberReports)
 	if err := c.mark(ctx); err != nil {
 		return r, err
 	}
 	if err := c.each(ctx, c.condemn); err != nil {
 		return r, err
 	}
-	if roll, err = c.callRoll(ctx); err != nil {
+	memberReports, err = c.checkMembers(ctx)
+	if err != nil {
 		return r, err
 	}
 	if !c.DryRun && len(c.garbage) > 0 {
@@ -75,7 +78,7 @@ func Run(ctx context.Context, overlay ring.Overlay, client *holder.Client, opts 
 			return r, err
 		}
 	}
-	err = c.each(ctx, func(ctx context.Context, node ring.Node) error { return c.sweep(ctx, node, roll[node.ID].Now) })
+	err = c.each(ctx, func(ctx context.Context, node ring.Node) error { return c.sweep(ctx, node, memberReports[node.ID].Now) })
 	if err != nil {
 		return r, err
 	}
@@ -87,8 +90,8 @@ func Run(ctx context.Context, overlay ring.Overlay, client *holder.Client, opts 
 			r.Waiting++
 		}
 	}
-	roll, err = c.attend(ctx)
-	r.BytesAfter = bytesOf(roll)
+	memberReports, err = c.askReports(ctx)
+	r.BytesAfter = bytesOf(memberReports)
 	return r, err
 }
 
@@ -99,7 +102,7 @@ func (c *collection) markAgain(ctx context.Context) error {
 	if err := c.mark(ctx); err != nil {
 		return err
 	}
-	_, err := c.callRoll(ctx)
+	_, err := c.checkMembers(ctx)
 	return err
 }
 

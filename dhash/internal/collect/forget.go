@@ -34,11 +34,11 @@ func Forget(ctx context.Context, overlay ring.Overlay, client *holder.Client, na
 	if len(c.members) == 0 {
 		c.members = members // The next call says why none answers.
 	}
-	roll, err := c.attend(ctx)
+	memberReports, err := c.askReports(ctx)
 	if err != nil {
 		return nil, err
 	}
-	for _, a := range roll {
+	for _, a := range memberReports {
 		for _, id := range a.Met {
 			known[id] = ring.Node{ID: id, Addr: known[id].Addr}
 		}
@@ -53,7 +53,7 @@ func Forget(ctx context.Context, overlay ring.Overlay, client *holder.Client, na
 		if err != nil {
 			return nil, err
 		}
-		if _, up := roll[node.ID]; up {
+		if _, up := memberReports[node.ID]; up {
 			return nil, fmt.Errorf("node %s is running; to retire it, run cfs node drain in its home", name)
 		}
 		gone, ids = append(gone, node), append(ids, node.ID)

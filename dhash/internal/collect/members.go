@@ -20,9 +20,10 @@ import (
 // maxCalls bounds the members that are called at once.
 const maxCalls = 16
 
-type roll map[keys.Hash]holder.Attendance
+// memberReports are the answers of all members, by ID.
+type memberReports map[keys.Hash]holder.MemberReport
 
-func bytesOf(r roll) (bytes int64) {
+func bytesOf(r memberReports) (bytes int64) {
 	for _, a := range r {
 		bytes += a.Bytes
 	}
@@ -61,8 +62,8 @@ func (c *collection) list(ctx context.Context, node ring.Node, kind store.Kind, 
 	}
 }
 
-func (c *collection) attend(ctx context.Context) (roll, error) {
-	r := roll{}
+func (c *collection) askReports(ctx context.Context) (memberReports, error) {
+	r := memberReports{}
 	return r, c.each(ctx, func(ctx context.Context, node ring.Node) error {
 		a, err := c.client.Attend(ctx, node)
 		if err == nil && a.ID != node.ID {
@@ -75,10 +76,10 @@ func (c *collection) attend(ctx context.Context) (roll, error) {
 	})
 }
 
-// callRoll makes sure that the members are those of the last call, that all
+// checkMembers makes sure that the members are those of the last call, that all
 // answer, and that none knows of a node that is missing. Half of a partitioned
 // ring looks whole in every other way.
-func (c *collection) callRoll(ctx context.Context) (roll, error) {
+func (c *collection) checkMembers(ctx context.Context) (memberReports, error) {
 	members, err := c.overlay.Members(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("the ring is %w: %w", fault.ErrUnavailable, err)
@@ -87,7 +88,7 @@ func (c *collection) callRoll(ctx context.Context) (roll, error) {
 		return nil, errors.New("nodes joined or left during the collection; try again")
 	}
 	c.members = members
-	r, err := c.attend(ctx)
+	r, err := c.askReports(ctx)
 	if err != nil {
 		return nil, err
 	}

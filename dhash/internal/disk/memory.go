@@ -210,7 +210,8 @@ func (f *memoryFile) WriteAt(p []byte, offset int64) (n int, err error) {
 	err = f.change(func() error {
 		end := min(offset+int64(len(p)), int64(len(f.data))+f.disk.free())
 		f.resize(max(int(end), len(f.data)))
-		if n = copy(f.data[min(offset, end):end], p); n < len(p) {
+		n = copy(f.data[min(offset, end):end], p)
+		if n < len(p) {
 			return syscall.ENOSPC
 		}
 		return nil

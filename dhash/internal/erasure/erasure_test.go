@@ -31,7 +31,7 @@ func fragmentsOf(block []byte, mask uint64) (fragments []Fragment) {
 
 // The fragments of the identity matrix are the rows of the coding matrix. If
 // they change, nothing that was stored can be read.
-func TestGoldenMatrix(t *testing.T) {
+func TestCodingMatrixNeverChanges(t *testing.T) {
 	identity := make([]byte, Needed*Needed)
 	for i := range Needed {
 		identity[i*Needed+i] = 1
@@ -125,7 +125,7 @@ func TestConcurrentDecodingInBoundedMemory(t *testing.T) {
 	}
 }
 
-func TestDecodeRefuses(t *testing.T) {
+func TestDecodeRefusesMalformedFragments(t *testing.T) {
 	good := fragmentsOf(randomBlock(70), systematic)
 	for name, fragments := range map[string][]Fragment{
 		"too few":      good[:6],

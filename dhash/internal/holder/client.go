@@ -70,7 +70,7 @@ func (c *Client) call(ctx context.Context, to ring.Node, req net.Request) ([]byt
 // it has condemned them.
 func (c *Client) Stat(ctx context.Context, to ring.Node, list []keys.Hash) ([]uint64, error) {
 	body := appendKeys(make([]byte, 0, len(list)*len(keys.Hash{})), list)
-	// A survey is small and holds up the much larger Puts that depend on it.
+	// A Stat is small and holds up the much larger Puts that depend on it.
 	reply, err := c.call(ctx, to, net.Request{Op: opStat, Body: body, Expect: 2 * len(list), Priority: net.Waiting})
 	if err != nil {
 		return nil, err
@@ -140,7 +140,8 @@ func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, erro
 	}
 	answers, err := parseAnswers(reply)
 	if len(answers) == len(get.Wants)+1 {
-		if answers = answers[:len(get.Wants)]; c.Warned != nil && !c.Repairing {
+		answers = answers[:len(get.Wants)]
+		if c.Warned != nil && !c.Repairing {
 			c.Warned()
 		}
 	}

@@ -68,8 +68,9 @@ func (c *Client) Part(ctx context.Context, to ring.Node, ids []keys.Hash) error 
 	return c.putKeys(ctx, to, opPart, ids)
 }
 
-// An Attendance is a holder's answer to the roll call of a collection.
-type Attendance struct {
+// A MemberReport is what a holder tells a collection about itself, so that the
+// collection can check that no member is missing before it deletes anything.
+type MemberReport struct {
 	ID    keys.Hash
 	Now   store.Moment
 	Bytes int64
@@ -85,7 +86,7 @@ func readMoment(r *wire.Reader) store.Moment {
 }
 
 func (s *Server) attend([]byte) ([]byte, error) {
-	if s.store.InDoubt() {
+	if s.store.NeedsRecheck() {
 		return nil, errors.New("its disk has failed to read, and may hide a root; restart it")
 	}
 	met, err := s.store.Met()
@@ -93,16 +94,17 @@ func (s *Server) attend([]byte) ([]byte, error) {
 	return appendKeys(binary.AppendUvarint(reply, uint64(s.store.Usage().Bytes)), met), err
 }
 
-// Attend calls the roll of one holder.
-func (c *Client) Attend(ctx context.Context, to ring.Node) (Attendance, error) {
+// Attend asks one holder for its report.
+func (c *Client) Attend(ctx context.Context, to ring.Node) (MemberReport, error) {
 	reply, err := c.call(ctx, to, net.Request{Op: opAttend, Expect: 1024})
 	if err != nil {
-		return Attendance{}, err
+		return MemberReport{}, err
 	}
 	r := wire.NewReader(reply)
-	a := Attendance{ID: r.Hash(), Now: readMoment(r), Bytes: int64(r.Uvarint())}
-	if a.Met, err = parseList(r.Rest(), store.MaxMet, (*wire.Reader).Hash); err != nil || r.Finish() != nil {
-		return Attendance{}, malformed(to)
+	a := MemberReport{ID: r.Hash(), Now: readMoment(r), Bytes: int64(r.Uvarint())}
+	a.Met, err = parseList(r.Rest(), store.MaxMet, (*wire.Reader).Hash)
+	if err != nil || r.Finish() != nil {
+		return MemberReport{}, malformed(to)
 	}
 	return a, nil
 }

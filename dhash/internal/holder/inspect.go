@@ -43,7 +43,8 @@ func (in Inspection) marshal() []byte {
 		b = wire.AppendAddr(append(b, l.ID[:]...), l.Addr)
 		b = wire.AppendBytes(b, []byte(l.Role))
 		b = binary.AppendUvarint(b, uint64(l.RTT.Microseconds()))
-		if b = append(b, 0); l.Silent {
+		b = append(b, 0)
+		if l.Silent {
 			b[len(b)-1] = 1
 		}
 	}
@@ -52,7 +53,8 @@ func (in Inspection) marshal() []byte {
 
 func parseInspection(body []byte) (in Inspection, err error) {
 	r := wire.NewReader(body)
-	if in.Status, err = parseStatus(r.Bytes()); err != nil {
+	in.Status, err = parseStatus(r.Bytes())
+	if err != nil {
 		return Inspection{}, err
 	}
 	for range r.Count(maxListed) {

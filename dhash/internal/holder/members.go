@@ -39,10 +39,10 @@ const (
 
 // A Membership is what one holder knows of the ring's members.
 type Membership struct {
-	ID      keys.Hash
-	Drain   DrainState
-	Members []store.Member // without the holder itself
-	Fellows []keys.Hash    // those that are on its routes now
+	ID        keys.Hash
+	Drain     DrainState
+	Members   []store.Member // without the holder itself
+	CoHolders []keys.Hash    // those that are on its routes now
 }
 
 // Counts reports whether the holder counts that member for writes.
@@ -55,7 +55,7 @@ func (m Membership) marshal() []byte {
 	b = store.AppendMembers(b, m.Members)
 	onRoute := make([]byte, len(m.Members))
 	for i, member := range m.Members {
-		if slices.Contains(m.Fellows, member.ID) {
+		if slices.Contains(m.CoHolders, member.ID) {
 			onRoute[i] = 1
 		}
 	}
@@ -67,7 +67,7 @@ func parseMembership(body []byte) (Membership, error) {
 	m := Membership{ID: r.Hash(), Drain: DrainState(r.Byte()), Members: store.ReadMembers(r)}
 	for _, member := range m.Members {
 		if r.Byte() != 0 {
-			m.Fellows = append(m.Fellows, member.ID)
+			m.CoHolders = append(m.CoHolders, member.ID)
 		}
 	}
 	r.Rest()
@@ -77,17 +77,17 @@ func parseMembership(body []byte) (Membership, error) {
 // SetDrainState sets what the server tells others of its drain.
 func (s *Server) SetDrainState(state DrainState) { s.drainState.Store(uint32(state)) }
 
-// members answers only once the node's fellows are on its disk, so that no write
+// members answers only once the node's co-holders are on its disk, so that no write
 // is acknowledged through a node that could forget them.
 func (s *Server) members([]byte) ([]byte, error) {
-	fellows := s.Fellows()
-	if err := s.Remember(fellows); err != nil {
+	coHolders := s.CoHolders()
+	if err := s.Remember(coHolders); err != nil {
 		return nil, fmt.Errorf("cannot record the ring's nodes: %w", err)
 	}
 	members, err := s.store.Members()
 	m := Membership{ID: s.id, Drain: DrainState(s.drainState.Load()), Members: members}
-	for _, node := range fellows {
-		m.Fellows = append(m.Fellows, node.ID)
+	for _, node := range coHolders {
+		m.CoHolders = append(m.CoHolders, node.ID)
 	}
 	return m.marshal(), err
 }

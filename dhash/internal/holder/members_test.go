@@ -35,7 +35,7 @@ func TestDepartureHoldsUnlessTheMemberHasReturnedSince(t *testing.T) {
 
 func FuzzMembership(f *testing.F) {
 	node := ring.Node{ID: keys.Hash{1}, Addr: netip.MustParseAddrPort("10.0.0.1:7400")}
-	f.Add(Membership{Drain: Drained, Members: []store.Member{{Node: node, Since: 7}, {Standing: store.Gone}}, Fellows: []keys.Hash{node.ID}}.marshal())
+	f.Add(Membership{Drain: Drained, Members: []store.Member{{Node: node, Since: 7}, {Standing: store.Gone}}, CoHolders: []keys.Hash{node.ID}}.marshal())
 	f.Fuzz(func(t *testing.T, body []byte) {
 		m, err := parseMembership(body)
 		if err != nil {

@@ -184,7 +184,8 @@ func appendAnswer(b []byte, want Want, rec store.Record, budget int) (_ []byte, 
 
 func parseAnswers(body []byte) ([]Answer, error) {
 	return parseList(body, MaxKeys, func(r *wire.Reader) (a Answer) {
-		if a.Held = r.Uvarint(); a.Held != 0 {
+		a.Held = r.Uvarint()
+		if a.Held != 0 {
 			a.Size, a.Sent = r.Count(MaxBlock), r.Uvarint()
 			a.Data = r.Take(Bytes(a.Size, a.Sent))
 		}

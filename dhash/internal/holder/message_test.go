@@ -51,7 +51,7 @@ func newServer(t testing.TB) *Server {
 	return NewServer(keys.Hash{}, st)
 }
 
-func TestGolden(t *testing.T) {
+func TestWireFormatNeverChanges(t *testing.T) {
 	s := newServer(t)
 	for _, step := range script {
 		reply, err := s.serve(step.op, decode(t, step.request), nil)

@@ -12,9 +12,9 @@ import (
 // This file is the changes to a node's remembered members that need no call.
 // Package repair makes those that do.
 
-// Fellows returns the others on the routes of the node's ranges. A node that is
+// CoHolders returns the others on the routes of the node's ranges. A node that is
 // nowhere the first holder goes by the routes of what it holds.
-func (s *Server) Fellows() (fellows []ring.Node) {
+func (s *Server) CoHolders() (coHolders []ring.Node) {
 	overlay := s.overlay.Load()
 	if overlay == nil {
 		return nil
@@ -38,11 +38,11 @@ func (s *Server) Fellows() (fellows []ring.Node) {
 		for _, node := range route.Nodes {
 			if !listed[node.ID] {
 				listed[node.ID] = true
-				fellows = append(fellows, node)
+				coHolders = append(coHolders, node)
 			}
 		}
 	}
-	return fellows
+	return coHolders
 }
 
 // SeesMajority reports whether a node and those that it sees are more than half of
@@ -62,10 +62,10 @@ func SeesMajority(members map[keys.Hash]store.Member, sees func(keys.Hash) bool)
 	return lead > 0
 }
 
-// Remember counts fellows among the members, if the node sees a majority. It counts
-// no more than fill a route: in a larger ring new fellows also appear when the old
+// Remember counts co-holders among the members, if the node sees a majority. It counts
+// no more than fill a route: in a larger ring new co-holders also appear when the old
 // are cut off, and only calling them tells which it is.
-func (s *Server) Remember(fellows []ring.Node) error {
+func (s *Server) Remember(coHolders []ring.Node) error {
 	admitted := false
 	err := s.store.EditMembers(func(members map[keys.Hash]store.Member) {
 		room := ring.Window - 1
@@ -75,9 +75,9 @@ func (s *Server) Remember(fellows []ring.Node) error {
 			}
 		}
 		majority := SeesMajority(members, func(id keys.Hash) bool {
-			return slices.ContainsFunc(fellows, func(n ring.Node) bool { return n.ID == id })
+			return slices.ContainsFunc(coHolders, func(n ring.Node) bool { return n.ID == id })
 		})
-		for _, node := range fellows {
+		for _, node := range coHolders {
 			m, known := members[node.ID]
 			m.Node = node
 			switch {

@@ -18,7 +18,7 @@ import (
 
 // A Server answers for the contents of a store. It is safe for concurrent use.
 type Server struct {
-	// What the node's repair has done: blocks mended, and bytes fetched and sent.
+	// What the node's repair has done: blocks repaired, and bytes fetched and sent.
 	Repaired, RepairBytes atomic.Int64
 	// Census is what it last found of the blocks that it looks after.
 	Census atomic.Pointer[Census]

@@ -111,7 +111,8 @@ func (c *Client) List(ctx context.Context, to ring.Node, kind store.Kind, spans 
 	if err != nil {
 		return nil, 0, err
 	}
-	if items, err = parseItems(reply); err != nil {
+	items, err = parseItems(reply)
+	if err != nil {
 		return nil, 0, malformed(to)
 	}
 	rest := spans

@@ -102,8 +102,8 @@ func (s *Sharer) wakeLinks() {
 	}
 }
 
-// tend sends a neighbour its updates, in order, and checks that it is still there.
-func (s *Sharer) tend(n *neighbour) {
+// serveLink sends a neighbour its updates, in order, and checks that it is still there.
+func (s *Sharer) serveLink(n *neighbour) {
 	ticker := time.NewTicker(greetEvery)
 	defer ticker.Stop()
 	for {
@@ -112,19 +112,21 @@ func (s *Sharer) tend(n *neighbour) {
 		case <-n.ctx.Done():
 			return
 		case <-n.wake:
-			if err = s.sendUpdates(n); err == nil {
+			err = s.sendUpdates(n)
+			if err == nil {
 				pause(n.ctx, batchDelay)
 			}
 		case <-ticker.C:
 			start := time.Now()
-			if err = s.greet(n.ctx, n.addr); err == nil {
+			err = s.greet(n.ctx, n.addr)
+			if err == nil {
 				s.mu.Lock()
 				n.rtt = min(n.rtt, time.Since(start))
 				s.mu.Unlock()
 			}
 		}
 		if err != nil {
-			s.drop(n, shunSilent, err)
+			s.drop(n, banSilent, err)
 		}
 	}
 }

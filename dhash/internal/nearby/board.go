@@ -54,7 +54,8 @@ func (b *board) post(n notice) []notice {
 	others := slices.Collect(maps.Values(b.notices))
 	rivals := slices.DeleteFunc(slices.Clone(others), func(o notice) bool { return o.from.Addr() != n.from.Addr() })
 	if len(rivals) < maxNoticesOf {
-		if rivals = nil; len(others) >= maxNotices {
+		rivals = nil
+		if len(others) >= maxNotices {
 			rivals = others
 		}
 	}

@@ -20,8 +20,8 @@ type origin struct {
 	seq    uint64
 }
 
-// A sighting is the shortest path on which an update has come.
-type sighting struct {
+// An arrival is the shortest path on which an update has come.
+type arrival struct {
 	via   id
 	level int
 }
@@ -45,11 +45,11 @@ type index struct {
 	seq   uint64
 	own   filter
 	links map[id]*link
-	seen  map[origin]sighting
+	seen  map[origin]arrival
 }
 
 func newIndex(self id) *index {
-	return &index{self: self, links: map[id]*link{}, seen: map[origin]sighting{}}
+	return &index{self: self, links: map[id]*link{}, seen: map[origin]arrival{}}
 }
 
 // open makes a link, and queues for it all that is known.
@@ -146,7 +146,7 @@ func (x *index) duplicate(from id, u update) bool {
 	if len(x.seen) >= maxSeen {
 		clear(x.seen)
 	}
-	x.seen[u.origin] = sighting{from, u.level}
+	x.seen[u.origin] = arrival{from, u.level}
 	return false
 }
 

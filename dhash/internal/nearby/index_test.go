@@ -35,7 +35,8 @@ func (m mesh) settle(t *testing.T) (sent int) {
 					t.Fatal(err)
 				}
 				for _, u := range b.updates {
-					if sent++; m[to].receive(from, u) {
+					sent++
+					if m[to].receive(from, u) {
 						l.mute([]id{u.source})
 					}
 				}
@@ -90,7 +91,7 @@ func TestFilteringStopsRedundantUpdates(t *testing.T) {
 	}
 }
 
-func TestNextHop(t *testing.T) {
+func TestNextHopIsTheNearestUnvisitedMatchAtTheLowestLevel(t *testing.T) {
 	key := keys.Sum(nil)
 	bits := markOf(key)
 	s := &Sharer{index: newIndex(1), byID: map[id]*neighbour{2: {id: 2, rtt: 9}, 3: {id: 3, rtt: 5}, 4: {id: 4, rtt: 1}}}
@@ -114,7 +115,7 @@ func FuzzMessages(f *testing.F) {
 	f.Add(batch{opening, []update{{origin{1, 2}, 1, true, []uint32{3, width - 1}}}}.marshal())
 	f.Add(question{true, []id{1}, list}.marshal())
 	f.Add(announcement{}.marshal())
-	f.Add(haul{block.Key(): block}.marshal(list))
+	f.Add(blockSet{block.Key(): block}.marshal(list))
 	f.Fuzz(func(t *testing.T, body []byte) {
 		if b, err := parseBatch(body); err == nil {
 			if again, err := parseBatch(b.marshal()); err != nil || !reflect.DeepEqual(b, again) {
@@ -130,8 +131,9 @@ func FuzzMessages(f *testing.F) {
 			t.Errorf("%v is over the limits", q)
 		}
 		_, _ = parseAnnouncement(body) // It must not panic.
-		found := haul{}
-		if _, _ = found.absorb(body, list); len(found) > 0 && string(found[block.Key()].Bytes()) != "block" {
+		found := blockSet{}
+		_, _ = found.absorb(body, list)
+		if len(found) > 0 && string(found[block.Key()].Bytes()) != "block" {
 			t.Errorf("accepted %v", found)
 		}
 	})

@@ -2,6 +2,9 @@ package nearby
 
 import "time"
 
+// The values in this file are choices, not measured optima. docs/design/nearby.md
+// measures what they achieve together.
+
 // Meeting.
 const (
 	nearBoards   = 3    // boards chosen for being near, besides the one that all use
@@ -30,9 +33,9 @@ const (
 
 // Filters.
 const (
-	depth     = 3
+	depth     = 3 // levels of an attenuated filter: the hops that it sees
 	widthBits = 21
-	width     = 1 << widthBits
+	width     = 1 << widthBits // bits in a level
 
 	// A sharer opens links until it has wantLinks, and accepts up to maxLinks.
 	wantLinks, maxLinks = 4, 12
@@ -51,9 +54,9 @@ const (
 
 // Blocks.
 const (
-	maxBatch    = 16 // keys in a call
-	maxCalls    = 12 // prefetching calls to one neighbour
-	expectBytes = 4 << 10
+	maxBatch    = 16      // keys in a call
+	maxCalls    = 12      // prefetching calls to one neighbour
+	expectBytes = 4 << 10 // assumed for each block of a reply
 
 	// How long a node works on another's question, when a reader waits for it and
 	// when it is a prefetch. After twice as long the asker goes to the ring.
@@ -66,10 +69,11 @@ const (
 	// The search for a block that does not exist costs about as much as so many fetches.
 	missCost = 64
 
-	shunSilent = 5 * time.Second
-	shunSlow   = time.Minute
-	shunLiar   = 10 * time.Minute
-	maxShunned = 1024
+	// How long a node is left alone after no answer, slow ones, or a false block.
+	banSilent  = 5 * time.Second
+	banSlow    = time.Minute
+	banCorrupt = 10 * time.Minute
+	maxBanned  = 1024
 )
 
 // Hot blocks.

@@ -48,7 +48,7 @@ func (s *Sharer) seek() {
 		case <-s.lost:
 			// It may only have stalled, and is worth meeting again soon.
 			wait = firstRound
-			pause(s.ctx, shunSilent)
+			pause(s.ctx, banSilent)
 		case <-s.ctx.Done():
 		}
 	}
@@ -131,7 +131,7 @@ func (s *Sharer) greeted(ctx context.Context, from netip.AddrPort, body []byte) 
 
 // measure returns who is at addr and the least of some round trips, if it is near.
 func (s *Sharer) measure(ctx context.Context, addr netip.AddrPort) (who id, least time.Duration, err error) {
-	if s.shunned.has(addr) {
+	if s.banned.has(addr) {
 		return 0, 0, errStranger
 	}
 	ctx, cancel := context.WithTimeout(ctx, pingWait)

@@ -44,7 +44,8 @@ func (h *Heat) Note(list []keys.Hash) bool {
 		if slot.tag != tag {
 			slot.tag, slot.count = tag, 0
 		}
-		if slot.count = min(slot.count+1, hotCount); slot.count == hotCount {
+		slot.count = min(slot.count+1, hotCount)
+		if slot.count == hotCount {
 			hot++
 		}
 	}

@@ -139,12 +139,12 @@ func parseQuestion(body []byte) (q question, err error) {
 	return q, err
 }
 
-// A haul is verified blocks, by key.
-type haul map[keys.Hash]keys.Block
+// A blockSet is verified blocks, by key.
+type blockSet map[keys.Hash]keys.Block
 
 // marshal answers for as many of the keys as fit a message, and at least one.
 // An empty field means that there is no block.
-func (h haul) marshal(list []keys.Hash) (b []byte) {
+func (h blockSet) marshal(list []keys.Hash) (b []byte) {
 	const room = net.MaxMessage - binary.MaxVarintLen32
 	for _, key := range list {
 		data := h[key].Bytes()
@@ -163,7 +163,7 @@ var errFalse = errors.New("sent a false block")
 
 // absorb verifies and adds the blocks of a reply, and returns the keys that it
 // had no room to answer for.
-func (h haul) absorb(reply []byte, list []keys.Hash) (rest []keys.Hash, err error) {
+func (h blockSet) absorb(reply []byte, list []keys.Hash) (rest []keys.Hash, err error) {
 	fields, err := parseList(wire.NewReader(reply), len(list), (*wire.Reader).Bytes)
 	if err != nil || len(fields) == 0 {
 		return nil, errFalse

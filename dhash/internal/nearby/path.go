@@ -27,7 +27,7 @@ type Path struct {
 	start    uint64       // where on the circle lookups begin, if the node has no range
 	hotUntil atomic.Int64 // in Unix nanoseconds
 	calls    chan struct{}
-	shunned  shunList
+	banned   banList
 }
 
 // NewPath returns a node's Path.
@@ -78,7 +78,7 @@ func (p *Path) Fetch(ctx context.Context, list []keys.Hash, urgent bool, deliver
 		for part := range slices.Chunk(list, maxBatch) {
 			calls.Go(func() {
 				found := p.ask(ctx, hop, question{urgent: urgent, keys: part})
-				deliver(found.blocks(), found.lacks(part))
+				deliver(found.blocks(), found.missing(part))
 			})
 		}
 	}
@@ -101,7 +101,7 @@ func (p *Path) firstHop(ctx context.Context, key keys.Hash) (none netip.AddrPort
 	}
 	hop := route.Nodes[0]
 	// Each hop is nearer the key than the last, so no two wait for each other.
-	if prefixOf(key)-prefixOf(route.Range.Last) >= distance || p.shunned.has(hop.Addr) {
+	if prefixOf(key)-prefixOf(route.Range.Last) >= distance || p.banned.has(hop.Addr) {
 		return none
 	}
 	if holders, _ := p.parts.Overlay.Cached(key); slices.Contains(holders.Nodes, hop) {
@@ -110,7 +110,7 @@ func (p *Path) firstHop(ctx context.Context, key keys.Hash) (none netip.AddrPort
 	return hop.Addr
 }
 
-func (p *Path) ask(ctx context.Context, hop netip.AddrPort, q question) haul {
+func (p *Path) ask(ctx context.Context, hop netip.AddrPort, q question) blockSet {
 	if !q.urgent {
 		select {
 		case p.calls <- struct{}{}:
@@ -119,16 +119,16 @@ func (p *Path) ask(ctx context.Context, hop netip.AddrPort, q question) haul {
 			return nil
 		}
 	}
-	if p.shunned.has(hop) {
+	if p.banned.has(hop) {
 		return nil
 	}
 	start := time.Now()
 	found, err := call(ctx, p.parts.Endpoint, hop, opFetchHot, q)
 	switch {
 	case errors.Is(err, errFalse):
-		p.shunned.add(hop, shunLiar)
+		p.banned.add(hop, banCorrupt)
 	case err != nil || time.Since(start) >= q.wait():
-		p.shunned.add(hop, shunSlow)
+		p.banned.add(hop, banSlow)
 	}
 	return found
 }

@@ -27,17 +27,17 @@ func (s *Sharer) Claims(key keys.Hash) bool {
 
 // Fetch follows the filters, and asks the owners for what that does not bring.
 func (s *Sharer) Fetch(ctx context.Context, list []keys.Hash, urgent bool, deliver fetch.Deliver) {
-	s.query(ctx, question{urgent, []id{s.self}, list}, func(asked []keys.Hash, found haul) {
+	s.query(ctx, question{urgent, []id{s.self}, list}, func(asked []keys.Hash, found blockSet) {
 		deliver(found.blocks(), nil)
-		s.scatter(ctx, opFetch, question{urgent: urgent, keys: found.lacks(asked)}, s.owner, func(asked []keys.Hash, found haul) {
-			deliver(found.blocks(), found.lacks(asked))
+		s.scatter(ctx, opFetch, question{urgent: urgent, keys: found.missing(asked)}, s.owner, func(asked []keys.Hash, found blockSet) {
+			deliver(found.blocks(), found.missing(asked))
 		})
 	})
 }
 
 // query is one step of the query algorithm (Rhea and Kubiatowicz, II-C). Each
 // key goes one way only, and is never tried on a second.
-func (s *Sharer) query(ctx context.Context, q question, done func([]keys.Hash, haul)) {
+func (s *Sharer) query(ctx context.Context, q question, done func([]keys.Hash, blockSet)) {
 	s.scatter(ctx, opQuery, q, func(key keys.Hash) *neighbour { return s.nextHop(key, q.visited) }, done)
 }
 
@@ -82,7 +82,7 @@ func weight(who id, key keys.Hash) uint64 {
 
 // scatter puts each key of q to the neighbour chosen for it, if any, in
 // batches. It calls done once for each batch, and returns after the last.
-func (s *Sharer) scatter(ctx context.Context, op net.Op, q question, choose func(keys.Hash) *neighbour, done func([]keys.Hash, haul)) {
+func (s *Sharer) scatter(ctx context.Context, op net.Op, q question, choose func(keys.Hash) *neighbour, done func([]keys.Hash, blockSet)) {
 	groups := map[*neighbour][]keys.Hash{}
 	s.mu.Lock()
 	for _, key := range q.keys {
@@ -103,8 +103,8 @@ func (s *Sharer) scatter(ctx context.Context, op net.Op, q question, choose func
 	calls.Wait()
 }
 
-// ask makes one call, and judges the neighbour by it.
-func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) haul {
+// ask makes one call, and rates the neighbour by it.
+func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) blockSet {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer context.AfterFunc(n.ctx, cancel)()
@@ -114,7 +114,7 @@ func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) h
 		case n.calls <- struct{}{}:
 			defer func() { <-n.calls }()
 		case <-time.After(2 * q.wait()):
-			s.drop(n, shunSlow, errSlow)
+			s.drop(n, banSlow, errSlow)
 			return nil
 		case <-ctx.Done():
 			return nil
@@ -127,12 +127,12 @@ func (s *Sharer) ask(ctx context.Context, n *neighbour, op net.Op, q question) h
 	slow := took >= q.wait() && (op == opQuery || len(found) == 0)
 	switch {
 	case errors.Is(err, errFalse):
-		s.drop(n, shunLiar, err)
+		s.drop(n, banCorrupt, err)
 	case ctx.Err() != nil:
 	case err != nil && took < 2*q.wait():
-		s.drop(n, shunSilent, err)
+		s.drop(n, banSilent, err)
 	case s.strike(n, start, slow):
-		s.drop(n, shunSlow, errSlow)
+		s.drop(n, banSlow, errSlow)
 	}
 	return found
 }
@@ -156,7 +156,7 @@ func (s *Sharer) queried(ctx context.Context, _ *neighbour, body []byte) ([]byte
 	if err != nil || len(q.visited) == 0 {
 		return nil, net.ErrMalformed
 	}
-	found := haul{}
+	found := blockSet{}
 	if !s.supply.served.take(len(q.keys)) {
 		return found.marshal(q.keys), nil
 	}
@@ -165,7 +165,7 @@ func (s *Sharer) queried(ctx context.Context, _ *neighbour, body []byte) ([]byte
 		ctx, cancel := context.WithTimeout(ctx, q.wait()*3/4)
 		defer cancel()
 		var mu sync.Mutex
-		s.query(ctx, question{q.urgent, append(q.visited, s.self), rest}, func(_ []keys.Hash, more haul) {
+		s.query(ctx, question{q.urgent, append(q.visited, s.self), rest}, func(_ []keys.Hash, more blockSet) {
 			mu.Lock()
 			defer mu.Unlock()
 			maps.Copy(found, more)

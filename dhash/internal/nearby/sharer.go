@@ -41,7 +41,7 @@ type Sharer struct {
 
 	reach    atomic.Int64 // the longest round trip to a neighbour
 	alone    atomic.Bool  // spares every block the lock
-	shunned  shunList
+	banned   banList
 	greeters chan struct{} // bounds the strangers being measured
 	news     chan struct{} // added has something, or a link may be opened
 	lost     chan struct{} // a neighbour was dropped
@@ -153,14 +153,14 @@ func (s *Sharer) admit(addr netip.AddrPort, who id, rtt time.Duration) bool {
 	if known := s.byID[who]; known != nil {
 		return known.addr == addr
 	}
-	if who == s.self || len(s.neighbours) >= maxNeighbours || s.ctx.Err() != nil || s.shunned.has(addr) {
+	if who == s.self || len(s.neighbours) >= maxNeighbours || s.ctx.Err() != nil || s.banned.has(addr) {
 		return false
 	}
 	n := &neighbour{id: who, addr: addr, rtt: rtt, calls: make(chan struct{}, maxCalls), wake: make(chan struct{}, 1)}
 	n.ctx, n.cancel = context.WithCancel(s.ctx)
 	s.neighbours[addr], s.byID[who] = n, n
 	s.alone.Store(false)
-	s.running.Go(func() { s.tend(n) })
+	s.running.Go(func() { s.serveLink(n) })
 	signal(s.news)
 	s.Logger.Info("sharing with a neighbour", "address", addr, "rtt", rtt.Round(10*time.Microsecond))
 	return true
@@ -171,7 +171,7 @@ func (s *Sharer) drop(n *neighbour, period time.Duration, why error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if n.ctx.Err() == nil {
-		s.shunned.add(n.addr, period)
+		s.banned.add(n.addr, period)
 		s.remove(n)
 		signal(s.lost)
 		s.Logger.Info("dropped a neighbour", "address", n.addr, "error", why)

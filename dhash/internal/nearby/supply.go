@@ -14,14 +14,14 @@ import (
 
 // call asks another node for blocks, until the deadline. What it returns is
 // verified, even with an error.
-func call(ctx context.Context, ep *net.Endpoint, to netip.AddrPort, op net.Op, q question) (haul, error) {
+func call(ctx context.Context, ep *net.Endpoint, to netip.AddrPort, op net.Op, q question) (blockSet, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*q.wait())
 	defer cancel()
 	req := net.Request{To: to, Op: op, Priority: net.Background}
 	if q.urgent {
 		req.Priority = net.Waiting
 	}
-	found := haul{}
+	found := blockSet{}
 	for len(q.keys) > 0 {
 		req.Body, req.Expect = q.marshal(), len(q.keys)*expectBytes
 		reply, err := ep.Call(ctx, req)
@@ -42,9 +42,9 @@ func (q question) wait() time.Duration {
 	return prefetchWait
 }
 
-func (h haul) blocks() []keys.Block { return slices.Collect(maps.Values(h)) }
+func (h blockSet) blocks() []keys.Block { return slices.Collect(maps.Values(h)) }
 
-func (h haul) lacks(list []keys.Hash) []keys.Hash {
+func (h blockSet) missing(list []keys.Hash) []keys.Hash {
 	return slices.DeleteFunc(slices.Clone(list), func(key keys.Hash) bool {
 		_, ok := h[key]
 		return ok
@@ -63,7 +63,7 @@ func newSupply(parts Parts) *supply {
 }
 
 // look adds to found what the cache has, and returns the other keys.
-func (s *supply) look(found haul, list []keys.Hash) (rest []keys.Hash) {
+func (s *supply) look(found blockSet, list []keys.Hash) (rest []keys.Hash) {
 	for _, key := range list {
 		if block, ok := s.Cache.Get(key); ok {
 			found[key] = block
@@ -80,7 +80,7 @@ func (s *supply) fetch(ctx context.Context, body []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	found := haul{}
+	found := blockSet{}
 	if !s.served.take(len(q.keys)) {
 		return found.marshal(q.keys), nil
 	}
@@ -127,19 +127,19 @@ func (a *allowance) fine(count int) {
 	a.paid = a.paid.Add(time.Duration(count) * time.Second / time.Duration(a.rate))
 }
 
-// A shunList is the nodes that are not dealt with for now.
-type shunList struct {
+// A banList is the nodes that are not dealt with for now.
+type banList struct {
 	mu    sync.Mutex
 	until map[netip.AddrPort]time.Time
 }
 
-func (l *shunList) add(addr netip.AddrPort, period time.Duration) {
+func (l *banList) add(addr netip.AddrPort, period time.Duration) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.until == nil {
 		l.until = map[netip.AddrPort]time.Time{}
 	}
-	if len(l.until) >= maxShunned {
+	if len(l.until) >= maxBanned {
 		delete(l.until, slices.MinFunc(slices.Collect(maps.Keys(l.until)), func(a, b netip.AddrPort) int {
 			return l.until[a].Compare(l.until[b])
 		}))
@@ -149,7 +149,7 @@ func (l *shunList) add(addr netip.AddrPort, period time.Duration) {
 	}
 }
 
-func (l *shunList) has(addr netip.AddrPort) bool {
+func (l *banList) has(addr netip.AddrPort) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return time.Now().Before(l.until[addr])

@@ -87,7 +87,7 @@ func TestPutSendsOnlyWhatIsMissing(t *testing.T) {
 	})
 }
 
-func TestLargestBlock(t *testing.T) {
+func TestLargestBlockIsReadBackDespitePacketLoss(t *testing.T) {
 	for _, nodes := range []int{1, 3, 15} {
 		simulate(t, sim.Options{}, func(t *testing.T, w *sim.World) {
 			w.Grow(nodes)

@@ -32,7 +32,7 @@ type checker struct {
 	spreader *spread.Spreader
 }
 
-// Check verifies every fragment of each block, after mending them if repair is set.
+// Check verifies every fragment of each block, after repairing them if repair is set.
 // A block has the fragments of its poorest location, and survives what its best does.
 func (n *Node) Check(ctx context.Context, list []keys.Hash, repair bool) (all []Health, _ error) {
 	locations := holder.Locations(n.Overlay, store.Content)
@@ -69,7 +69,7 @@ func (c checker) fill(ctx context.Context, list []keys.Hash, healths []Health) e
 		for i, index := range indexes {
 			some[i] = list[index]
 		}
-		if _, err := c.spreader.Mend(ctx, c.Fetcher.GetSome(ctx, some), spread.Mending{}); unlessFull(err) != nil {
+		if _, err := c.spreader.Repair(ctx, c.Fetcher.GetSome(ctx, some), spread.RepairOptions{}); unlessFull(err) != nil {
 			return err
 		}
 		after, err := c.check(ctx, some, true)
@@ -113,7 +113,7 @@ func unlessFull(err error) error {
 	return err
 }
 
-// repair mends the blocks that fall short, and checks those again.
+// repair restores the blocks that fall short, and checks those again.
 func (c checker) repair(ctx context.Context, indexes []int, reports []audit.Report, healths []Health) error {
 	var (
 		blocks []keys.Block
@@ -129,7 +129,7 @@ func (c checker) repair(ctx context.Context, indexes []int, reports []audit.Repo
 			blocks, list, short = append(blocks, r.Block), append(list, r.Block.Key()), append(short, indexes[i])
 		}
 	}
-	if _, err := c.spreader.Mend(ctx, blocks, spread.Mending{}); unlessFull(err) != nil {
+	if _, err := c.spreader.Repair(ctx, blocks, spread.RepairOptions{}); unlessFull(err) != nil {
 		return err
 	}
 	after, err := c.check(ctx, list, false)

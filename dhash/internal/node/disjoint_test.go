@@ -56,9 +56,9 @@ func TestSmallRingHasOneLocation(t *testing.T) {
 }
 
 // One ring serves for all, since a large one is dear.
-func TestDisjointRing(t *testing.T) {
+func TestLargeRingKeepsBlocksAtEveryLocation(t *testing.T) {
 	simulate(t, sim.Options{Seed: 1, Settings: disjointRing}, func(t *testing.T, w *sim.World) {
-		w.Crowd(64)
+		w.GrowInWaves(64)
 		w.Settle()
 		ctx, writer, owner := t.Context(), w.Reader(), keys.PrivateFromSeed([32]byte{1})
 		blocks, list := w.Blocks(12, 700)

@@ -37,7 +37,7 @@ func TestNewNodesWaitForAMemberThatOnlyDrainedNodesKnew(t *testing.T) {
 				time.Sleep(away + 30*time.Second) // No route names it any more.
 				w.Grow(2)
 				for _, h := range old[:2] {
-					w.Must(h.Keeper.Drain(t.Context()))
+					w.Must(h.Maintainer.Drain(t.Context()))
 					w.Stop(h)
 				}
 				w.Settle()
@@ -62,7 +62,7 @@ func TestDrainToANewcomerMakesNoMajority(t *testing.T) {
 		w.Crash(old[1:]...)
 		time.Sleep(time.Minute)
 		w.Grow(1)
-		w.Must(old[0].Keeper.Drain(t.Context()))
+		w.Must(old[0].Maintainer.Drain(t.Context()))
 		w.Stop(old[0])
 		w.Settle()
 		mustRefuseWrite(t, w.Members()[0], 2, absent...)
@@ -76,12 +76,12 @@ func TestEmptyNodeDoesNotDrainUnnoticed(t *testing.T) {
 		absent := shortIDs(hosts[0])[0]
 		w.Crash(hosts[0])
 		w.Settle()
-		if err := hosts[1].Keeper.Drain(t.Context()); !errors.Is(err, fault.ErrUnavailable) || !strings.Contains(err.Error(), absent) {
+		if err := hosts[1].Maintainer.Drain(t.Context()); !errors.Is(err, fault.ErrUnavailable) || !strings.Contains(err.Error(), absent) {
 			t.Fatalf("a drain with no node to record it: error %v", err)
 		}
 		w.Must(w.Start(hosts[0]))
 		w.Settle()
-		w.Must(hosts[1].Keeper.Drain(t.Context()))
+		w.Must(hosts[1].Maintainer.Drain(t.Context()))
 		w.Stop(hosts[1])
 		w.Settle()
 		w.Must(tryCollection(t, hosts[0]))

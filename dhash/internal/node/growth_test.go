@@ -16,7 +16,7 @@ func TestFragmentsFollowTheirRoute(t *testing.T) {
 		k.Grow(44)
 		k.readAll()
 		k.waitWhole()
-		k.Until("the first node has let go of its strays", 5*time.Minute, func() bool {
+		k.Until("the first node has let go of its misplaced fragments", 5*time.Minute, func() bool {
 			items, err := first.Store.List(nil, store.Content, store.Everything, len(k.list))
 			return err == nil && !slices.ContainsFunc(items, func(i store.Item) bool { return !first.Overlay.Covers(i.Key) })
 		})

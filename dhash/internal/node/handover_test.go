@@ -92,7 +92,7 @@ func TestFragmentThatArrivesDuringAHandoverIsKept(t *testing.T) {
 		full, stray, taker := h.route[0], h.route[1], h.route[erasure.Kept]
 		h.shed(full, taker, func() {
 			if !h.pass(stray, full) {
-				h.t.Error("the stray did not hand its fragment on")
+				h.t.Error("the former holder did not hand its fragment on")
 			}
 		})
 	})

@@ -118,7 +118,7 @@ func TestDrainsThatRunTogetherLeaveFullRedundancy(t *testing.T) {
 		var drains errgroup.Group
 		leaving := k.Members()[2:]
 		for _, h := range leaving {
-			drains.Go(func() error { return h.Keeper.Drain(t.Context()) })
+			drains.Go(func() error { return h.Maintainer.Drain(t.Context()) })
 		}
 		k.Must(drains.Wait())
 		k.Crash(leaving...)
@@ -137,7 +137,7 @@ func TestDrainedNodesLeaveTheCountOfAMemberThatWasDown(t *testing.T) {
 		w.Crash(hosts[1])
 		w.Settle()
 		for _, h := range slices.Backward(hosts[2:]) {
-			w.Must(h.Keeper.Drain(t.Context()))
+			w.Must(h.Maintainer.Drain(t.Context()))
 			w.Stop(h)
 		}
 		w.Must(w.Start(hosts[1]))

@@ -52,17 +52,17 @@ type Options struct {
 
 // A Node is a member or a reader. It is safe for concurrent use.
 type Node struct {
-	Ring      keys.Hash    // as package dhash documents it
-	Store     *store.Store // nil in a reader
-	Client    holder.Client
-	Overlay   ring.Overlay
-	Cache     *cache.Cache
-	PathCache *cache.Cache   // of a member on a network: hot blocks, kept for others
-	Sharer    *nearby.Sharer // nil unless the node shares
-	Fetcher   *fetch.Fetcher
-	Spreader  *spread.Spreader
-	Removals  removal.Registry
-	Keeper    *repair.Keeper // nil unless the node is a member on a network
+	Ring       keys.Hash    // as package dhash documents it
+	Store      *store.Store // nil in a reader
+	Client     holder.Client
+	Overlay    ring.Overlay
+	Cache      *cache.Cache
+	PathCache  *cache.Cache   // of a member on a network: hot blocks, kept for others
+	Sharer     *nearby.Sharer // nil unless the node shares
+	Fetcher    *fetch.Fetcher
+	Spreader   *spread.Spreader
+	Removals   removal.Registry
+	Maintainer *repair.Maintainer // nil unless the node is a member on a network
 
 	closers []func() error // in order of opening
 	closing sync.Once
@@ -92,8 +92,8 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 		return nil, err
 	}
 	if n.Store != nil && opts.Listen != nil && !opts.NoRepair {
-		n.Keeper = repair.Start(repair.Parts{Removals: n.Removals, Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
-		n.closers = append(n.closers, n.Keeper.Close)
+		n.Maintainer = repair.Start(repair.Parts{Removals: n.Removals, Overlay: n.Overlay, Client: n.Client, Store: n.Store, Disk: opts.Disk, Logger: opts.Logger}, opts.Repair)
+		n.closers = append(n.closers, n.Maintainer.Close)
 	}
 	return n, nil
 }
@@ -102,7 +102,8 @@ func Open(ctx context.Context, opts Options) (*Node, error) {
 func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	var identity *keys.Private
 	if opts.Disk != nil {
-		if n.Store, err = store.Open(store.Options{Disk: opts.Disk, Capacity: opts.Capacity, Logger: opts.Logger}); err != nil {
+		n.Store, err = store.Open(store.Options{Disk: opts.Disk, Capacity: opts.Capacity, Logger: opts.Logger})
+		if err != nil {
 			return err
 		}
 		n.closers = append(n.closers, n.Store.Close)
@@ -111,7 +112,8 @@ func (n *Node) join(ctx context.Context, opts Options) (err error) {
 	}
 	if opts.Listen == nil {
 		n.Ring = n.Client.Self
-		if n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self}); n.Store == nil {
+		n.Overlay = ring.Alone(ring.Node{ID: n.Client.Self})
+		if n.Store == nil {
 			n.Overlay = offline{n.Overlay}
 		}
 		return nil

@@ -38,7 +38,7 @@ func TestRunOfBadNodesNeitherFreezesNorHidesARoot(t *testing.T) {
 				return 2 * time.Millisecond
 			}
 			simulate(t, sim.Options{Seed: 1, RTT: rtt, Configure: withoutRepair}, func(t *testing.T, w *sim.World) {
-				w.Crowd(size)
+				w.GrowInWaves(size)
 				w.Settle()
 				w.Must(putSigned(t, w.Hosts[0], 1, "old"))
 				route := routeOf(t, w, 0, owner.Public().Hash())
@@ -73,7 +73,7 @@ func TestConflictWithoutASignedRivalDoesNotCount(t *testing.T) {
 	for _, size := range []int{5, 32} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			simulate(t, sim.Options{Seed: 1, Configure: withoutRepair}, func(t *testing.T, w *sim.World) {
-				w.Crowd(size)
+				w.GrowInWaves(size)
 				w.Settle()
 				writer := w.Reader()
 				w.Must(putSigned(t, writer, 1, "old"))
@@ -99,7 +99,7 @@ func TestDrainFillsEveryLocation(t *testing.T) {
 	// So long a delay leaves the drain as the only source of new fragments.
 	patient := func(_ *sim.Host, opts *node.Options) { opts.Repair.Delay = time.Hour }
 	simulate(t, sim.Options{Seed: 1, Settings: disjointRing, Configure: patient}, func(t *testing.T, w *sim.World) {
-		w.Crowd(40)
+		w.GrowInWaves(40)
 		w.Settle()
 		writer, root := w.Reader(), owner.Public().Hash()
 		blocks, list := w.Blocks(1, 700)
@@ -145,7 +145,7 @@ func TestDrainFillsEveryLocation(t *testing.T) {
 		if fragments, copies := lacking(); fragments == 0 || copies < ring.Locations {
 			t.Fatalf("before the drain, only %d locations lack fragments and %d the root", fragments, copies)
 		}
-		w.Must(leaver.Keeper.Drain(t.Context()))
+		w.Must(leaver.Maintainer.Drain(t.Context()))
 		if fragments, copies := lacking(); fragments+copies > 0 {
 			t.Errorf("%d locations lack fragments, and %d a copy of the root", fragments, copies)
 		}

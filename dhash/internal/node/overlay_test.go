@@ -40,7 +40,7 @@ func TestFragmentsLieOnDistinctMachines(t *testing.T) {
 				for _, h := range f.Members() {
 					ranges = append(ranges, len(h.Overlay.Ranges()))
 					if met, err := h.Store.Met(); err != nil || len(met) != 15 {
-						t.Errorf("host %d has recorded %d of its 15 fellow holders: error %v", h.Index, len(met), err)
+						t.Errorf("host %d has recorded %d of its 15 co-holders: error %v", h.Index, len(met), err)
 					}
 				}
 				if settings.Overlay == "fpn" && slices.Max(ranges) < 2 || settings.Overlay == "can" && slices.Min(ranges) > 0 {

@@ -251,14 +251,14 @@ func TestCheckRepairsAtOnce(t *testing.T) {
 func TestDrainLeavesNothingToRepair(t *testing.T) {
 	keep(t, 4, 300, repair.Settings{}, func(t *testing.T, k *kept) {
 		for _, h := range k.Hosts[1:] {
-			k.Must(h.Keeper.Drain(t.Context()))
+			k.Must(h.Maintainer.Drain(t.Context()))
 			k.Stop(h)
 			k.Settle()
 			if fewest, _ := k.fragments(); fewest < place.Full(len(k.Members())).Fragments {
 				t.Fatalf("%d nodes are left with %d fragments", len(k.Members()), fewest)
 			}
 		}
-		if k.Hosts[0].Keeper.Drain(t.Context()) == nil {
+		if k.Hosts[0].Maintainer.Drain(t.Context()) == nil {
 			t.Error("drained the last node")
 		}
 		k.readAll()

@@ -14,8 +14,8 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// TestStream reads as a mount does, from 16 nodes, behind a slow link.
-func TestStream(t *testing.T) {
+// TestStreamingFillsMostOfTheLink reads as a mount does, from 16 nodes, behind a slow link.
+func TestStreamingFillsMostOfTheLink(t *testing.T) {
 	const (
 		rate   = 30e6
 		blocks = 3000

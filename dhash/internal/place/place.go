@@ -50,7 +50,8 @@ func Survives(layout []uint64) int {
 func Best(nodes int) int {
 	left := min(nodes*erasure.Needed, erasure.Kept)
 	for lost := range nodes {
-		if left -= Share(nodes, lost); left < erasure.Needed {
+		left -= Share(nodes, lost)
+		if left < erasure.Needed {
 			return lost
 		}
 	}
@@ -63,7 +64,8 @@ func survives(counts []int) int {
 	slices.Sort(sorted)
 	// Keep the smallest holders until they suffice; the others can be lost.
 	for kept, count := range sorted {
-		if left += count; left >= erasure.Needed {
+		left += count
+		if left >= erasure.Needed {
 			return len(sorted) - kept - 1
 		}
 	}
@@ -129,7 +131,8 @@ func Trim(drop, layout []uint64, goal Goal) {
 			}
 		}
 		highest := uint64(1) << (bits.Len64(left[richest]) - 1)
-		if left[richest] &^= highest; left[richest] == 0 || Survives(left) < goal.Survives {
+		left[richest] &^= highest
+		if left[richest] == 0 || Survives(left) < goal.Survives {
 			return
 		}
 		drop[richest] |= highest

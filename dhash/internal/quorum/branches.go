@@ -63,13 +63,13 @@ func Merge(ctx context.Context, overlay ring.Overlay, client *holder.Client, blo
 	)
 	for _, location := range locations {
 		route, err := holder.Lookup(ctx, location, block.Key.Hash())
-		var voters *electorate
+		var needed *writeQuorum
 		if err == nil {
-			voters = convene(ctx, client.Members, route)
-			err = voters.refusal()
+			needed = newWriteQuorum(ctx, client.Members, route)
+			err = needed.refusal()
 		}
 		if err == nil {
-			err = write(ctx, give, voters, false)
+			err = write(ctx, give, needed, false)
 		}
 		if err == nil {
 			done++

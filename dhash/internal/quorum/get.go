@@ -45,21 +45,22 @@ func getAt(ctx context.Context, overlay ring.Overlay, ask asker, key keys.Public
 	if err != nil {
 		return signed.Block{}, err
 	}
-	var t tally
+	var t pollResult
 	t.poll(ctx, ask, key, route.Nodes, majority(route))
 	if len(t.votes) == 0 && ctx.Err() == nil {
 		// The cached route may be out of date.
 		if fresh, err := overlay.Lookup(ctx, key.Hash()); err == nil && !slices.Equal(fresh.Nodes, route.Nodes) {
-			route, t = fresh, tally{}
+			route, t = fresh, pollResult{}
 			t.poll(ctx, ask, key, route.Nodes, majority(route))
 		}
 	}
 	asked := len(route.Nodes)
 	for beyond := 0; len(t.votes) == 0 && beyond < maxBeyond && len(route.Nodes) == ring.Window; beyond++ {
-		if route, err = holder.Lookup(ctx, overlay, route.Beyond); err != nil {
+		route, err = holder.Lookup(ctx, overlay, route.Beyond)
+		if err != nil {
 			return signed.Block{}, err
 		}
-		var further tally
+		var further pollResult
 		further.poll(ctx, ask, key, route.Nodes, majority(route))
 		t.votes = further.votes
 	}
@@ -76,13 +77,15 @@ func getAt(ctx context.Context, overlay ring.Overlay, ask asker, key keys.Public
 	return signed.Block{}, fmt.Errorf("%s is %w: %d of %d nodes failed (%w)", key, fault.ErrUnavailable, asked-t.empty, asked, t.cause)
 }
 
-// A tally counts the holders' answers.
-type tally struct {
+// A pollResult counts the holders' answers to a read. Only a block with a valid
+// signature by the key asked for gets a vote. It is not safe for concurrent use.
+type pollResult struct {
 	votes []vote
 	empty int // holders that have no copy
 	cause error
 }
 
+// A vote is one distinct block, with the number of holders that gave it.
 type vote struct {
 	raw   []byte
 	block signed.Block
@@ -91,7 +94,7 @@ type vote struct {
 
 // poll asks every candidate, since a copy counts anywhere among them. It stops
 // early once enough agree on the newest block seen.
-func (t *tally) poll(ctx context.Context, ask asker, key keys.Public, nodes []ring.Node, enough int) {
+func (t *pollResult) poll(ctx context.Context, ask asker, key keys.Public, nodes []ring.Node, enough int) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	var (
@@ -117,7 +120,7 @@ func (t *tally) poll(ctx context.Context, ask asker, key keys.Public, nodes []ri
 	calls.Wait()
 }
 
-func (t *tally) add(key keys.Public, raw []byte) error {
+func (t *pollResult) add(key keys.Public, raw []byte) error {
 	if len(raw) == 0 {
 		t.empty++
 		return nil
@@ -139,7 +142,7 @@ func (t *tally) add(key keys.Public, raw []byte) error {
 
 // leader returns the newest block. Of two that raced for one sequence number,
 // the writer that reached more holders is the one that may have been told so.
-func (t *tally) leader() vote {
+func (t *pollResult) leader() vote {
 	return slices.MaxFunc(t.votes, func(a, b vote) int {
 		return cmp.Or(cmp.Compare(a.block.Seq, b.block.Seq), cmp.Compare(a.count, b.count), bytes.Compare(a.raw, b.raw))
 	})

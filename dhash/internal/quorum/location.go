@@ -64,10 +64,10 @@ func shared[T any](parent context.Context, ask func(context.Context, ring.Node) 
 	}, running.Wait
 }
 
-// getAll reads all locations at once, until a [hearing] has heard enough.
+// getAll reads all locations at once, until a [readQuorum] has heard enough.
 func getAll(parent context.Context, locations []ring.Overlay, ask asker, key keys.Public) (signed.Block, error) {
 	ctx, cancel := context.WithCancel(parent)
-	h := newHearing(key, len(locations), cancel)
+	h := newReadQuorum(key, len(locations), cancel)
 	defer h.close()
 	once, wait := shared(ctx, h.counting(ask))
 	errs := make([]error, len(locations))
@@ -82,7 +82,7 @@ func getAll(parent context.Context, locations []ring.Overlay, ask asker, key key
 			}
 			_, err := getAt(ctx, overlay, ask, key, beyond)
 			for way := 0; err != nil && way < ways && ctx.Err() == nil; way++ {
-				var t tally
+				var t pollResult
 				if route, failed := overlay.Detour(ctx, key.Hash(), i*detours+way); failed == nil {
 					t.poll(ctx, ask, key, route.Nodes, majority(route))
 				}
@@ -90,7 +90,8 @@ func getAll(parent context.Context, locations []ring.Overlay, ask asker, key key
 					err = nil
 				}
 			}
-			if errs[i] = err; err == nil {
+			errs[i] = err
+			if err == nil {
 				h.finishLocation()
 			}
 		})
@@ -116,7 +117,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 	store, waitStored := shared(ctx, storing(client, block))
 	members, waitMembers := shared(ctx, client.Members)
 	defer func() { cancel(); waitAsked(); waitStored(); waitMembers() }()
-	voters, errs := make([]*electorate, len(locations)), make([]error, len(locations))
+	needed, errs := make([]*writeQuorum, len(locations)), make([]error, len(locations))
 	eachOpen := func(do func(i int) error) (succeeded int) {
 		var running sync.WaitGroup
 		for i := range locations {
@@ -128,7 +129,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 		return len(slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return err != nil }))
 	}
 	open := eachOpen(func(i int) (err error) {
-		voters[i], err = prepare(ctx, locations[i], ask, members, block)
+		needed[i], err = prepare(ctx, locations[i], ask, members, block)
 		return err
 	})
 	// Such a conflict rests on a signature, so one location is enough for it.
@@ -139,7 +140,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 	}
 
 	// One holder decides between racing writers.
-	for i, e := range voters {
+	for i, e := range needed {
 		if errs[i] != nil {
 			continue
 		}
@@ -151,7 +152,7 @@ func putAll(ctx context.Context, locations []ring.Overlay, client *holder.Client
 			return err
 		}
 	}
-	if eachOpen(func(i int) error { return write(ctx, store, voters[i], false) }) < holder.Most(len(locations)) {
+	if eachOpen(func(i int) error { return write(ctx, store, needed[i], false) }) < holder.Most(len(locations)) {
 		return cmp.Or(errs...)
 	}
 	return nil

@@ -20,11 +20,11 @@ import (
 // A memberAsker is [holder.Client.Members].
 type memberAsker func(context.Context, ring.Node) (holder.Membership, error)
 
-// An electorate says whose part a write at one location needs. A route names only
+// A writeQuorum says whose part a write at one location needs. A route names only
 // the nodes that are up, and after a power cut those may be the few that missed the
 // last write. So for every holder that answers, the write needs a majority of the
 // members which that holder remembers.
-type electorate struct {
+type writeQuorum struct {
 	route   ring.Route
 	answers holder.Memberships
 	failed  map[keys.Hash]error
@@ -32,20 +32,20 @@ type electorate struct {
 	distant map[keys.Hash]bool         // members that are off the route, and have answered
 }
 
-// convene asks the nodes of a route which members they remember.
-func convene(ctx context.Context, ask memberAsker, route ring.Route) *electorate {
-	e := &electorate{route: route, distant: map[keys.Hash]bool{}}
-	e.answers, e.failed = askAll(ctx, ask, route.Nodes)
-	e.merged = e.answers.Merged()
-	if missing := e.lacks(e.answered); e.large() && len(missing) > 0 {
+// newWriteQuorum asks the nodes of a route which members they remember.
+func newWriteQuorum(ctx context.Context, ask memberAsker, route ring.Route) *writeQuorum {
+	q := &writeQuorum{route: route, distant: map[keys.Hash]bool{}}
+	q.answers, q.failed = askAll(ctx, ask, route.Nodes)
+	q.merged = q.answers.Merged()
+	if missing := q.missingMembers(q.answered); q.large() && len(missing) > 0 {
 		// They may only have been pushed off the routes by nodes that have joined.
-		missing = slices.DeleteFunc(missing, func(n ring.Node) bool { return !n.Addr.IsValid() || e.failed[n.ID] != nil })
+		missing = slices.DeleteFunc(missing, func(n ring.Node) bool { return !n.Addr.IsValid() || q.failed[n.ID] != nil })
 		answers, _ := askAll(ctx, ask, missing)
 		for id := range answers {
-			e.distant[id] = true
+			q.distant[id] = true
 		}
 	}
-	return e
+	return q
 }
 
 func askAll(ctx context.Context, ask memberAsker, nodes []ring.Node) (holder.Memberships, map[keys.Hash]error) {
@@ -72,27 +72,27 @@ func askAll(ctx context.Context, ask memberAsker, nodes []ring.Node) (holder.Mem
 
 // large reports whether the ring may have members that the route has no room for.
 // Those cannot store the block, so there it is enough that members are up.
-func (e *electorate) large() bool { return len(e.route.Nodes) == ring.Window }
+func (q *writeQuorum) large() bool { return len(q.route.Nodes) == ring.Window }
 
-func (e *electorate) answered(id keys.Hash) bool {
-	_, ok := e.answers[id]
+func (q *writeQuorum) answered(id keys.Hash) bool {
+	_, ok := q.answers[id]
 	return ok
 }
 
-// lacks returns the members that do not take part, of each holder that is left
+// missingMembers returns the members that do not take part, of each holder that is left
 // without a majority. It returns none if the write may succeed.
-func (e *electorate) lacks(takesPart func(keys.Hash) bool) (missing []ring.Node) {
-	for _, answer := range e.answers {
-		counted := []ring.Node{e.route.Nodes[slices.IndexFunc(e.route.Nodes, func(n ring.Node) bool { return n.ID == answer.ID })]}
+func (q *writeQuorum) missingMembers(takesPart func(keys.Hash) bool) (missing []ring.Node) {
+	for _, answer := range q.answers {
+		counted := []ring.Node{q.route.Nodes[slices.IndexFunc(q.route.Nodes, func(n ring.Node) bool { return n.ID == answer.ID })]}
 		for _, m := range answer.Members {
 			// This holder may have been down when the member left.
-			if m.Standing == store.Counted && (e.merged[m.ID].Standing == store.Counted || e.answered(m.ID)) {
+			if m.Standing == store.Counted && (q.merged[m.ID].Standing == store.Counted || q.answered(m.ID)) {
 				counted = append(counted, m.Node)
 			}
 		}
 		absent := slices.DeleteFunc(slices.Clone(counted), func(n ring.Node) bool {
-			if e.large() {
-				return e.answered(n.ID) || e.distant[n.ID] || e.failed[n.ID] == nil && slices.Contains(answer.Fellows, n.ID)
+			if q.large() {
+				return q.answered(n.ID) || q.distant[n.ID] || q.failed[n.ID] == nil && slices.Contains(answer.CoHolders, n.ID)
 			}
 			return takesPart(n.ID)
 		})
@@ -109,20 +109,20 @@ func (e *electorate) lacks(takesPart func(keys.Hash) bool) (missing []ring.Node)
 }
 
 // refusal says why the holders that have answered may not take a write, if so.
-func (e *electorate) refusal() error {
-	missing := e.lacks(e.answered)
+func (q *writeQuorum) refusal() error {
+	missing := q.missingMembers(q.answered)
 	if len(missing) == 0 {
 		return nil
 	}
 	for _, node := range missing {
 		// A node that refuses is not missing, and must not be forgotten for it.
-		if err := e.failed[node.ID]; err != nil && !errors.Is(err, net.ErrUnreachable) {
+		if err := q.failed[node.ID]; err != nil && !errors.Is(err, net.ErrUnreachable) {
 			return fmt.Errorf("the ring is %w for writing: node %.*s: %w", fault.ErrUnavailable, holder.IDDigits, node.ID, err)
 		}
 	}
 	names, ids := holder.Names(missing)
 	problem, advice := "the ring", "start them"
-	if len(e.route.Nodes) == 1 && !e.route.Nodes[0].Addr.IsValid() {
+	if len(q.route.Nodes) == 1 && !q.route.Nodes[0].Addr.IsValid() {
 		problem, advice = "this store has belonged to a ring, which", "start its node or give --peer"
 	}
 	return fmt.Errorf("nodes are missing (%s): %s is %w for writing without a majority of its members; %s, or if they are gone for good, run cfs ring forget %s",
@@ -131,9 +131,9 @@ func (e *electorate) refusal() error {
 
 // only returns store for the holders that have answered. The others fail at once:
 // what they remember is unknown, and they have been waited for already.
-func (e *electorate) only(store asker) asker {
+func (q *writeQuorum) only(store asker) asker {
 	return func(ctx context.Context, node ring.Node) ([]byte, error) {
-		if err := e.failed[node.ID]; err != nil {
+		if err := q.failed[node.ID]; err != nil {
 			return nil, err
 		}
 		return store(ctx, node)
@@ -152,7 +152,7 @@ func Writable(ctx context.Context, overlay ring.Overlay, client *holder.Client, 
 		running.Go(func() {
 			route, err := holder.Lookup(ctx, location, key.Hash())
 			if err == nil {
-				err = convene(ctx, ask, route).refusal()
+				err = newWriteQuorum(ctx, ask, route).refusal()
 			}
 			errs[i] = err
 		})

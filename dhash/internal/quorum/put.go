@@ -29,14 +29,14 @@ func Put(ctx context.Context, overlay ring.Overlay, client *holder.Client, block
 	if locations := overlay.Locations(); len(locations) > 1 {
 		return putAll(ctx, locations, client, block)
 	}
-	voters, err := prepare(ctx, overlay, copyOf(client, block.Key), client.Members, block)
+	needed, err := prepare(ctx, overlay, copyOf(client, block.Key), client.Members, block)
 	if err != nil {
 		return err
 	}
 	if locations := overlay.Locations(); len(locations) > 1 {
 		return putAll(ctx, locations, client, block) // the lookup has shown that the ring has grown
 	}
-	return write(ctx, storing(client, block), voters, true)
+	return write(ctx, storing(client, block), needed, true)
 }
 
 // storing believes in a conflict only if the holder can show
@@ -48,7 +48,7 @@ func storing(client *holder.Client, block signed.Block) asker {
 		if !errors.Is(err, fault.ErrConflict) {
 			return nil, err
 		}
-		var rival tally
+		var rival pollResult
 		if rival.poll(ctx, copyOf(client, block.Key), block.Key, []ring.Node{node}, 1); rival.beats(block) {
 			return nil, err
 		}
@@ -57,7 +57,7 @@ func storing(client *holder.Client, block signed.Block) asker {
 }
 
 // prepare returns the holders of one location, if block may be written there.
-func prepare(ctx context.Context, overlay ring.Overlay, ask asker, members memberAsker, block signed.Block) (*electorate, error) {
+func prepare(ctx context.Context, overlay ring.Overlay, ask asker, members memberAsker, block signed.Block) (*writeQuorum, error) {
 	// Nobody keeps a root's route warm, and a stale one would be a poor place
 	// for the only pointer to a tree.
 	route, err := holder.Lookup(ctx, overlay, block.Key.Hash())
@@ -68,26 +68,26 @@ func prepare(ctx context.Context, overlay ring.Overlay, ask asker, members membe
 	// ring as a whole is asked first. That also finds who is up before a single
 	// copy is written.
 	var (
-		before  tally
+		before  pollResult
 		polling sync.WaitGroup
 	)
 	// All are heard: the one node that has the last write may be the slowest.
 	polling.Go(func() { before.poll(ctx, ask, block.Key, route.Nodes, len(route.Nodes)) })
-	voters := convene(ctx, members, route)
+	needed := newWriteQuorum(ctx, members, route)
 	polling.Wait()
-	if err := cmp.Or(voters.refusal(), before.permits(block, route)); err != nil {
+	if err := cmp.Or(needed.refusal(), before.permits(block, route)); err != nil {
 		return nil, cmp.Or(ctx.Err(), err)
 	}
-	return voters, nil
+	return needed, nil
 }
 
 // write stores the copies of one location. Racing says that no holder has yet
 // decided between this writer and others.
-func write(ctx context.Context, store asker, voters *electorate, racing bool) error {
-	route, store := voters.route, voters.only(store)
+func write(ctx context.Context, store asker, needed *writeQuorum, racing bool) error {
+	route, store := needed.route, needed.only(store)
 	w := writes{took: map[keys.Hash]bool{}}
-	elected := func() bool { return len(voters.lacks(func(id keys.Hash) bool { return w.took[id] })) == 0 }
-	for rest := route.Nodes; len(rest) > 0 && (w.stored < copies(route) || !elected()); {
+	reached := func() bool { return len(needed.missingMembers(func(id keys.Hash) bool { return w.took[id] })) == 0 }
+	for rest := route.Nodes; len(rest) > 0 && (w.stored < copies(route) || !reached()); {
 		// The first holder to answer decides between racing writers, so that
 		// the loser stops before it has left a copy anywhere.
 		count := min(len(rest), max(copies(route)-w.stored, 1))
@@ -101,7 +101,7 @@ func write(ctx context.Context, store asker, voters *electorate, racing bool) er
 		}
 	}
 	switch {
-	case w.stored >= majority(route) && elected():
+	case w.stored >= majority(route) && reached():
 		return nil
 	case ctx.Err() != nil:
 		return ctx.Err()
@@ -111,8 +111,8 @@ func write(ctx context.Context, store asker, voters *electorate, racing bool) er
 	return w.cause
 }
 
-// permits says whether block may be written over what the tally has seen.
-func (t *tally) permits(block signed.Block, route ring.Route) error {
+// permits says whether block may be written over what the poll has seen.
+func (t *pollResult) permits(block signed.Block, route ring.Route) error {
 	answered := t.empty
 	for _, v := range t.votes {
 		answered += v.count
@@ -126,8 +126,8 @@ func (t *tally) permits(block signed.Block, route ring.Route) error {
 	return nil
 }
 
-// beats reports whether the tally has seen a block that rules this one out.
-func (t *tally) beats(block signed.Block) bool {
+// beats reports whether the poll has seen a block that rules this one out.
+func (t *pollResult) beats(block signed.Block) bool {
 	if len(t.votes) == 0 {
 		return false
 	}

@@ -53,7 +53,8 @@ func Search(key keys.Hash, pieces []Piece) (block keys.Block, ok bool) {
 	var holders []int
 	var seen uint64
 	for _, p := range pieces {
-		if seen |= 1 << p.Index; !slices.Contains(holders, p.Holder) {
+		seen |= 1 << p.Index
+		if !slices.Contains(holders, p.Holder) {
 			holders = append(holders, p.Holder)
 		}
 	}
@@ -61,7 +62,8 @@ func Search(key keys.Hash, pieces []Piece) (block keys.Block, ok bool) {
 		return keys.Block{}, false
 	}
 	if len(holders) > erasure.Kept {
-		if block, ok = First(key, pieces); !ok {
+		block, ok = First(key, pieces)
+		if !ok {
 			block, ok = draw(key, pieces)
 		}
 		if ok {

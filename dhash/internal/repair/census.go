@@ -7,13 +7,13 @@ import (
 	"github.com/cooperative-fs/cfs/dhash/internal/place"
 )
 
-// takeCensus counts the arc's content blocks by how safe they are. The ledger
+// takeCensus counts the range's content blocks by how safe they are. The sync tree
 // must just have been reconciled.
-func (s *survey) takeCensus() {
+func (s *syncRound) takeCensus() {
 	counts := map[unique.Handle[layout]]int64{}
 	for _, span := range s.spans {
-		r := s.ledger.cover(span)
-		for _, f := range s.ledger.leaves[r.from:r.to] {
+		r := s.tree.cover(span)
+		for _, f := range s.tree.leaves[r.from:r.to] {
 			for i, handle := range f.layouts {
 				counts[handle] += int64(f.counts[i])
 			}
@@ -29,22 +29,25 @@ func (s *survey) takeCensus() {
 		alike := holder.Census{Tended: count}
 		if survives := place.Survives(states); survives < 0 {
 			alike.Unreadable = count
-		} else if alike.Survives = int64(survives); judgeBlock(states, s.usable) > none {
-			alike.Short = count
+		} else {
+			alike.Survives = int64(survives)
+			if blockNeed(states, s.usable) > none {
+				alike.Short = count
+			}
 		}
 		s.census.Add(alike)
 	}
 	s.reportCensus()
 }
 
-// reportCensus puts the sum over all arcs into the node's status. Other locations
+// reportCensus puts the sum over all ranges into the node's status. Other locations
 // than the first have the same blocks again.
-func (k *Keeper) reportCensus() {
+func (m *Maintainer) reportCensus() {
 	var total holder.Census
-	for p, a := range k.arcs {
+	for p, a := range m.ranges {
 		if p.location == 0 {
 			total.Add(a.census)
 		}
 	}
-	k.Client.Local.Census.Store(&total)
+	m.Client.Local.Census.Store(&total)
 }

@@ -12,10 +12,10 @@ import (
 
 // This file is what maintenance does for garbage collection.
 
-// spared leaves out the blocks that all their holders have condemned. Mending
+// spared leaves out the blocks that all their holders have condemned. Repairing
 // would pardon them, and undo a purge that is under way.
-func (s *survey) spared(ctx context.Context, wanting []holding) (spared []holding) {
-	for some := range slices.Chunk(wanting, holder.MaxKeys) {
+func (s *syncRound) spared(ctx context.Context, deficient []holding) (spared []holding) {
+	for some := range slices.Chunk(deficient, holder.MaxKeys) {
 		list := make([]keys.Hash, len(some))
 		for i := range some {
 			list[i] = some[i].key
@@ -34,11 +34,11 @@ func (s *survey) spared(ctx context.Context, wanting []holding) (spared []holdin
 }
 
 // uncondemned leaves out the blocks that this node has condemned.
-func (k *Keeper) uncondemned(kind store.Kind, list []keys.Hash) (spared []keys.Hash, _ error) {
+func (m *Maintainer) uncondemned(kind store.Kind, list []keys.Hash) (spared []keys.Hash, _ error) {
 	if kind != store.Content {
 		return list, nil
 	}
-	infos, err := k.Store.Spared(list)
+	infos, err := m.Store.Spared(list)
 	for i, info := range infos {
 		if info.Mask != 0 {
 			spared = append(spared, list[i])
@@ -48,9 +48,9 @@ func (k *Keeper) uncondemned(kind store.Kind, list []keys.Hash) (spared []keys.H
 }
 
 // copyPins gives pins to the holders that lack them.
-func (s *survey) copyPins(ctx context.Context, wanting []holding) {
+func (s *syncRound) copyPins(ctx context.Context, deficient []holding) {
 	lacking := map[ring.Node][]keys.Hash{}
-	for _, h := range wanting {
+	for _, h := range deficient {
 		for _, position := range behind(h.states, 1) {
 			lacking[s.nodes[position]] = append(lacking[s.nodes[position]], h.key)
 		}
@@ -58,8 +58,8 @@ func (s *survey) copyPins(ctx context.Context, wanting []holding) {
 	askEach(s.nodes, func(node ring.Node) error { return s.Client.Pin(ctx, node, lacking[node]) })
 }
 
-func (k *Keeper) passPins(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
-	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.Pin(ctx, node, list) })
+func (m *Maintainer) passPins(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+	outcomes := askEach(nodes, func(node ring.Node) error { return m.Client.Pin(ctx, node, list) })
 	if failed := slices.DeleteFunc(outcomes, func(err error) bool { return err == nil }); 2*len(failed) < len(nodes) {
 		return list, 0, ctx.Err()
 	}

@@ -27,57 +27,57 @@ const (
 //
 // Drains take turns. Two that ran together would each count on the other's
 // fragments, and both would fill whichever node had fewest when they looked.
-func (k *Keeper) Drain(ctx context.Context) (err error) {
+func (m *Maintainer) Drain(ctx context.Context) (err error) {
 	select {
-	case k.draining <- struct{}{}:
-		defer func() { <-k.draining }()
+	case m.draining <- struct{}{}:
+		defer func() { <-m.draining }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	server := k.Client.Local
+	server := m.Client.Local
 	defer func() {
 		if err != nil {
 			server.SetDraining(false)
 			server.SetDrainState(holder.Staying)
 		}
 	}()
-	others, left, err := k.awaitTurn(ctx)
+	others, left, err := m.awaitTurn(ctx)
 	if err != nil {
 		return err
 	}
 	server.SetDraining(true)
-	if err := k.passEverything(ctx, left); err != nil {
+	if err := m.passEverything(ctx, left); err != nil {
 		return err
 	}
 	server.SetDrainState(holder.Drained)
-	return k.announceDeparture(ctx, others, left)
+	return m.announceDeparture(ctx, others, left)
 }
 
 // awaitTurn returns when no other node drains, with the nodes that stay and the
 // IDs of those that have left. A node claims the turn before it looks at the
 // others, so of two at least one sees the other's claim; the higher ID gives way.
-func (k *Keeper) awaitTurn(ctx context.Context) (others []ring.Node, left map[keys.Hash]bool, err error) {
+func (m *Maintainer) awaitTurn(ctx context.Context) (others []ring.Node, left map[keys.Hash]bool, err error) {
 	claim := true
 	for pause := minTurnPause; ; pause = min(2*pause, maxTurnPause) {
 		claimed := claim
 		if claimed {
-			k.Client.Local.SetDrainState(holder.Draining)
+			m.Client.Local.SetDrainState(holder.Draining)
 		}
-		members, err := k.Overlay.Members(ctx)
+		members, err := m.Overlay.Members(ctx)
 		if err != nil && pause == maxTurnPause {
 			return nil, nil, fmt.Errorf("the ring is %w: %w", fault.ErrUnavailable, err)
 		}
 		if err == nil { // It can fail while the last node to drain is leaving.
-			answers := k.Client.AskMembers(ctx, members)
-			rival, lower := k.rivals(answers)
+			answers := m.Client.AskMembers(ctx, members)
+			rival, lower := m.rivals(answers)
 			if claimed && !rival {
-				others, left = k.staying(members, answers)
+				others, left = m.staying(members, answers)
 				return others, left, ctx.Err()
 			}
 			claim = !lower
 		}
 		if !claim {
-			k.Client.Local.SetDrainState(holder.Staying)
+			m.Client.Local.SetDrainState(holder.Staying)
 		}
 		select {
 		case <-time.After(pause):
@@ -88,20 +88,20 @@ func (k *Keeper) awaitTurn(ctx context.Context) (others []ring.Node, left map[ke
 }
 
 // rivals reports whether any other node drains, and whether one with a lower ID does.
-func (k *Keeper) rivals(answers holder.Memberships) (rival, lower bool) {
+func (m *Maintainer) rivals(answers holder.Memberships) (rival, lower bool) {
 	for id, answer := range answers {
-		if id != k.Client.Self && answer.Drain == holder.Draining {
-			rival, lower = true, lower || id.Compare(k.Client.Self) < 0
+		if id != m.Client.Self && answer.Drain == holder.Draining {
+			rival, lower = true, lower || id.Compare(m.Client.Self) < 0
 		}
 	}
 	return rival, lower
 }
 
 // staying sorts out the nodes that have drained, which routes name for a while yet.
-func (k *Keeper) staying(members []ring.Node, answers holder.Memberships) (others []ring.Node, left map[keys.Hash]bool) {
-	left = map[keys.Hash]bool{k.Client.Self: true}
-	for id, m := range answers.Merged() {
-		if _, up := answers[id]; !up && m.Standing == store.Gone {
+func (m *Maintainer) staying(members []ring.Node, answers holder.Memberships) (others []ring.Node, left map[keys.Hash]bool) {
+	left = map[keys.Hash]bool{m.Client.Self: true}
+	for id, member := range answers.Merged() {
+		if _, up := answers[id]; !up && member.Standing == store.Gone {
 			left[id] = true
 		}
 	}
@@ -116,18 +116,18 @@ func (k *Keeper) staying(members []ring.Node, answers holder.Memberships) (other
 }
 
 // passEverything makes all the node's keys safe without the nodes that have left.
-func (k *Keeper) passEverything(ctx context.Context, left map[keys.Hash]bool) error {
+func (m *Maintainer) passEverything(ctx context.Context, left map[keys.Hash]bool) error {
 	refused := 0
 	for _, kind := range store.Kinds {
-		err := k.eachStretch(ctx, kind, false, func(s stretch) error {
+		err := m.eachRouteSpan(ctx, kind, false, func(s routeSpan) error {
 			for i, nodes := range s.routes {
 				s.routes[i] = slices.DeleteFunc(slices.Clone(nodes), func(n ring.Node) bool { return left[n.ID] })
 				if len(s.routes[i]) == 0 {
 					return errors.New("this is the ring's only node; start another first")
 				}
 			}
-			return k.eachBatch(kind, s.span, func(list []keys.Hash) error {
-				_, count, err := k.passAll(ctx, kind, list, s.routes)
+			return m.eachBatch(kind, s.span, func(list []keys.Hash) error {
+				_, count, err := m.passAll(ctx, kind, list, s.routes)
 				refused += count
 				return err
 			})

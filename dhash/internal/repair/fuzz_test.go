@@ -18,7 +18,7 @@ func FuzzHints(f *testing.F) {
 		if err := errors.Join(disk.WriteFile(d, store.HoldersName, data), disk.WriteFile(d, scrubName, data)); err != nil {
 			t.Fatal(err)
 		}
-		if r := loadRoster(d, start); 32*len(r.absent) > len(data) {
+		if r := loadPresence(d, start); 32*len(r.absent) > len(data) {
 			t.Errorf("%d holders in %d bytes", len(r.absent), len(data))
 		}
 		if to := loadScrubbed(d, time.Hour); to.Before(start.Add(-time.Hour)) || to.After(time.Now()) {

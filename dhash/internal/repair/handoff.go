@@ -15,8 +15,9 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A stray is a range of which the node has keys, though it is off all their routes.
-type stray struct {
+// A misplacedRange is a range of which the node still has keys, though it is no
+// longer among their holders.
+type misplacedRange struct {
 	since, retryAt time.Time
 	cursors        map[store.Kind]uint64 // where a pass that ran out of time stopped
 }
@@ -27,9 +28,9 @@ var (
 )
 
 // eachBatch calls do with the keys in span, a few at a time.
-func (k *Keeper) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash) error) error {
+func (m *Maintainer) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash) error) error {
 	for {
-		items, err := k.Store.List(nil, kind, span, batchBlocks)
+		items, err := m.Store.List(nil, kind, span, batchBlocks)
 		list := make([]keys.Hash, len(items))
 		for i := range items {
 			list[i] = items[i].Key
@@ -45,29 +46,31 @@ func (k *Keeper) eachBatch(kind store.Kind, span store.Span, do func([]keys.Hash
 	}
 }
 
-// handOn passes stray fragments to their route at once. It keeps its own for the
+// handOn passes misplaced fragments to their route at once. It keeps its own for the
 // repair delay, since those who pushed it off may not stay.
-func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
-	start, strays := time.Now(), map[ring.Range]*stray{}
+func (m *Maintainer) handOn(ctx context.Context) (unfinished bool, err error) {
+	start, misplaced := time.Now(), map[ring.Range]*misplacedRange{}
 	for _, kind := range slices.Backward(store.Kinds[:]) {
-		err = cmp.Or(err, k.eachStretch(ctx, kind, true, func(off stretch) error {
+		err = cmp.Or(err, m.eachRouteSpan(ctx, kind, true, func(off routeSpan) error {
 			span := off.span
-			s := cmp.Or(strays[off.name], k.strays[off.name], &stray{since: start, cursors: map[store.Kind]uint64{}})
-			if strays[off.name] = s; start.Before(s.retryAt) {
+			s := cmp.Or(misplaced[off.name], m.misplaced[off.name], &misplacedRange{since: start, cursors: map[store.Kind]uint64{}})
+			misplaced[off.name] = s
+			if start.Before(s.retryAt) {
 				return nil
 			}
 			span.First = min(max(span.First, s.cursors[kind]), span.Last)
-			err := k.eachBatch(kind, span, func(list []keys.Hash) error {
-				if s.cursors[kind] = store.Prefix(&list[0]); time.Since(start) > roundTime {
+			err := m.eachBatch(kind, span, func(list []keys.Hash) error {
+				s.cursors[kind] = store.Prefix(&list[0])
+				if time.Since(start) > roundTime {
 					return errOutOfTime
 				}
-				list, err := k.uncondemned(kind, list)
+				list, err := m.uncondemned(kind, list)
 				if err != nil {
 					return err
 				}
-				_, err = k.Store.HandOver(kind, list, func() ([]keys.Hash, error) {
-					safe, _, err := k.passAll(ctx, kind, list, off.routes)
-					if err != nil || start.Sub(s.since) < k.settings.Delay {
+				_, err = m.Store.HandOver(kind, list, func() ([]keys.Hash, error) {
+					safe, _, err := m.passAll(ctx, kind, list, off.routes)
+					if err != nil || start.Sub(s.since) < m.settings.Delay {
 						return nil, err
 					}
 					return safe, nil
@@ -82,37 +85,37 @@ func (k *Keeper) handOn(ctx context.Context) (unfinished bool, err error) {
 			return err
 		}))
 	}
-	for _, s := range strays {
+	for _, s := range misplaced {
 		if err == nil && len(s.cursors) == 0 && !start.Before(s.retryAt) {
-			s.retryAt = start.Add(max(retryRounds*k.interval, start.Sub(s.since)/4))
-			if free := s.since.Add(k.settings.Delay); free.After(start) && free.Before(s.retryAt) {
+			s.retryAt = start.Add(max(retryRounds*m.interval, start.Sub(s.since)/4))
+			if free := s.since.Add(m.settings.Delay); free.After(start) && free.Before(s.retryAt) {
 				s.retryAt = free
 			}
 		}
 	}
-	k.strays = strays
+	m.misplaced = misplaced
 	return unfinished, err
 }
 
 // pass gives nodes what they lack of the keys in list. It returns the keys that
 // are then safe without this node, and how many others have not been taken.
-func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+func (m *Maintainer) pass(ctx context.Context, kind store.Kind, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
 	switch kind {
 	case store.Pinned:
-		return k.passPins(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
+		return m.passPins(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
 	case store.Signed:
-		return k.passCopies(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
+		return m.passCopies(ctx, list, nodes[:min(len(nodes), erasure.Kept)])
 	}
 	if len(list) > 0 {
-		nodes = k.fullestLast(ctx, nodes)
+		nodes = m.fullestLast(ctx, nodes)
 	}
 	for len(list) > 0 {
-		records, used, err := k.readSome(list, batchBytes)
+		records, used, err := m.readSome(list, batchBytes)
 		if err != nil {
 			return nil, 0, err
 		}
-		passed, sent, err := k.spreader.Pass(ctx, records, nodes)
-		if err := cmp.Or(err, k.spend(ctx, sent, true)); err != nil {
+		passed, sent, err := m.spreader.Pass(ctx, records, nodes)
+		if err := cmp.Or(err, m.spend(ctx, sent, true)); err != nil {
 			return nil, 0, err
 		}
 		for i, p := range passed {
@@ -128,8 +131,8 @@ func (k *Keeper) pass(ctx context.Context, kind store.Kind, list []keys.Hash, no
 }
 
 // readSome returns the records of the first so many keys, until they make up bytes.
-func (k *Keeper) readSome(list []keys.Hash, bytes int) (records []store.Record, used int, err error) {
-	infos, err := k.Store.Stat(list)
+func (m *Maintainer) readSome(list []keys.Hash, bytes int) (records []store.Record, used int, err error) {
+	infos, err := m.Store.Stat(list)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -137,7 +140,7 @@ func (k *Keeper) readSome(list []keys.Hash, bytes int) (records []store.Record, 
 		size += holder.Bytes(infos[used].Size, infos[used].Mask)
 	}
 	var unread []keys.Hash
-	err = k.Store.Read(list[:used], func(_ int, r store.Record) {
+	err = m.Store.Read(list[:used], func(_ int, r store.Record) {
 		if r.Mask != 0 {
 			r.Data = slices.Clone(r.Data)
 			records = append(records, r)
@@ -149,22 +152,22 @@ func (k *Keeper) readSome(list []keys.Hash, bytes int) (records []store.Record, 
 		return nil, 0, err
 	}
 	// What has rotted is gone from the index by now. The rest may be read later.
-	infos, err = k.Store.Stat(unread)
+	infos, err = m.Store.Stat(unread)
 	if slices.ContainsFunc(infos, func(i store.Info) bool { return i.Mask != 0 }) {
-		err = fmt.Errorf("some of the store %s cannot be read", k.Disk)
+		err = fmt.Errorf("some of the store %s cannot be read", m.Disk)
 	}
 	return records, used, err
 }
 
-func (k *Keeper) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
+func (m *Maintainer) passCopies(ctx context.Context, list []keys.Hash, nodes []ring.Node) (safe []keys.Hash, refused int, err error) {
 	for _, key := range list {
-		held, err := k.ownBranches(key)
+		held, err := m.ownBranches(key)
 		if err != nil {
 			return nil, 0, err
 		} else if held == nil {
 			continue
 		}
-		if 2*k.giveCopy(ctx, held, nodes) < len(nodes) {
+		if 2*m.giveCopy(ctx, held, nodes) < len(nodes) {
 			safe = append(safe, key)
 		} else {
 			refused++

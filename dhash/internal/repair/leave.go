@@ -19,12 +19,12 @@ import (
 // announceDeparture ends a drain. It tells others that this node has left, who left
 // before it, and whom the ring still waits for. Those that are down learn it from
 // the rest, so at least one node must record it.
-func (k *Keeper) announceDeparture(ctx context.Context, others []ring.Node, left map[keys.Hash]bool) error {
-	members, err := k.Store.Members()
+func (m *Maintainer) announceDeparture(ctx context.Context, others []ring.Node, left map[keys.Hash]bool) error {
+	members, err := m.Store.Members()
 	if err != nil {
 		return err
 	}
-	met, err := k.Store.Met()
+	met, err := m.Store.Met()
 	if err != nil {
 		return err
 	}
@@ -35,19 +35,19 @@ func (k *Keeper) announceDeparture(ctx context.Context, others []ring.Node, left
 
 	members = absentMembers(members, others, left)
 	var gone []keys.Hash
-	for _, m := range members {
-		if m.Standing == store.Gone {
-			gone = append(gone, m.ID)
+	for _, member := range members {
+		if member.Standing == store.Gone {
+			gone = append(gone, member.ID)
 		}
 	}
 	outcomes := askEach(others, func(node ring.Node) error {
-		switch err := k.Client.Inherit(ctx, node, members, met); {
+		switch err := m.Client.Inherit(ctx, node, members, met); {
 		case errors.Is(err, net.ErrVersion):
-			return k.Client.Part(ctx, node, gone)
+			return m.Client.Part(ctx, node, gone)
 		case err != nil:
 			return err
 		}
-		return k.Client.Part(ctx, node, []keys.Hash{k.Client.Self}) // dated by that node's own clock
+		return m.Client.Part(ctx, node, []keys.Hash{m.Client.Self}) // dated by that node's own clock
 	})
 	if len(others) > 0 && !slices.Contains(outcomes, nil) {
 		return fmt.Errorf("the ring is %w: no node has recorded that this one leaves: %w", fault.ErrUnavailable, outcomes[0])
@@ -59,13 +59,13 @@ func (k *Keeper) announceDeparture(ctx context.Context, others []ring.Node, left
 // the nodes that have left.
 func absentMembers(members []store.Member, others []ring.Node, left map[keys.Hash]bool) []store.Member {
 	byID := map[keys.Hash]store.Member{}
-	for _, m := range members {
-		byID[m.ID] = m
+	for _, member := range members {
+		byID[member.ID] = member
 	}
 	for id := range left {
-		if m := byID[id]; m.Standing != store.Gone {
-			m.ID, m.Standing, m.Since = id, store.Gone, time.Now().UnixNano()
-			byID[id] = m
+		if member := byID[id]; member.Standing != store.Gone {
+			member.ID, member.Standing, member.Since = id, store.Gone, time.Now().UnixNano()
+			byID[id] = member
 		}
 	}
 	for _, node := range others {
@@ -79,7 +79,7 @@ func noneToTell(members []store.Member, met []keys.Hash) error {
 	missing := make([]ring.Node, len(met))
 	for i, id := range met {
 		missing[i].ID = id
-		if j := slices.IndexFunc(members, func(m store.Member) bool { return m.ID == id }); j >= 0 {
+		if j := slices.IndexFunc(members, func(member store.Member) bool { return member.ID == id }); j >= 0 {
 			missing[i] = members[j].Node
 		}
 	}

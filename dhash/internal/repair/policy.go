@@ -27,9 +27,9 @@ func (n need) urgent() bool { return n >= needAt(urgentAt) }
 
 var anyOrder = place.Ascending()
 
-// judgeBlock ranks a layout on the holders that are within reach, of which those
+// blockNeed ranks a layout on the holders that are within reach, of which those
 // in usable have room. Fragments beyond 14 are welcome and never a reason to act.
-func judgeBlock(layout []uint64, usable uint32) need {
+func blockNeed(layout []uint64, usable uint32) need {
 	fragments := place.Distinct(layout)
 	if fragments < erasure.Needed {
 		return none // nothing can be done until a holder returns
@@ -57,17 +57,17 @@ func behind(versions []uint64, newest uint64) (positions []int) {
 	return positions
 }
 
-func judgeCopies(versions []uint64) need {
+func copiesNeed(versions []uint64) need {
 	return need(len(behind(versions, slices.Max(versions))))
 }
 
-// A stance says which repairs may go ahead.
-type stance int
+// A repairMode says which repairs may go ahead while holders are absent.
+type repairMode int
 
 const (
-	repairAll    stance = iota
-	repairUrgent        // a node may yet return
-	repairNone          // so many are away that this node may be the one cut off
+	repairAll    repairMode = iota
+	repairUrgent            // a node may yet return
+	repairNone              // so many are away that this node may be the one cut off
 )
 
 // An absence is what a node knows of its missing holders.
@@ -77,9 +77,9 @@ type absence struct {
 	booting bool      // this node has just started, and so may they
 }
 
-// stance bounds the wait by the time since blocks were first found short, so
+// mode bounds the wait by the time since blocks were first found short, so
 // that a stream of comings and goings cannot put repair off for ever.
-func (a absence) stance(now, shortSince time.Time, delay time.Duration) stance {
+func (a absence) mode(now, shortSince time.Time, delay time.Duration) repairMode {
 	switch waited := now.Sub(shortSince); {
 	case a.booting, now.Sub(a.outage)/outageDelays < delay && waited/outageDelays < delay:
 		return repairNone

@@ -5,7 +5,7 @@
 // with the other holders, makes new fragments of blocks that have too few within
 // reach, and brings signed blocks up to date. Each node also hands on what it
 // holds for keys whose route it has left, makes room when it is nearly full, and
-// tidies its store.
+// compacts its store.
 package repair
 
 import (
@@ -37,7 +37,7 @@ type Settings struct {
 	ScrubEvery time.Duration // how long one pass over all fragments takes
 }
 
-// Parts are what a [Keeper] works with.
+// Parts are what a [Maintainer] works with.
 type Parts struct {
 	Overlay ring.Overlay
 	Client  holder.Client
@@ -48,8 +48,9 @@ type Parts struct {
 	Removals removal.Registry
 }
 
-// A Keeper is the maintenance of one member.
-type Keeper struct {
+// A Maintainer keeps one member's keys at full redundancy, in rounds that a
+// goroutine of its own makes. Its exported methods are safe for concurrent use.
+type Maintainer struct {
 	Parts
 	settings Settings
 	interval time.Duration // between rounds
@@ -65,129 +66,130 @@ type Keeper struct {
 	repairedAt atomic.Int64
 
 	// The rest belongs to the goroutine that makes the rounds.
-	roster     *roster
-	arcs       map[post]*arc
-	strays     map[ring.Range]*stray
-	firstFresh uint64 // where this node's new fragment indexes start
-	scrubbedTo time.Time
-	full       int     // holders, in the last round
-	tolerated  float64 // the share of garbage at the last compaction
-	relieveAt  time.Time
+	presence    *presence
+	ranges      map[keyRange]*rangeState
+	misplaced   map[ring.Range]*misplacedRange
+	firstFresh  uint64 // where this node's new fragment indexes start
+	scrubbedTo  time.Time
+	full        int     // holders, in the last round
+	tolerated   float64 // the share of garbage at the last compaction
+	rebalanceAt time.Time
 
 	rootsOffered bool        // since the node started
 	forked       []keys.Hash // roots whose new branches are still to be offered
 }
 
-// Start begins maintenance, which runs until [Keeper.Close].
-func Start(parts Parts, s Settings) *Keeper {
+// Start begins maintenance, which runs until [Maintainer.Close].
+func Start(parts Parts, s Settings) *Maintainer {
 	s = Settings{cmp.Or(s.Delay, defaultDelay), cmp.Or(s.Rate, defaultRate), cmp.Or(s.ScrubEvery, defaultScrub)}
 	parts.Client.Repairing = true
-	k := &Keeper{
+	m := &Maintainer{
 		Parts: parts, settings: s, interval: min(max(s.Delay, minInterval), maxInterval),
 		limiter:    rate.NewLimiter(rate.Limit(s.Rate), rateBurst),
 		draining:   make(chan struct{}, 1),
-		roster:     loadRoster(parts.Disk, time.Now()),
+		presence:   loadPresence(parts.Disk, time.Now()),
 		firstFresh: rand.Uint64(), scrubbedTo: loadScrubbed(parts.Disk, s.ScrubEvery),
 	}
 	// Repair must not push what readers use out of the node's cache.
-	k.fetcher = fetch.New(k.Overlay, &k.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: k.Logger}))
-	k.spreader = spread.New(k.Overlay, &k.Client)
-	k.meet(k.Client.Local.Fellows())
+	m.fetcher = fetch.New(m.Overlay, &m.Client, cache.Open(cache.Options{MemoryBytes: 1 << 20, Logger: m.Logger}))
+	m.spreader = spread.New(m.Overlay, &m.Client)
+	m.recordCoHolders(m.Client.Local.CoHolders())
 	var ctx context.Context
-	ctx, k.cancel = context.WithCancel(context.Background())
-	k.running.Go(func() { k.run(ctx) })
-	k.running.Go(func() { k.watchMembers(ctx) })
-	return k
+	ctx, m.cancel = context.WithCancel(context.Background())
+	m.running.Go(func() { m.run(ctx) })
+	m.running.Go(func() { m.watchMembers(ctx) })
+	return m
 }
 
 // Close stops maintenance.
-func (k *Keeper) Close() error {
-	k.cancel()
-	k.running.Wait()
-	k.meet(k.Client.Local.Fellows())
-	return k.fetcher.Close()
+func (m *Maintainer) Close() error {
+	m.cancel()
+	m.running.Wait()
+	m.recordCoHolders(m.Client.Local.CoHolders())
+	return m.fetcher.Close()
 }
 
 // run makes a round when the node's routes have changed and then held still for
-// a glance, when the last round left work, and otherwise at intervals.
-func (k *Keeper) run(ctx context.Context) {
+// a check of its routes, when the last round left work, and otherwise at intervals.
+func (m *Maintainer) run(ctx context.Context) {
 	var (
-		seen, served []duty
+		seen, served []replicaSet
 		due          time.Time
 		unfinished   bool
 	)
 	for {
 		select {
-		case <-time.After(glanceEvery):
+		case <-time.After(routeCheckEvery):
 		case <-ctx.Done():
 			return
 		}
-		routes := k.duties(ctx)
-		changed, steady := !sameDuties(routes, served), sameDuties(routes, seen)
-		if seen = routes; changed && steady || unfinished || !time.Now().Before(due) {
-			unfinished = k.round(ctx, routes, changed || unfinished)
-			served, due = routes, time.Now().Add(k.interval)
+		routes := m.replicaSets(ctx)
+		changed, steady := !sameReplicaSets(routes, served), sameReplicaSets(routes, seen)
+		seen = routes
+		if changed && steady || unfinished || !time.Now().Before(due) {
+			unfinished = m.round(ctx, routes, changed || unfinished)
+			served, due = routes, time.Now().Add(m.interval)
 		}
 	}
 }
 
 // round reports whether it ran out of time with work left. Unless it is pressing,
 // it passes over keys that are being written.
-func (k *Keeper) round(ctx context.Context, routes []duty, pressing bool) (unfinished bool) {
+func (m *Maintainer) round(ctx context.Context, routes []replicaSet, pressing bool) (unfinished bool) {
 	report := func(what string, err error) {
 		if err != nil && ctx.Err() == nil {
-			k.Logger.Warn("cannot "+what+" for now", "error", err)
+			m.Logger.Warn("cannot "+what+" for now", "error", err)
 		}
 	}
 	began, repaired := time.Now(), true
-	report("check the store's files", k.Store.Watch())
-	arcs := k.takeRoll(ctx, routes)
-	defer k.reportCensus()
-	for _, a := range arcs {
-		left, err := k.tend(ctx, a, pressing)
+	report("check the store's files", m.Store.Watch())
+	ranges := m.fetchDigests(ctx, routes)
+	defer m.reportCensus()
+	for _, a := range ranges {
+		left, err := m.maintain(ctx, a, pressing)
 		unfinished = unfinished || left
 		repaired = repaired && err == nil && a.deferrals == 0 && a.shortSince.IsZero()
 		report("repair", err)
 	}
 	if repaired {
-		k.repairedAt.Store(began.UnixNano())
+		m.repairedAt.Store(began.UnixNano())
 	}
-	for _, a := range arcs {
+	for _, a := range ranges {
 		for _, kind := range a.kinds {
 			if a.deferrals == 0 {
-				left, err := k.newSurvey(a, kind).seed(ctx)
+				left, err := m.newSyncRound(a, kind).replicate(ctx)
 				unfinished = unfinished || left
 				report("fill another location", err)
 			}
 		}
 	}
-	report("offer roots", k.offerRoots(ctx))
-	left, err := k.handOn(ctx)
+	report("offer roots", m.offerRoots(ctx))
+	left, err := m.handOn(ctx)
 	report("hand fragments on", err)
-	untidy, err := k.tidy(ctx)
+	untidy, err := m.compactIfNeeded(ctx)
 	report("compact the store", err)
 	if !untidy {
-		untidy, err = k.relieve(ctx)
+		untidy, err = m.rebalance(ctx)
 		report("make room", err)
 	}
-	report("scrub", k.scrub(ctx, arcs))
+	report("scrub", m.scrub(ctx, ranges))
 	return unfinished || left || untidy
 }
 
 // spend counts bytes of repair, and waits for them.
-func (k *Keeper) spend(ctx context.Context, bytes int, urgent bool) error {
-	k.Client.Local.RepairBytes.Add(int64(bytes))
-	return k.wait(ctx, bytes, urgent)
+func (m *Maintainer) spend(ctx context.Context, bytes int, urgent bool) error {
+	m.Client.Local.RepairBytes.Add(int64(bytes))
+	return m.wait(ctx, bytes, urgent)
 }
 
 // wait returns once so many bytes fit the rate. While the node is serving
 // readers they count several times over, unless they are urgent.
-func (k *Keeper) wait(ctx context.Context, bytes int, urgent bool) error {
-	if !urgent && k.Client.Local.Idle() < yieldFor {
+func (m *Maintainer) wait(ctx context.Context, bytes int, urgent bool) error {
+	if !urgent && m.Client.Local.Idle() < yieldFor {
 		bytes *= yieldFactor
 	}
 	for ; bytes > 0; bytes -= rateBurst {
-		if err := k.limiter.WaitN(ctx, min(bytes, rateBurst)); err != nil {
+		if err := m.limiter.WaitN(ctx, min(bytes, rateBurst)); err != nil {
 			return err
 		}
 	}

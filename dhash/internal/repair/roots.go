@@ -19,42 +19,42 @@ import (
 // since it may have taken one while it was alone.
 
 // offerRoots makes the offers that are due.
-func (k *Keeper) offerRoots(ctx context.Context) error {
-	if !k.rootsOffered && len(k.Client.Local.Fellows()) > 0 {
-		err := k.eachBatch(store.Signed, store.Everything, func(list []keys.Hash) error { return k.offerBranches(ctx, list) })
+func (m *Maintainer) offerRoots(ctx context.Context) error {
+	if !m.rootsOffered && len(m.Client.Local.CoHolders()) > 0 {
+		err := m.eachBatch(store.Signed, store.Everything, func(list []keys.Hash) error { return m.offerBranches(ctx, list) })
 		if err != nil {
 			return err
 		}
-		k.rootsOffered = true
+		m.rootsOffered = true
 	}
-	k.forked = append(k.forked, k.Client.Local.TakeForked()...)
-	slices.SortFunc(k.forked, keys.Hash.Compare)
-	k.forked = slices.Compact(k.forked)
-	if err := k.offerBranches(ctx, k.forked); err != nil {
+	m.forked = append(m.forked, m.Client.Local.TakeForked()...)
+	slices.SortFunc(m.forked, keys.Hash.Compare)
+	m.forked = slices.Compact(m.forked)
+	if err := m.offerBranches(ctx, m.forked); err != nil {
 		return err
 	}
-	k.forked = nil
+	m.forked = nil
 	return nil
 }
 
 // offerBranches gives the roots under each key to its holders at every location.
-func (k *Keeper) offerBranches(ctx context.Context, list []keys.Hash) error {
+func (m *Maintainer) offerBranches(ctx context.Context, list []keys.Hash) error {
 	for _, key := range list {
-		held, err := k.ownBranches(key)
+		held, err := m.ownBranches(key)
 		if err != nil {
 			return err
 		}
 		if !held.HasRoot() {
 			continue
 		}
-		for _, location := range k.Overlay.Locations() {
+		for _, location := range m.Overlay.Locations() {
 			route, err := holder.Route(ctx, location, key)
 			if err != nil {
 				return err
 			}
 			nodes := route.Nodes[:min(len(route.Nodes), erasure.Kept)]
-			k.giveCopy(ctx, held, nodes)
-			if err := k.spend(ctx, len(nodes)*len(held.Marshal()), true); err != nil {
+			m.giveCopy(ctx, held, nodes)
+			if err := m.spend(ctx, len(nodes)*len(held.Marshal()), true); err != nil {
 				return err
 			}
 		}
@@ -63,37 +63,37 @@ func (k *Keeper) offerBranches(ctx context.Context, list []keys.Hash) error {
 }
 
 // ownBranches returns what this node has under a key.
-func (k *Keeper) ownBranches(key keys.Hash) (signed.Branches, error) {
-	raw, err := k.Store.Signed(key)
+func (m *Maintainer) ownBranches(key keys.Hash) (signed.Branches, error) {
+	raw, err := m.Store.Signed(key)
 	held, _ := signed.ParseBranches(raw) // What does not parse is of no use to others.
 	return held, err
 }
 
 // giveCopy sends signed blocks to nodes, and returns how many have neither them nor
 // ones that replace them.
-func (k *Keeper) giveCopy(ctx context.Context, blocks signed.Branches, nodes []ring.Node) (refused int) {
-	blocks = k.withoutRemoved(ctx, blocks)
+func (m *Maintainer) giveCopy(ctx context.Context, blocks signed.Branches, nodes []ring.Node) (refused int) {
+	blocks = m.withoutRemoved(ctx, blocks)
 	if len(blocks) == 0 {
 		return 0
 	}
-	outcomes := askEach(nodes, func(node ring.Node) error { return k.Client.Merge(ctx, node, blocks) })
+	outcomes := askEach(nodes, func(node ring.Node) error { return m.Client.Merge(ctx, node, blocks) })
 	return len(slices.DeleteFunc(outcomes, func(err error) bool { return err == nil }))
 }
 
 // withoutRemoved leaves out the roots that the operator has removed, and has their
 // holders drop them. In doubt a root is kept: the next collection looks again.
-func (k *Keeper) withoutRemoved(ctx context.Context, blocks signed.Branches) signed.Branches {
+func (m *Maintainer) withoutRemoved(ctx context.Context, blocks signed.Branches) signed.Branches {
 	if len(blocks) == 0 || removal.IsRecord(blocks[0]) {
 		return blocks
 	}
 	key := blocks[0].Key.Hash()
-	record, err := k.Removals.Get(ctx, key)
+	record, err := m.Removals.Get(ctx, key)
 	if err != nil || !slices.ContainsFunc(blocks, record.Covers) {
 		return blocks
 	}
-	self, _ := k.Overlay.Self()
-	if err := k.Removals.Enforce(ctx, key, self); err != nil {
-		k.Logger.Warn("a removed root is still held", "key", blocks[0].Key, "error", err)
+	self, _ := m.Overlay.Self()
+	if err := m.Removals.Enforce(ctx, key, self); err != nil {
+		m.Logger.Warn("a removed root is still held", "key", blocks[0].Key, "error", err)
 	}
 	return slices.DeleteFunc(slices.Clone(blocks), record.Covers)
 }

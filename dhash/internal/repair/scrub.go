@@ -32,22 +32,22 @@ func loadScrubbed(d disk.Disk, period time.Duration) time.Time {
 // scrub reads the node's own records whose turn has come since the last round,
 // whoever looks after them, and has the holders of its ranges compare theirs.
 // A holder drops a record that has rotted, and the next round replaces it.
-func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
-	period := k.settings.ScrubEvery
-	from, to := k.scrubbedTo, time.Now()
-	if most := max(2*k.interval, period/100); to.Sub(from) > most {
+func (m *Maintainer) scrub(ctx context.Context, ranges []*rangeState) error {
+	period := m.settings.ScrubEvery
+	from, to := m.scrubbedTo, time.Now()
+	if most := max(2*m.interval, period/100); to.Sub(from) > most {
 		to = from.Add(most) // so that a backlog does not hold up repair
 	}
 	if step := max(period/1000, time.Minute); !to.Truncate(step).Equal(from.Truncate(step)) {
-		_ = disk.WriteFile(k.Disk, scrubName, from.AppendFormat(nil, time.RFC3339)) // a hint
+		_ = disk.WriteFile(m.Disk, scrubName, from.AppendFormat(nil, time.RFC3339)) // a hint
 	}
-	k.scrubbedTo = to
+	m.scrubbedTo = to
 	for _, span := range turn(store.Everything, from, to, period) {
-		if err := k.Store.Scrub(span); err != nil {
+		if err := m.Store.Scrub(span); err != nil {
 			return err
 		}
 	}
-	for _, a := range arcs {
+	for _, a := range ranges {
 		var spans []store.Span
 		for _, span := range a.spans {
 			spans = append(spans, turn(span, from, to, period)...)
@@ -56,8 +56,8 @@ func (k *Keeper) scrub(ctx context.Context, arcs []*arc) error {
 			if !slices.Contains(a.kinds, kind) {
 				continue
 			}
-			s := k.newSurvey(a, kind)
-			due := slices.DeleteFunc(slices.Clone(spans), s.ledger.blank)
+			s := m.newSyncRound(a, kind)
+			due := slices.DeleteFunc(slices.Clone(spans), s.tree.blank)
 			if err := s.list(ctx, due, func(_ store.Span, held []holding) error { return s.examine(ctx, held) }); err != nil {
 				return err
 			}
@@ -87,7 +87,7 @@ func turn(span store.Span, from, to time.Time, period time.Duration) []store.Spa
 
 // examine compares the folds of each block's fragments, and fetches them all only
 // if those disagree or are too few to tell.
-func (s *survey) examine(ctx context.Context, held []holding) error {
+func (s *syncRound) examine(ctx context.Context, held []holding) error {
 	for some := range slices.Chunk(held, holder.MaxFolds) {
 		list := make([]keys.Hash, len(some))
 		for i := range some {
@@ -133,12 +133,12 @@ func agree(folds [][]holder.Folds, i int) bool {
 	return erasure.Agree(all)
 }
 
-func (k *Keeper) heal(ctx context.Context, reports []audit.Report) (err error) {
+func (m *Maintainer) heal(ctx context.Context, reports []audit.Report) (err error) {
 	for _, r := range reports {
 		if slices.Max(r.False) != 0 {
-			k.Logger.Warn("replacing false fragments", "block", r.Block.Key())
+			m.Logger.Warn("replacing false fragments", "block", r.Block.Key())
 		}
-		err = cmp.Or(err, r.Heal(ctx, &k.Client), k.spend(ctx, r.Bytes, false))
+		err = cmp.Or(err, r.Heal(ctx, &m.Client), m.spend(ctx, r.Bytes, false))
 	}
 	return err
 }

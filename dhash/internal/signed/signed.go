@@ -40,7 +40,8 @@ func New(key keys.Private, seq uint64, value []byte) Block {
 
 // SignedBy returns b with signer's signature, if holders would take it so.
 func (b Block) SignedBy(signer keys.Signer) (_ Block, err error) {
-	if b.Signature, err = signer.Sign(context, b.message()); err != nil {
+	b.Signature, err = signer.Sign(context, b.message())
+	if err != nil {
 		return Block{}, err
 	}
 	return b, b.Check()

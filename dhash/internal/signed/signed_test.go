@@ -14,7 +14,7 @@ const golden = "01cecc1507dc1ddd7295951c290888f095adb9044d1b73d696e6df065d683bd4
 
 func sample() []byte { return New(keys.PrivateFromSeed([32]byte{1}), 5, []byte("root")).Marshal() }
 
-func TestGolden(t *testing.T) {
+func TestEncodingNeverChanges(t *testing.T) {
 	if got := hex.EncodeToString(sample()); got != golden {
 		t.Errorf("got %s", got)
 	}

@@ -20,33 +20,34 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A batch is what one Put or Survey knows of its blocks and their holders.
+// A batch is what one Put or Locate knows of its blocks and their holders.
 type batch struct {
 	*Spreader
 	entries      []entry
 	targets      map[ring.Node]*target
-	held         inquiry
-	mending      *Mending     // nil unless the blocks are being repaired
-	first, fresh *place.Order // for blocks that are new, and those that are not
+	held         statFunc
+	repair       *RepairOptions // nil unless the blocks are being repaired
+	first, fresh *place.Order   // for blocks that are new, and those that are not
 
 	mu        sync.Mutex // guards entries and targets while calls are under way
 	sentBytes int
 }
 
-// An inquiry returns the fragments that a node has of each block.
-type inquiry func(context.Context, ring.Node, []keys.Hash) ([]uint64, error)
+// A statFunc returns the fragments that a node has of each block.
+type statFunc func(context.Context, ring.Node, []keys.Hash) ([]uint64, error)
 
-// An entry is one block.
+// An entry is one block of a batch, with what each of its candidates has of it.
 type entry struct {
-	key      keys.Hash
-	targets  []*target // its candidates
-	layout   []uint64  // what each has
-	surveyed uint32    // bit i: layout[i] has been asked for
-	found    int       // distinct fragments, before any were sent
-	sent     bool
+	key     keys.Hash
+	targets []*target // its candidates
+	layout  []uint64  // what each has
+	asked   uint32    // bit i: layout[i] has been asked for
+	found   int       // distinct fragments, before any were sent
+	sent    bool
 }
 
-// A target is one holder.
+// A target is one holder in a batch. Once it has failed it is asked nothing more,
+// and its share goes to the others.
 type target struct {
 	node  ring.Node
 	err   error  // why it can take no fragments
@@ -59,6 +60,7 @@ type task struct {
 	mask            uint64
 }
 
+// A router finds the candidates of a key.
 type router func(context.Context, ring.Overlay, keys.Hash) (ring.Route, error)
 
 // afresh returns a router that looks each range up once, whatever is cached.
@@ -138,9 +140,9 @@ func (e *entry) usable() (positions uint32) {
 	return positions
 }
 
-// survey learns what the first 14 usable candidates of each block have. If that
+// locate learns what the first 14 usable candidates of each block have. If that
 // is something, yet too little, the rest may lie further down the list.
-func (b *batch) survey(ctx context.Context) error {
+func (b *batch) locate(ctx context.Context) error {
 	for {
 		asking := false
 		for i := range b.entries {
@@ -149,15 +151,15 @@ func (b *batch) survey(ctx context.Context) error {
 				e.found = place.Distinct(e.layout)
 			}
 			wanted := e.usable()
-			if b.mending == nil && (place.Distinct(e.layout) == 0 || b.safe(e)) {
+			if b.repair == nil && (place.Distinct(e.layout) == 0 || b.safe(e)) {
 				wanted = uint32(holder.Lowest(uint64(wanted), erasure.Kept))
 			}
 			for position, t := range e.targets {
-				if wanted&^e.surveyed&(1<<position) != 0 {
+				if wanted&^e.asked&(1<<position) != 0 {
 					t.queue, asking = append(t.queue, task{entry: i, position: position}), true
 				}
 			}
-			e.surveyed |= wanted
+			e.asked |= wanted
 		}
 		if !asking {
 			return nil
@@ -232,8 +234,8 @@ func (b *batch) safe(e *entry) bool {
 func (b *batch) plan(add []uint64, e *entry) bool {
 	usable := e.usable()
 	goal, order := place.Full(bits.OnesCount32(usable)), b.first
-	if b.mending != nil && b.mending.UpTo > 0 {
-		goal = place.Goal{Fragments: b.mending.UpTo, Survives: min(goal.Survives, 1)}
+	if b.repair != nil && b.repair.UpTo > 0 {
+		goal = place.Goal{Fragments: b.repair.UpTo, Survives: min(goal.Survives, 1)}
 	}
 	// Of a block that was whole once, the first fragments may be away, not gone.
 	if e.found >= erasure.Needed {

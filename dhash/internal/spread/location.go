@@ -12,14 +12,14 @@ import (
 )
 
 // At returns s for the location with that index, whose view of the ring is overlay.
-// It serves for [Spreader.Mend] and [Spreader.SurveyHere].
+// It serves for [Spreader.Repair] and [Spreader.LocateHere].
 func (s *Spreader) At(location int, overlay ring.Overlay) *Spreader {
 	return &Spreader{overlay: overlay, location: location, shared: s.shared}
 }
 
-// Survey returns the state of each block.
-func (s *Spreader) Survey(ctx context.Context, list []keys.Hash) ([]State, error) {
-	return s.everywhere(func(at *Spreader) ([]State, error) { return at.SurveyHere(ctx, list) })
+// Locate returns the state of each block.
+func (s *Spreader) Locate(ctx context.Context, list []keys.Hash) ([]State, error) {
+	return s.everywhere(func(at *Spreader) ([]State, error) { return at.LocateHere(ctx, list) })
 }
 
 // Put returns once every block is safe and on disk. The blocks must be distinct.
@@ -53,7 +53,8 @@ func (s *Spreader) everywhere(do func(*Spreader) ([]State, error)) (all []State,
 		if errs[i] != nil {
 			continue
 		}
-		if succeeded++; succeeded == 1 {
+		succeeded++
+		if succeeded == 1 {
 			all = here
 		}
 		for j, state := range here {

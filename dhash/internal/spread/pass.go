@@ -22,12 +22,12 @@ type Passed struct {
 // Pass gives a node's own fragments, as they are, to the poorest of nodes, unless
 // the block is safe there without them. It also returns the bytes that it sent.
 func (s *Spreader) Pass(ctx context.Context, records []store.Record, nodes []ring.Node) ([]Passed, int, error) {
-	b, err := s.surveyAll(ctx, records, nodes, s.client.Readable) // the caller may delete its own
+	b, err := s.locateAll(ctx, records, nodes, s.client.Readable) // the caller may delete its own
 	if err != nil {
 		return nil, 0, err
 	}
 	for b.offer(records) {
-		if err := b.deliverAll(ctx, cargoOf(records)); err != nil {
+		if err := b.deliverAll(ctx, payloadOf(records)); err != nil {
 			return nil, b.sentBytes, err
 		}
 	}
@@ -40,8 +40,8 @@ func (s *Spreader) Pass(ctx context.Context, records []store.Record, nodes []rin
 	return passed, b.sentBytes, nil
 }
 
-// surveyAll asks each of nodes what it has of the blocks of records.
-func (s *Spreader) surveyAll(ctx context.Context, records []store.Record, nodes []ring.Node, held inquiry) (*batch, error) {
+// locateAll asks each of nodes what it has of the blocks of records.
+func (s *Spreader) locateAll(ctx context.Context, records []store.Record, nodes []ring.Node, held statFunc) (*batch, error) {
 	list := make([]keys.Hash, len(records))
 	for i := range records {
 		list[i] = records[i].Key
@@ -52,12 +52,12 @@ func (s *Spreader) surveyAll(ctx context.Context, records []store.Record, nodes 
 	if err != nil {
 		return nil, err
 	}
-	b.mending, b.held = new(Mending), held
-	return b, b.survey(ctx)
+	b.repair, b.held = new(RepairOptions), held
+	return b, b.locate(ctx)
 }
 
-func cargoOf(records []store.Record) cargo {
-	return cargo{
+func payloadOf(records []store.Record) payload {
+	return payload{
 		size: func(entry int) int { return records[entry].Size },
 		load: func(body []byte, t task) []byte { return holder.AppendHeld(body, records[t.entry].Select(t.mask)) },
 	}

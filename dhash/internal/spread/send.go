@@ -22,7 +22,7 @@ func (b *batch) send(ctx context.Context, blocks []keys.Block) (more bool, err e
 		e := &b.entries[i]
 		var add [ring.Window]uint64
 		if !b.plan(add[:len(e.layout)], e) {
-			if !e.enough() && b.mending == nil {
+			if !e.enough() && b.repair == nil {
 				return false, refusal(e)
 			}
 			continue
@@ -30,7 +30,7 @@ func (b *batch) send(ctx context.Context, blocks []keys.Block) (more bool, err e
 		more = true
 		b.enqueue(i, len(blocks[i].Bytes()), add[:len(e.layout)])
 	}
-	return more, b.deliverAll(ctx, cargo{
+	return more, b.deliverAll(ctx, payload{
 		size: func(entry int) int { return len(blocks[entry].Bytes()) },
 		load: func(body []byte, t task) []byte { return holder.AppendRecord(body, blocks[t.entry], t.mask) },
 	})
@@ -48,15 +48,15 @@ func (b *batch) enqueue(entry, size int, add []uint64) {
 	}
 }
 
-// A cargo is where the fragments of a batch come from.
-type cargo struct {
+// A payload is where the fragments of a batch come from.
+type payload struct {
 	size func(entry int) int
 	load func(body []byte, t task) []byte // appends to a Put
 }
 
 // deliverAll sends what is queued. Taking the holders in turn keeps every link
 // and disk busy.
-func (b *batch) deliverAll(ctx context.Context, c cargo) (err error) {
+func (b *batch) deliverAll(ctx context.Context, c payload) (err error) {
 	group, calls := errgroup.WithContext(ctx)
 	for busy := true; busy && err == nil; {
 		busy = false
@@ -66,7 +66,8 @@ func (b *batch) deliverAll(ctx context.Context, c cargo) (err error) {
 			}
 			busy = true
 			tasks, size := b.nextCall(t, c)
-			if err = b.unsettled.Acquire(calls, int64(size)); err == nil {
+			err = b.unsettled.Acquire(calls, int64(size))
+			if err == nil {
 				group.Go(func() error {
 					defer b.unsettled.Release(int64(size))
 					return b.attempt(calls, t, func() error { return b.deliver(calls, t, tasks, size, c) })
@@ -78,7 +79,7 @@ func (b *batch) deliverAll(ctx context.Context, c cargo) (err error) {
 }
 
 // nextCall takes a call's worth of tasks off t's queue.
-func (b *batch) nextCall(t *target, c cargo) (tasks []task, size int) {
+func (b *batch) nextCall(t *target, c payload) (tasks []task, size int) {
 	limit := localBatch
 	if !b.client.IsLocal(t.node) {
 		limit = b.client.BatchBytes()
@@ -98,7 +99,7 @@ func (b *batch) nextCall(t *target, c cargo) (tasks []task, size int) {
 
 // deliver codes fragments only now, so that no more of them are in memory than
 // are in flight.
-func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, c cargo) error {
+func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, c payload) error {
 	var room wire.Buffer
 	defer room.Release()
 	body, bulky := room.Reserve(size)[:0], false
@@ -106,7 +107,7 @@ func (b *batch) deliver(ctx context.Context, t *target, tasks []task, size int, 
 		body = c.load(body, task)
 		bulky = bulky || holder.IsBulky(c.size(task.entry))
 	}
-	if err := b.client.Put(ctx, t.node, body, bulky, b.mending != nil); err != nil {
+	if err := b.client.Put(ctx, t.node, body, bulky, b.repair != nil); err != nil {
 		return err
 	}
 	b.mu.Lock()

@@ -16,11 +16,11 @@ type Room map[ring.Node]int64
 // back: the block is exactly as safe without them as it was. It also returns the
 // bytes that it sent.
 func (s *Spreader) Shed(ctx context.Context, records []store.Record, takers []ring.Node, room Room) (moved []store.Record, sent int, err error) {
-	b, err := s.surveyAll(ctx, records, takers, s.client.Stat)
+	b, err := s.locateAll(ctx, records, takers, s.client.Stat)
 	if err != nil {
 		return nil, 0, err
 	}
-	b.mending = nil // the takers keep their reserve for repair
+	b.repair = nil // the takers keep their reserve for repair
 	var moves []task
 	for i, r := range records {
 		if position := b.entries[i].drawTaker(room); position >= 0 {
@@ -31,7 +31,7 @@ func (s *Spreader) Shed(ctx context.Context, records []store.Record, takers []ri
 			room[takers[position]] -= int64(len(r.Data))
 		}
 	}
-	if err := b.deliverAll(ctx, cargoOf(records)); err != nil {
+	if err := b.deliverAll(ctx, payloadOf(records)); err != nil {
 		return nil, b.sentBytes, err
 	}
 
@@ -61,7 +61,8 @@ func (e *entry) drawTaker(room Room) (position int) {
 	position, total := -1, int64(0)
 	for i, t := range e.targets {
 		if t.err == nil && e.layout[i] == 0 && room[t.node] > 0 {
-			if total += room[t.node]; rand.Int64N(total) < room[t.node] {
+			total += room[t.node]
+			if rand.Int64N(total) < room[t.node] {
 				position = i
 			}
 		}

@@ -1,4 +1,4 @@
-// Package spread stores blocks: it surveys what their holders have, and sends
+// Package spread stores blocks: it asks what their holders have, and sends
 // the fragments that are missing.
 package spread
 
@@ -20,12 +20,13 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
+// These values are choices, not measured optima.
 const (
 	// maxUnsettled bounds the coded bytes that await their acknowledgement. It
 	// must cover a round trip and a holder's fsync.
 	maxUnsettled = 20 << 20
 
-	// maxCalls bounds the calls and lookups of one survey.
+	// maxCalls bounds the calls and lookups of one Locate.
 	maxCalls = 64
 
 	// downFor is how long a holder that failed to answer is passed over, unless
@@ -61,13 +62,13 @@ type State struct {
 	Survives int  // node losses; -1 if it is unreadable
 }
 
-// SurveyHere returns the state of each block at one location.
-func (s *Spreader) SurveyHere(ctx context.Context, list []keys.Hash) ([]State, error) {
+// LocateHere returns the state of each block at one location.
+func (s *Spreader) LocateHere(ctx context.Context, list []keys.Hash) ([]State, error) {
 	b, err := s.newBatch(ctx, list, holder.Route)
 	if err != nil {
 		return nil, err
 	}
-	if err := b.survey(ctx); err != nil {
+	if err := b.locate(ctx); err != nil {
 		return nil, err
 	}
 	return b.states(), nil
@@ -105,7 +106,8 @@ func keysOf(blocks []keys.Block) []keys.Hash {
 // holder, whose share then goes to the others.
 func (b *batch) fill(ctx context.Context, blocks []keys.Block) (err error) {
 	for more := true; more && err == nil; {
-		if err = b.survey(ctx); err == nil {
+		err = b.locate(ctx)
+		if err == nil {
 			more, err = b.send(ctx, blocks)
 		}
 	}

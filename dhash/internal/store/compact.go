@@ -22,17 +22,17 @@ type Pace struct {
 // errOvertime ends a compaction whose deadline has passed.
 var errOvertime = errors.New("out of time")
 
-// Untidy reports whether enough may have been replaced or deleted to be worth a
+// NeedsCompaction reports whether enough may have been replaced or deleted to be worth a
 // [Store.Compact] with that share.
-func (s *Store) Untidy(share float64) bool {
+func (s *Store) NeedsCompaction(share float64) bool {
 	s.index.mu.Lock()
 	defer s.index.mu.Unlock()
-	return !s.index.measured || float64(s.index.garbage) > untidyShare*share*float64(s.segments.bytes())
+	return !s.index.measured || float64(s.index.garbage) > compactAtShare*share*float64(s.segments.bytes())
 }
 
 // Compact copies what is still wanted out of the segments of which more than a
 // share is garbage, and removes them. Past the deadline it stops between two
-// steps. If it stops or fails, the store stays [Store.Untidy].
+// steps. If it stops or fails, the store stays [Store.NeedsCompaction].
 func (s *Store) Compact(ctx context.Context, share float64, deadline time.Time, pace Pace) (unfinished bool, err error) {
 	s.index.mu.Lock()
 	s.index.garbage, s.index.measured = 0, true
@@ -84,7 +84,7 @@ func (s *Store) wasteful(share float64) ([]uint32, error) {
 		return nil, err
 	}
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(sizes)), func(number uint32) bool {
-		return float64(sizes[number]-live[number]) <= share*float64(sizes[number]) || s.doubts.has(number)
+		return float64(sizes[number]-live[number]) <= share*float64(sizes[number]) || s.unreadable.has(number)
 	}), nil
 }
 
@@ -181,7 +181,7 @@ func (s *Store) cut(number uint32, live []change, generation uint64) error {
 	switch {
 	case s.closed:
 		return net.ErrClosed
-	case s.doubts.has(number):
+	case s.unreadable.has(number):
 		return errors.New("cannot compact " + segmentName(number) + ": the disk has failed to read it")
 	case s.index.generation.Load() != generation:
 		return ErrStale

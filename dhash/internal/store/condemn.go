@@ -26,8 +26,8 @@ type Moment struct {
 
 // Now returns the present moment.
 func (s *Store) Now() Moment {
-	s.judging.Lock()
-	defer s.judging.Unlock()
+	s.deleteMu.Lock()
+	defer s.deleteMu.Unlock()
 	return Moment{s.index.generation.Load(), s.tick()}
 }
 
@@ -70,8 +70,8 @@ func (s *Store) Pin(list []keys.Hash) error {
 // The marks of a large tree outgrow any reserve. Those that would leave less than
 // half of it are kept in memory, which is safe: to lose a mark is to pardon.
 func (s *Store) Condemn(list []keys.Hash) error {
-	s.judging.Lock()
-	defer s.judging.Unlock()
+	s.deleteMu.Lock()
+	defer s.deleteMu.Unlock()
 	list, err := s.choose(Condemned, list, func(version uint64) bool { return version <= pardoned })
 	if err != nil {
 		return err
@@ -98,8 +98,8 @@ func (s *Store) Condemn(list []keys.Hash) error {
 
 // Pardon removes the marks of blocks.
 func (s *Store) Pardon(list []keys.Hash) error {
-	s.judging.RLock()
-	defer s.judging.RUnlock()
+	s.deleteMu.RLock()
+	defer s.deleteMu.RUnlock()
 	return s.pardon(list)
 }
 
@@ -145,8 +145,8 @@ func (s *Store) Spared(list []keys.Hash) ([]Info, error) {
 func (s *Store) Purge(list []keys.Hash, before Moment) ([]keys.Hash, error) {
 	s.compacting.Lock() // which could otherwise copy a mark that is being deleted
 	defer s.compacting.Unlock()
-	s.judging.Lock()
-	defer s.judging.Unlock()
+	s.deleteMu.Lock()
+	defer s.deleteMu.Unlock()
 	list, err := s.choose(Condemned, list, func(version uint64) bool { return pardoned < version && version < before.Time })
 	if err != nil {
 		return nil, err

@@ -31,7 +31,7 @@ type database struct {
 // database after them.
 type checkpoint struct {
 	end     position // every record before it is accounted for
-	tallies [shardCount]tally
+	tallies [shardCount]shardSum
 }
 
 var checkpointKey = []byte("checkpoint")
@@ -117,7 +117,7 @@ func (d *database) checkpoint() (c checkpoint, err error) {
 	r := wire.NewReader(value)
 	c.end = position{uint32(r.Uvarint()), uint32(r.Uvarint())}
 	for i := range c.tallies {
-		c.tallies[i] = tally{r.Uvarint(), r.Uvarint()}
+		c.tallies[i] = shardSum{r.Uvarint(), r.Uvarint()}
 	}
 	return c, r.Finish()
 }
@@ -179,7 +179,7 @@ func (d *database) write(changes []change, state *checkpoint, wipe bool) (err er
 	if err != nil {
 		return err
 	}
-	// A crash between two batches leaves tallies that do not match, and so a
+	// A crash between two batches leaves sums that do not match, and so a
 	// rebuild. Only a rebuild has enough changes for more than one.
 	for len(changes) > 2*maxBacklog {
 		if err := db.Write(batchOf(changes[:maxBacklog]), nil); err != nil {

@@ -15,17 +15,17 @@ import (
 // in list is [Store.Staying], and no two nodes can each count on the other. A key that
 // is put meanwhile is kept, since its sender counts on that. Calls must not overlap.
 func (s *Store) HandOver(k Kind, list []keys.Hash, give func() (safe []keys.Hash, _ error)) (deleted []keys.Hash, _ error) {
-	s.judging.Lock() // so that give sees every put that began before
+	s.deleteMu.Lock() // so that give sees every put that began before
 	s.leaving.add(k, list)
-	s.judging.Unlock()
+	s.deleteMu.Unlock()
 	defer s.leaving.remove(k, list)
 
 	safe, err := give()
 	if len(safe) == 0 {
 		return nil, err
 	}
-	s.judging.Lock()
-	defer s.judging.Unlock()
+	s.deleteMu.Lock()
+	defer s.deleteMu.Unlock()
 	safe = slices.DeleteFunc(slices.Clone(safe), func(key keys.Hash) bool { return !s.leaving.has(k, key) })
 	return safe, cmp.Or(s.Delete(k, safe), err)
 }

@@ -72,7 +72,8 @@ func openIndex(d disk.Disk, l *segments, logger *slog.Logger) (*index, error) {
 
 // recover brings the index up to the end of the log.
 func (x *index) recover() (err error) {
-	if x.state, err = x.db.checkpoint(); err != nil {
+	x.state, err = x.db.checkpoint()
+	if err != nil {
 		return x.rebuild(err)
 	}
 	end := x.state.end
@@ -129,7 +130,7 @@ func (x *index) load(number int) error {
 		s.loaded = true
 		return nil
 	}
-	var got tally
+	var got shardSum
 	sizes := x.segments.list()
 	err := x.db.readShard(number, func(e entry) {
 		if int64(e.end().offset) <= sizes[e.at.segment] {

@@ -2,6 +2,8 @@ package store
 
 import "time"
 
+// Sizes are in bytes, and a whole number called a share is a divisor: 20 means a
+// twentieth. The values are choices, not measured optima.
 const (
 	// segmentSize is the length at which the log moves on to a new file.
 	segmentSize = 128 << 20
@@ -34,7 +36,7 @@ const (
 
 	// A store is worth compacting when its new garbage is this much of what makes
 	// a segment worth it.
-	untidyShare = 0.25
+	compactAtShare = 0.25
 	// moveBytes is how much a compaction copies at a time.
 	moveBytes = 4 << 20
 

@@ -84,7 +84,8 @@ func (s *Store) editMet(edit func([]keys.Hash) []keys.Hash) (met []keys.Hash, _ 
 		met = append(met, keys.Hash(id))
 	}
 	count := len(met)
-	if met = edit(met); len(met) == count {
+	met = edit(met)
+	if len(met) == count {
 		return met, nil
 	}
 	body = nil

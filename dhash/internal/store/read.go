@@ -74,7 +74,7 @@ func (s *Store) read(k Kind, entries []entry, found func(i int, r Record)) (fail
 				found(i, Record{e.key, e.info(), data})
 				continue
 			}
-			if lost := err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) && s.doubts.add(s.opts.Disk, e.at.segment); !lost {
+			if lost := err == nil || errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EIO) && s.unreadable.add(s.opts.Disk, e.at.segment); !lost {
 				failure = err
 			} else if s.index.drop(k, *e) {
 				s.index.lost.Add(1)

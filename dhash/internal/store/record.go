@@ -104,7 +104,7 @@ func appendRecord(b []byte, k Kind, r Record) []byte {
 	return append(b, r.Data...)
 }
 
-// bind makes a record valid at offset alone. Recovery searches damaged stretches
+// bind makes a record valid at offset alone. Recovery searches damaged regions
 // for headers, and must not be fooled by a store that someone has published.
 func bind(record []byte, offset uint32) {
 	sum := record[headerSize-4 : headerSize]
@@ -116,7 +116,8 @@ func parseHeader(b []byte, at position) (k Kind, e entry, ok bool) {
 	if len(b) < headerSize {
 		return 0, entry{}, false
 	}
-	if k = Kind(b[0]); !k.IsValid() {
+	k = Kind(b[0])
+	if !k.IsValid() {
 		return 0, entry{}, false
 	}
 	size, mask := binary.BigEndian.Uint32(b[33:]), binary.BigEndian.Uint64(b[37:])

@@ -13,9 +13,9 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// crowded returns a closed store on a disk with no byte free. Its one segment is
+// fullStore returns a closed store on a disk with no byte free. Its one segment is
 // many times the reserve, and holds the kept blocks and the garbage in turns.
-func crowded(t *testing.T) (d *disk.Memory, kept model, garbage []keys.Hash) {
+func fullStore(t *testing.T) (d *disk.Memory, kept model, garbage []keys.Hash) {
 	d, kept = disk.NewMemory(), model{}
 	d.SetSize(2 << 20)
 	s, err := Open(Options{Disk: d})
@@ -48,7 +48,7 @@ func collect(t *testing.T, s *Store, garbage []keys.Hash) error {
 
 func TestCollectionNeedsNoFreeByte(t *testing.T) {
 	for _, reserved := range []bool{true, false} {
-		d, kept, garbage := crowded(t)
+		d, kept, garbage := fullStore(t)
 		for !reserved && d.Reserve().Spend() {
 			d.Fill()
 		}
@@ -66,7 +66,7 @@ func TestCollectionNeedsNoFreeByte(t *testing.T) {
 }
 
 func TestPowerCutWhileCollectingOnAFullDiskLosesNothing(t *testing.T) {
-	base, kept, garbage := crowded(t)
+	base, kept, garbage := fullStore(t)
 	random := rand.New(rand.NewPCG(8, 8))
 	for fuse := 0; fuse < 120; fuse += 17 {
 		d := base.Reboot(random)
@@ -90,7 +90,7 @@ func TestPowerCutWhileCollectingOnAFullDiskLosesNothing(t *testing.T) {
 
 func TestCompactionNeverLengthensTheLogAndKeepsItsPace(t *testing.T) {
 	const step = 8 << 10
-	d, kept, garbage := crowded(t)
+	d, kept, garbage := fullStore(t)
 	s := open(t, d)
 	must(t, s.Delete(Content, garbage))
 	last, copied := s.Usage().Bytes, 0

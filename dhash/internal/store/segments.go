@@ -21,10 +21,10 @@ type segments struct {
 	limit int64
 	head  *head // nil until the first append
 
-	// sightings are guarded like appends. A segment has none from when it is
+	// fileStates are guarded like appends. A segment has none from when it is
 	// found changed until its records have been read again.
-	sightings map[uint32]sighting
-	disowned  uint32 // no segment up to this one is reopened for appending
+	fileStates map[uint32]fileState
+	disowned   uint32 // no segment up to this one is reopened for appending
 
 	mu      sync.Mutex
 	sizes   map[uint32]int64
@@ -53,13 +53,13 @@ func openSegments(d disk.Disk, limit int64) (*segments, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &segments{disk: d, limit: limit, sizes: map[uint32]int64{}, readers: map[uint32]disk.File{}, sightings: map[uint32]sighting{}}
+	l := &segments{disk: d, limit: limit, sizes: map[uint32]int64{}, readers: map[uint32]disk.File{}, fileStates: map[uint32]fileState{}}
 	for file, size := range files {
 		var number uint32
 		if _, err := fmt.Sscanf(file, "%d.seg", &number); err == nil && number > 0 && file == segmentName(number) {
 			l.resize(number, size)
 			if stamp, err := d.Stamp(file); err == nil {
-				l.sightings[number] = sighting{stamp, size}
+				l.fileStates[number] = fileState{stamp, size}
 			}
 		}
 	}
@@ -117,7 +117,7 @@ func (l *segments) reserve(from uint32) (h, retired *head, err error) {
 	}
 	l.head = &head{File: file, end: next, folder: l.disk, name: name, id: stamp.ID}
 	if next.offset == 0 {
-		l.sightings[next.segment] = sighting{stamp, 0}
+		l.fileStates[next.segment] = fileState{stamp, 0}
 	}
 	l.resize(next.segment, int64(next.offset))
 	return l.head, h, nil
@@ -127,7 +127,7 @@ func (l *segments) reserve(from uint32) (h, retired *head, err error) {
 // long. If not, it is disowned.
 func (l *segments) isIntact(number uint32) bool {
 	length, _ := l.length(number)
-	last, seen := l.sightings[number]
+	last, seen := l.fileStates[number]
 	now, err := l.disk.Stamp(segmentName(number))
 	if err == nil && seen && now.ID == last.ID && now.Size == length {
 		return true
@@ -138,7 +138,7 @@ func (l *segments) isIntact(number uint32) bool {
 
 // disown stops trusting what is open of a segment that something else has changed.
 func (l *segments) disown(number uint32) {
-	delete(l.sightings, number)
+	delete(l.fileStates, number)
 	l.disowned = max(l.disowned, number)
 	l.closeReader(number)
 }
@@ -155,7 +155,7 @@ func (l *segments) accept(number uint32, now disk.Stamp) {
 	}
 	length = min(length, now.Size)
 	l.resize(number, length)
-	l.sightings[number] = sighting{now, length}
+	l.fileStates[number] = fileState{now, length}
 }
 
 // append writes records, which must be bound to the end of h.
@@ -264,17 +264,20 @@ func (l *segments) replaySegment(at position, size int64, found func(Kind, entry
 		}
 		step := 1
 		if k, e, ok := parseHeader(header, at); ok {
-			if record, err = r.Peek(e.length()); err != nil {
+			record, err = r.Peek(e.length())
+			if err != nil {
 				record = make([]byte, e.length())
 				n, err := file.ReadAt(record, int64(at.offset))
-				if record = record[:n]; err != nil && !errors.Is(err, io.EOF) {
+				record = record[:n]
+				if err != nil && !errors.Is(err, io.EOF) {
 					return err
 				}
 			}
 			// The length of a torn record is not to be trusted: later ones may
 			// have been appended where its data should be.
 			if _, intact := parseRecord(record, &e); intact {
-				if step, err = e.length(), found(k, e); err != nil {
+				step, err = e.length(), found(k, e)
+				if err != nil {
 					return err
 				}
 			}
@@ -310,9 +313,9 @@ func (l *segments) shorten(end position) error {
 // restamp keeps the log's own change to a segment from passing for another's.
 func (l *segments) restamp(number uint32) {
 	now, err := l.disk.Stamp(segmentName(number))
-	if last, seen := l.sightings[number]; err == nil && seen && now.ID == last.ID {
+	if last, seen := l.fileStates[number]; err == nil && seen && now.ID == last.ID {
 		length, _ := l.length(number)
-		l.sightings[number] = sighting{now, length}
+		l.fileStates[number] = fileState{now, length}
 	}
 }
 
@@ -326,7 +329,7 @@ func (l *segments) remove(number uint32) error {
 }
 
 func (l *segments) forget(number uint32) {
-	delete(l.sightings, number)
+	delete(l.fileStates, number)
 	l.closeReader(number)
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -350,7 +353,8 @@ func (s salvager) ReadAt(p []byte, offset int64) (int, error) {
 	const page = 4096
 	for done := 0; ; {
 		n, err := s.ReaderAt.ReadAt(p[done:], offset+int64(done))
-		if done += n; !errors.Is(err, syscall.EIO) {
+		done += n
+		if !errors.Is(err, syscall.EIO) {
 			return done, err
 		}
 		end := min(len(p), done+page-int((offset+int64(done))%page))

@@ -32,11 +32,11 @@ type shard struct {
 	firsts []uint64  // the start of each page's first key, to search without touching pages
 }
 
-// A tally is a checksum of a shard's entries, whatever their order. It shows
+// A shardSum is a checksum of a shard's entries, whatever their order. It shows
 // whether LevelDB has returned all that it was given.
-type tally struct{ count, sum uint64 }
+type shardSum struct{ count, sum uint64 }
 
-func (t *tally) add(e *entry, sign int) {
+func (t *shardSum) add(e *entry, sign int) {
 	t.count += uint64(sign)
 	t.sum += uint64(sign) * (binary.BigEndian.Uint64(e.key[8:]) ^ uint64(e.at.segment)<<32 ^ uint64(e.at.offset))
 }
@@ -58,7 +58,8 @@ func (s *shard) search(key *keys.Hash) (page, slot int, found bool) {
 	// Keys are uniform, so a guess lands within a few slots. That touches half
 	// as much memory as bisection, and memory is what a lookup waits for.
 	entries := s.pages[page]
-	if slot = len(entries) / 2; page+1 < len(s.pages) {
+	slot = len(entries) / 2
+	if page+1 < len(s.pages) {
 		low, high := s.firsts[page], s.firsts[page+1]
 		slot = int(min((max(Prefix(key), low)-low)/((high-low)/uint64(len(entries))+1), uint64(len(entries)-1)))
 	}

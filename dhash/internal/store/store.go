@@ -31,12 +31,12 @@ type Options struct {
 
 // A Store is safe for concurrent use. Only what is durable can be seen in it.
 type Store struct {
-	opts     Options
-	lock     io.Closer
-	seed     [32]byte
-	segments *segments
-	index    *index
-	doubts   doubts
+	opts       Options
+	lock       io.Closer
+	seed       [32]byte
+	segments   *segments
+	index      *index
+	unreadable unreadableSegments
 
 	overdraft   atomic.Int64 // bytes of PutFreeing beyond the capacity
 	warnOfMarks sync.Once
@@ -48,11 +48,11 @@ type Store struct {
 	members       []Member
 	membersLoaded bool
 
-	// judging keeps puts and pardons apart from condemning, purging and handing
+	// deleteMu keeps puts and pardons apart from condemning, purging and handing
 	// over. It is taken after compacting and before the rest.
-	judging sync.RWMutex
-	clock   uint64  // the latest time given out
-	leaving nameSet // what is being handed over, and has not been put since
+	deleteMu sync.RWMutex
+	clock    uint64  // the latest time given out
+	leaving  nameSet // what is being handed over, and has not been put since
 
 	// Lock order: syncing, appending, then the locks inside index and segments.
 	syncing sync.Mutex
@@ -95,7 +95,8 @@ func Open(opts Options) (_ *Store, err error) {
 	plain := opts.Disk
 	opts.Disk = disk.Spending(plain)
 	s := &Store{opts: opts, open: new(commit), unsynced: map[name]entry{}}
-	if s.lock, err = opts.Disk.Lock(); err != nil {
+	s.lock, err = opts.Disk.Lock()
+	if err != nil {
 		return nil, err
 	}
 	defer func() {
@@ -104,16 +105,19 @@ func Open(opts Options) (_ *Store, err error) {
 			err = fmt.Errorf("cannot open the store %s: %w", opts.Disk, err)
 		}
 	}()
-	if s.seed, err = loadIdentity(opts.Disk, opts.Logger); err != nil {
+	s.seed, err = loadIdentity(opts.Disk, opts.Logger)
+	if err != nil {
 		return nil, err
 	}
 	if err := recheck(opts.Disk); err != nil {
 		return nil, err
 	}
-	if s.segments, err = openSegments(plain, cmp.Or(opts.segmentSize, segmentSize)); err != nil {
+	s.segments, err = openSegments(plain, cmp.Or(opts.segmentSize, segmentSize))
+	if err != nil {
 		return nil, err
 	}
-	if s.index, err = openIndex(plain, s.segments, opts.Logger); err != nil {
+	s.index, err = openIndex(plain, s.segments, opts.Logger)
+	if err != nil {
 		s.segments.close()
 		return nil, err
 	}

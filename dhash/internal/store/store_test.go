@@ -98,7 +98,7 @@ func filled(t *testing.T, d disk.Disk) model {
 	return m
 }
 
-func TestReopen(t *testing.T) {
+func TestReopenedStoreKeepsItsRecordsAndItsIndex(t *testing.T) {
 	d := disk.OS(t.TempDir() + "/made/on/demand")
 	m := filled(t, d)
 	s := open(t, d)
@@ -126,7 +126,8 @@ func TestPowerLossKeepsWhatWasAcknowledged(t *testing.T) {
 				}
 				d.CutPower(random.IntN(80))
 				for m.put(s, random) == nil && s.PutSigned(keys.Hash{}, 1, make([]byte, root+1)) == nil {
-					if root++; random.IntN(5) == 0 {
+					root++
+					if random.IntN(5) == 0 {
 						s.index.flushBehind()
 					} else if random.IntN(8) == 0 {
 						if _, err := s.Compact(t.Context(), 0.05, time.Now().Add(time.Hour), Pace{}); err != nil {
@@ -146,7 +147,7 @@ func TestCompactionCarriesOnAfterItsDeadline(t *testing.T) {
 	for unfinished := true; unfinished; steps++ {
 		var err error
 		unfinished, err = s.Compact(t.Context(), 0.05, time.Time{}, Pace{})
-		if must(t, err); unfinished && !s.Untidy(0.05) {
+		if must(t, err); unfinished && !s.NeedsCompaction(0.05) {
 			t.Fatal("the store has forgotten that there is more to do")
 		}
 	}
@@ -232,7 +233,8 @@ func TestRotCostsOneRecord(t *testing.T) {
 		}
 		s := open(t, d)
 		lost := m.missing(t, s)
-		if seen += len(lost); len(lost) > 1 {
+		seen += len(lost)
+		if len(lost) > 1 {
 			t.Fatalf("one bit cost blocks %v", lost)
 		}
 		for _, number := range lost {
@@ -276,7 +278,8 @@ func TestShardIsASortedSet(t *testing.T) {
 		if old := s.set(e); old != want[e.key] {
 			t.Fatalf("replaced %v, want %v", old, want[e.key])
 		}
-		if want[e.key] = e; !e.exists() {
+		want[e.key] = e
+		if !e.exists() {
 			delete(want, e.key)
 		}
 	}
@@ -286,7 +289,7 @@ func TestShardIsASortedSet(t *testing.T) {
 	}
 }
 
-func TestGolden(t *testing.T) {
+func TestDiskFormatNeverChanges(t *testing.T) {
 	d := disk.NewMemory()
 	must(t, SetSeed(d, [32]byte{1}))
 	s := open(t, d)

@@ -14,8 +14,8 @@ import (
 // This file finds the damage that no reader has come across. What is damaged
 // leaves the index, so that repair sees that it is missing.
 
-// A sighting is how a segment's file looked when the log had so many bytes in it.
-type sighting struct {
+// A fileState is how a segment's file looked when the log had so many bytes in it.
+type fileState struct {
 	disk.Stamp
 	length int64
 }
@@ -62,12 +62,12 @@ func (s *Store) look(number uint32) (now disk.Stamp, changed bool, err error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return now, false, err
 	}
-	last, seen := l.sightings[number]
+	last, seen := l.fileStates[number]
 	if !seen || now.ID != last.ID || now.Size < length || length == last.length && now != last.Stamp {
 		l.disown(number)
 		return now, true, nil
 	}
-	l.sightings[number] = sighting{now, length}
+	l.fileStates[number] = fileState{now, length}
 	return now, false, nil
 }
 

@@ -33,8 +33,8 @@ func (s *Store) put(records []Record, capped bool) error {
 	for i := range records {
 		list[i] = records[i].Key
 	}
-	s.judging.RLock()
-	defer s.judging.RUnlock()
+	s.deleteMu.RLock()
+	defer s.deleteMu.RUnlock()
 	if err := s.pardon(list); err != nil {
 		return err
 	}
@@ -51,8 +51,8 @@ func (s *Store) HasRoom(bytes int) bool {
 // PutSigned stores a signed block in place of any under key. It may exceed the
 // capacity: a root is small, and a node that kept an old one would mislead.
 func (s *Store) PutSigned(key keys.Hash, version uint64, block []byte) error {
-	s.judging.RLock()
-	defer s.judging.RUnlock()
+	s.deleteMu.RLock()
+	defer s.deleteMu.RUnlock()
 	s.leaving.remove(Signed, []keys.Hash{key})
 	return s.write(Signed, []Record{{key, Info{len(block), version}, block}}, false, nil)
 }
@@ -176,7 +176,8 @@ func (s *Store) append(k Kind, records []Record, capped bool, revise revision) (
 	}
 	if err == nil && revise != nil {
 		var revised bool
-		if records, revised, err = revise(records); revised {
+		records, revised, err = revise(records)
+		if revised {
 			encoded, err = encode(&room, k, records)
 		}
 	}
@@ -218,7 +219,8 @@ func (s *Store) extend(k Kind, records []Record, encoded []byte) error {
 	for _, added := range changes[len(c.changes):] {
 		s.unsynced[name{k, added.key}] = added.entry
 	}
-	if c.changes = changes; !slices.Contains(c.written, h) {
+	c.changes = changes
+	if !slices.Contains(c.written, h) {
 		c.written = append(c.written, h)
 	}
 	return nil

@@ -84,8 +84,11 @@ func readTrace(r io.Reader, random *rand.Rand, hosts int, length time.Duration) 
 		for _, s := range nodes[name] {
 			if last := len(c.sessions) - 1; last >= 0 && c.sessions[last].host == host && s.from <= c.sessions[last].to {
 				c.sessions[last].to = max(c.sessions[last].to, s.to)
-			} else if s.host = host; s.from < min(s.to, c.length) {
-				c.sessions = append(c.sessions, s)
+			} else {
+				s.host = host
+				if s.from < min(s.to, c.length) {
+					c.sessions = append(c.sessions, s)
+				}
 			}
 		}
 	}

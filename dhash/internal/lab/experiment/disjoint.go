@@ -62,7 +62,7 @@ func (l *lab) besiege(m *measure.Matrix) (s siege) {
 	}
 	l.simulate(opts, func(w *sim.World) {
 		blocks, list := w.Blocks(l.trials, blockSize)
-		w.Crowd(m.Size())
+		w.GrowInWaves(m.Size())
 		time.Sleep(l.idle / 4)
 		members, publisher := w.Members(), w.Reader()
 		if _, err := publisher.Spreader.Put(context.Background(), blocks); err != nil {

@@ -73,7 +73,8 @@ func (l *lab) inParallel(count int, f func(l *lab, i int)) {
 			return nil
 		})
 	}
-	if _ = running.Wait(); l.t.Failed() {
+	_ = running.Wait()
+	if l.t.Failed() {
 		l.t.FailNow()
 	}
 }

@@ -98,7 +98,7 @@ func (s stage) measure(l *lab, m *measure.Matrix) (t timings) {
 	l.simulate(sim.Options{RTT: m.RTT, Configure: configure}, func(w *sim.World) {
 		ctx := context.Background()
 		blocks, list := w.Blocks(l.trials, blockSize)
-		w.Crowd(m.Size())
+		w.GrowInWaves(m.Size())
 		rested := time.After(l.idle)
 		time.Sleep(l.idle / 2)
 		members := w.Members()

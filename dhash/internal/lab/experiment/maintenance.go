@@ -122,7 +122,8 @@ func (l *lab) churn() (c churn, opts sim.Options, err error) {
 		return synthetic(random, l.nodes, l.length), sim.Options{RTT: m.RTT}, nil
 	}
 	// Most of a trace's nodes may be down at any time, so it takes more of them.
-	if c, err = readTrace(bytes.NewReader(text), random, 2*l.nodes, l.length); err != nil {
+	c, err = readTrace(bytes.NewReader(text), random, 2*l.nodes, l.length)
+	if err != nil {
 		err = fmt.Errorf("%s is neither a matrix (%w) nor a trace (%w)", l.Input, notMatrix, err)
 	}
 	return c, opts, err

@@ -45,7 +45,8 @@ func nearbyCopies(l *lab) error {
 			hitsAlone, hits = append(hitsAlone, without.took), append(hits, with.took)
 			continue
 		}
-		if penalty = append(penalty, with.took/without.took-1); with.took < 1.2*without.took {
+		penalty = append(penalty, with.took/without.took-1)
+		if with.took < 1.2*without.took {
 			within++
 		}
 	}
@@ -68,7 +69,7 @@ func (l *lab) visit(m *measure.Matrix, share bool) []visit {
 	l.simulate(sim.Options{RTT: rtt, Configure: func(_ *sim.Host, opts *node.Options) { opts.NoRepair = true }}, func(w *sim.World) {
 		ctx := context.Background()
 		blocks, list := w.Blocks(2*l.trials+2*warmReads, blockSize)
-		w.Crowd(min(nearbyMembers, m.Size()/2))
+		w.GrowInWaves(min(nearbyMembers, m.Size()/2))
 		time.Sleep(l.idle / 4)
 		circle := slices.SortedFunc(slices.Values(w.Members()), func(a, b *sim.Host) int { return a.Client.Self.Compare(b.Client.Self) })
 		if _, err := circle[0].Spreader.Put(ctx, blocks); err != nil {

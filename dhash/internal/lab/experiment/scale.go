@@ -66,12 +66,13 @@ func scale(l *lab) error {
 func measureRing(l *lab, m *measure.Matrix, size int) (c ringCost) {
 	configure := func(h *sim.Host, opts *node.Options) {
 		opts.NoRepair = true
-		if opts.Without = ring.RouteCache; h.Disk == nil {
+		opts.Without = ring.RouteCache
+		if h.Disk == nil {
 			opts.Without |= ring.Recursion
 		}
 	}
 	l.simulate(sim.Options{RTT: m.RTT, Configure: configure}, func(w *sim.World) {
-		w.Crowd(size)
+		w.GrowInWaves(size)
 		members := w.Members()
 		// Half the usual rest: in the largest ring, idling is most of the work.
 		time.Sleep(l.idle / 4)

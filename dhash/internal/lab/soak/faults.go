@@ -19,7 +19,7 @@ func (r *run) fault() {
 	for done := false; !done; {
 		done = pick(r, faults)()
 	}
-	r.tally.Faults++
+	r.counts.Faults++
 }
 
 // down returns the hosts that have a disk and are not running.
@@ -103,7 +103,7 @@ func (r *run) destroy() bool {
 	r.note("wipe %v", indexes(hosts))
 	r.allowance -= len(hosts)
 	r.destroyed += len(hosts)
-	r.tally.Destroyed += len(hosts)
+	r.counts.Destroyed += len(hosts)
 	r.Crash(slices.DeleteFunc(slices.Clone(hosts), func(h *sim.Host) bool { return h.Node == nil })...)
 	for _, h := range hosts {
 		r.Wipe(h)

@@ -31,8 +31,8 @@ const (
 	largeEvery = 25
 )
 
-// A Tally counts what happened, to show that a run was not empty.
-type Tally struct {
+// Counts records what happened, to show that a run was not empty.
+type Counts struct {
 	Faults, Destroyed int
 	Reads             int // that gave data in a storm
 	Blocks, Roots     int // acknowledged in a storm
@@ -41,8 +41,8 @@ type Tally struct {
 
 type run struct {
 	*sim.World
-	t     *testing.T
-	tally *Tally
+	t      *testing.T
+	counts *Counts
 
 	began     time.Time
 	diary     []string
@@ -56,11 +56,11 @@ type run struct {
 	results chan func()
 }
 
-// Run simulates one seed on a ring with those settings, and adds to tally. It must
+// Run simulates one seed on a ring with those settings, and adds to counts. It must
 // be called in a synctest bubble.
-func Run(t *testing.T, seed uint64, settings keys.RingSettings, tally *Tally) {
+func Run(t *testing.T, seed uint64, settings keys.RingSettings, counts *Counts) {
 	delay := time.Duration(3+seed%8) * time.Second
-	r := &run{t: t, tally: tally, began: time.Now(), results: make(chan func(), maxPending)}
+	r := &run{t: t, counts: counts, began: time.Now(), results: make(chan func(), maxPending)}
 	r.World = sim.New(t, sim.Options{
 		Seed: seed, Settings: settings,
 		RTT: func(from, to int) time.Duration { return time.Duration(2+(from+1)*(to+1)*37%90) * time.Millisecond },

@@ -30,13 +30,13 @@ func TestZonesWeatherAStorm(t *testing.T) {
 	const seed = 5
 	for _, overlay := range []string{"can", "fpn"} {
 		t.Run(overlay, func(t *testing.T) {
-			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(overlay, seed), new(soak.Tally)) })
+			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(overlay, seed), new(soak.Counts)) })
 		})
 	}
 }
 
 func TestSoak(t *testing.T) {
-	var tally soak.Tally
+	var counts soak.Counts
 	passed := 0
 	for seed := *first; seed < *first+*seeds; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
@@ -47,11 +47,11 @@ func TestSoak(t *testing.T) {
 				}
 				t.Logf("seed %d failed. To repeat it: make soak-blocks SEED=%d OVERLAY=%s PLACEMENT=%s COUNT=20", seed, seed, *overlay, *placement)
 			}()
-			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(*overlay, seed), &tally) })
+			bubble.Test(t, func(t *testing.T) { soak.Run(t, seed, settingsFor(*overlay, seed), &counts) })
 		})
 	}
-	t.Logf("%d of %d seeds passed: %+v", passed, *seeds, tally)
-	if *seeds >= 20 && min(tally.Destroyed, tally.Reads, tally.Blocks, tally.Roots) <= 0 {
+	t.Logf("%d of %d seeds passed: %+v", passed, *seeds, counts)
+	if *seeds >= 20 && min(counts.Destroyed, counts.Reads, counts.Blocks, counts.Roots) <= 0 {
 		t.Error("the storms tested too little")
 	}
 }

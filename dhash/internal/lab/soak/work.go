@@ -50,7 +50,7 @@ func (r *run) renew(survives int) {
 			*p = promise(r.destroyed + survives)
 		} else if *p != unpromised {
 			*p = unpromised
-			r.tally.Excused++
+			r.counts.Excused++
 		}
 	}
 	for _, b := range r.blocks {
@@ -105,8 +105,8 @@ func (r *run) publish() {
 	if !r.owes(r.blocks[0].promise) || r.owed(r.roots[0]) < 0 || r.owed(r.roots[1]) < 0 {
 		r.t.Fatal("a sound ring refuses a put")
 	}
-	r.tally.Blocks -= len(r.blocks)
-	r.tally.Roots -= len(r.roots)
+	r.counts.Blocks -= len(r.blocks)
+	r.counts.Roots -= len(r.roots)
 }
 
 // work starts a put and two reads, on members that may be about to crash.
@@ -141,7 +141,7 @@ func (r *run) putBlocks(n *node.Node, count int) {
 			for i, state := range states {
 				r.blocks[first+i].promise = promise(destroyed + state.Survives)
 			}
-			r.tally.Blocks += count
+			r.counts.Blocks += count
 		}
 	})
 }
@@ -166,7 +166,7 @@ func (r *run) putRoot(n *node.Node, o *root) {
 			}
 			// Even if all its holders are down just now, one disk has it.
 			o.promises[seq] = promise(max(destroyed, r.destroyed+copies-1))
-			r.tally.Roots++
+			r.counts.Roots++
 		}
 	})
 }
@@ -179,7 +179,8 @@ func (r *run) readBlock(n *node.Node, want *block) {
 			if err != nil {
 				return
 			}
-			if r.tally.Reads++; !bytes.Equal(got[0].Bytes(), want.Bytes()) {
+			r.counts.Reads++
+			if !bytes.Equal(got[0].Bytes(), want.Bytes()) {
 				r.t.Fatalf("block %v was read wrong", want.Key())
 			}
 		}
@@ -194,7 +195,8 @@ func (r *run) readRoot(n *node.Node, o *root) {
 			if err != nil {
 				return
 			}
-			if r.tally.Reads++; !o.wrote(got) {
+			r.counts.Reads++
+			if !o.wrote(got) {
 				r.t.Fatalf("root %v was read wrong", o.owner.Public())
 			}
 		}

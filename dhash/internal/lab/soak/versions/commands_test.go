@@ -32,13 +32,13 @@ func (r *run) command() {
 		do    func(n *dhash.Node, from int) error
 		count *int
 	}{
-		{r.publish, &r.tally.Published},
-		{r.publish, &r.tally.Published},
-		{r.publish, &r.tally.Published},
-		{r.publishDuringFault, &r.tally.Published},
-		{r.tag, &r.tally.Tagged},
-		{r.forget, &r.tally.Forgotten},
-		{func(n *dhash.Node, _ int) error { return r.collect(n) }, &r.tally.Collected},
+		{r.publish, &r.counts.Published},
+		{r.publish, &r.counts.Published},
+		{r.publish, &r.counts.Published},
+		{r.publishDuringFault, &r.counts.Published},
+		{r.tag, &r.counts.Tagged},
+		{r.forget, &r.counts.Forgotten},
+		{func(n *dhash.Node, _ int) error { return r.collect(n) }, &r.counts.Collected},
 	})
 	var err error
 	if r.oneIn(2) {
@@ -50,7 +50,7 @@ func (r *run) command() {
 	}
 	if err != nil {
 		r.note("    refused: %v", err)
-		r.tally.Refused++
+		r.counts.Refused++
 		return
 	}
 	*kind.count++
@@ -194,7 +194,7 @@ func (r *run) collect(n *dhash.Node) error {
 	return r.call(func(ctx context.Context) error {
 		report, err := gc.Collector{Node: n}.Collect(ctx, dhash.CollectOptions{})
 		r.note("    gc: %+v", report)
-		r.tally.Purged += report.Purged
+		r.counts.Purged += report.Purged
 		return err
 	})
 }
@@ -224,7 +224,7 @@ func (r *run) drain() bool {
 	for i, h := range hosts {
 		r.note("drain %d: error %v", h.Index, errs[i])
 		if errs[i] == nil {
-			r.tally.Drained++
+			r.counts.Drained++
 			r.drained = true
 		}
 	}

@@ -123,7 +123,7 @@ func (r *run) declareGone() bool {
 	})
 	r.note("on node %d, declare %v gone: error %v", peer.Index, indexes(away), err)
 	if err == nil {
-		r.tally.Declared++
+		r.counts.Declared++
 	}
 	return true
 }

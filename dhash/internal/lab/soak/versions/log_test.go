@@ -38,7 +38,7 @@ func (r *run) readLog(n *dhash.Node) (*log, error) {
 	}
 	l, err := r.join(n, signed)
 	if len(l.branches) > 1 {
-		r.tally.Forks++
+		r.counts.Forks++
 	}
 	return l, err
 }

@@ -38,8 +38,8 @@ const (
 // sizes are the rings that seeds take in turn. One of 16 costs as much as ten others.
 var sizes = []int{1, 2, 3, 5, 3, 2, 5, 3, 1, 2, 3, 5, 3, 2, 5, 3, 2, 3, 5, 16}
 
-// A tally counts what happened in all runs, to show that they were not empty.
-type tally struct {
+// counts records what happened in all runs, to show that they were not empty.
+type counts struct {
 	Published, Tagged, Forgotten, Collected, Drained, Declared int // acknowledged under faults
 	Refused                                                    int
 	Purged                                                     int // blocks
@@ -50,10 +50,10 @@ type tally struct {
 type run struct {
 	*sim.World
 	model
-	t     *testing.T
-	tally *tally
-	began time.Time
-	diary []string
+	t      *testing.T
+	counts *counts
+	began  time.Time
+	diary  []string
 
 	dir   string // holds the key, the source and the homes
 	key   keys.Public
@@ -73,7 +73,7 @@ type run struct {
 
 func TestNoAcknowledgedVersionIsLost(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(800)) // The heap is small, and each node's start churns it.
-	var total tally
+	var total counts
 	passed := 0
 	for seed := *first; seed < *first+*seeds; seed++ {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
@@ -93,8 +93,8 @@ func TestNoAcknowledgedVersionIsLost(t *testing.T) {
 	}
 }
 
-func simulate(t *testing.T, seed uint64, total *tally) {
-	r := &run{t: t, tally: total, began: time.Now(), dir: scratchDir(t), stores: map[*sim.Host]bool{}, ids: map[*sim.Host]keys.Hash{}}
+func simulate(t *testing.T, seed uint64, total *counts) {
+	r := &run{t: t, counts: total, began: time.Now(), dir: scratchDir(t), stores: map[*sim.Host]bool{}, ids: map[*sim.Host]keys.Hash{}}
 	r.World = sim.New(t, sim.Options{
 		Seed: seed, Settings: keys.RingSettings{Overlay: *overlay, Placement: *placement},
 		RTT: func(from, to int) time.Duration { return time.Duration(2+(from+1)*(to+1)*37%20) * time.Millisecond },

@@ -18,22 +18,23 @@ import (
 // A location repairs itself, but cannot miss a key of which it has nothing. So
 // each node offers the keys that it looks after to their other locations.
 
-// A seeding is the last offer of one kind of keys of an arc.
-type seeding struct {
+// A lastOffer records when a range's keys of one kind were last offered to their
+// other locations, so that it is not repeated while nothing changes.
+type lastOffer struct {
 	sum    uint64      // of the holders' digests
 	nodes  []ring.Node // at the other locations
 	due    time.Time   // even if neither changes
 	cursor uint64      // where an offer that ran out of time stopped
 }
 
-// seed makes an offer if the keys or their other holders have changed. Content
+// replicate makes an offer if the keys or their other holders have changed. Content
 // goes only to the next location, so that no two nodes send the same block.
-func (s *survey) seed(ctx context.Context) (unfinished bool, err error) {
+func (s *syncRound) replicate(ctx context.Context) (unfinished bool, err error) {
 	locations := holder.Locations(s.Overlay, s.kind)
-	if s.location >= len(locations) || !slices.ContainsFunc(s.spans, func(span store.Span) bool { return !s.ledger.blank(span) }) {
+	if s.location >= len(locations) || !slices.ContainsFunc(s.spans, func(span store.Span) bool { return !s.tree.blank(span) }) {
 		return false, nil
 	}
-	start, now := time.Now(), seeding{}
+	start, now := time.Now(), lastOffer{}
 	for q, query := range s.queries {
 		for position := range s.nodes {
 			if query.Kind == s.kind {
@@ -50,14 +51,15 @@ func (s *survey) seed(ctx context.Context) (unfinished bool, err error) {
 			now.nodes = append(now.nodes, route.Nodes...)
 		}
 	}
-	last := s.seeded[s.kind]
+	last := s.offered[s.kind]
 	if len(others) == 0 || last.sum == now.sum && slices.Equal(last.nodes, now.nodes) && start.Before(last.due) {
 		return false, nil
 	}
 
 	var spans []store.Span
 	for _, span := range s.spans {
-		if span.First = max(span.First, last.cursor); span.First <= span.Last {
+		span.First = max(span.First, last.cursor)
+		if span.First <= span.Last {
 			spans = append(spans, span)
 		}
 	}
@@ -74,20 +76,21 @@ func (s *survey) seed(ctx context.Context) (unfinished bool, err error) {
 		}
 		return ctx.Err()
 	})
-	switch unfinished = now.cursor > 0; {
+	unfinished = now.cursor > 0
+	switch {
 	case unfinished:
 		err = nil
 	case err != nil || failure != nil || last.cursor > 0: // what came before the cursor may have changed
 		now.due = start.Add(retryRounds * s.interval)
 	default:
-		now.due = start.Add(seedRounds * s.interval)
+		now.due = start.Add(offerRounds * s.interval)
 	}
-	s.seeded[s.kind] = now
+	s.offered[s.kind] = now
 	return unfinished, cmp.Or(err, failure)
 }
 
-// offer gives a location those of held that it cannot mend by itself.
-func (s *survey) offer(ctx context.Context, held []holding, location int, there ring.Overlay) (err error) {
+// offer gives a location those of held that it cannot repair by itself.
+func (s *syncRound) offer(ctx context.Context, held []holding, location int, there ring.Overlay) (err error) {
 	if s.kind == store.Content {
 		return s.offerBlocks(ctx, held, s.spreader.At(location, there))
 	}
@@ -116,7 +119,7 @@ func (s *survey) offer(ctx context.Context, held []holding, location int, there 
 
 // offerCopy leaves a location alone if its first holder, who looks after the rest,
 // is up to date.
-func (s *survey) offerCopy(ctx context.Context, h holding, nodes []ring.Node) error {
+func (s *syncRound) offerCopy(ctx context.Context, h holding, nodes []ring.Node) error {
 	raw, _ := s.Client.GetSigned(ctx, nodes[0], h.key) // a failure gives nothing, which does not parse
 	if block, err := signed.Parse(raw); err == nil && block.Key.Hash() == h.key && block.Version() >= slices.Max(h.states) {
 		return nil
@@ -131,25 +134,25 @@ func (s *survey) offerCopy(ctx context.Context, h holding, nodes []ring.Node) er
 	return s.spend(ctx, len(nodes)*len(blocks.Marshal()), true)
 }
 
-func (s *survey) offerBlocks(ctx context.Context, held []holding, there *spread.Spreader) error {
+func (s *syncRound) offerBlocks(ctx context.Context, held []holding, there *spread.Spreader) error {
 	list := make([]keys.Hash, len(held))
 	for i := range held {
 		list[i] = held[i].key
 	}
-	states, err := there.SurveyHere(ctx, list)
+	states, err := there.LocateHere(ctx, list)
 	if err != nil {
 		return err
 	}
-	var wanting []holding
+	var deficient []holding
 	for i, state := range states {
 		if state.Survives < 0 {
-			wanting = append(wanting, held[i])
+			deficient = append(deficient, held[i])
 		}
 	}
 	// Garbage must not be passed round: arriving, it would be pardoned.
-	wanting = s.spared(ctx, wanting)
-	done, err := s.mend(ctx, there, wanting, spread.Mending{}, false)
-	if err == nil && done < len(wanting) {
+	deficient = s.spared(ctx, deficient)
+	done, err := s.rebuildBlocks(ctx, there, deficient, spread.RepairOptions{}, false)
+	if err == nil && done < len(deficient) {
 		return errRefused
 	}
 	return err

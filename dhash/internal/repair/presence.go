@@ -11,9 +11,10 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A roster follows who has lately held this node's keys. It is saved, or the first
-// nodes to come up after a power cut would set about repairing for the rest.
-type roster struct {
+// A presence records which holders of this node's keys answer, and since when the
+// others have not. It is saved, or the first nodes to come up after a power cut
+// would set about repairing for the rest. It is not safe for concurrent use.
+type presence struct {
 	present   map[keys.Hash]ring.Node
 	absent    map[keys.Hash]time.Time // since when
 	shiftedAt time.Time               // when the node last took over keys, or a full route changed
@@ -24,8 +25,8 @@ type roster struct {
 	outageSeen time.Time // when half were last found away
 }
 
-func loadRoster(d disk.Disk, now time.Time) *roster {
-	r := &roster{absent: map[keys.Hash]time.Time{}, bootedAt: now}
+func loadPresence(d disk.Disk, now time.Time) *presence {
+	r := &presence{absent: map[keys.Hash]time.Time{}, bootedAt: now}
 	r.saved, _ = disk.ReadFile(d, store.HoldersName) // a hint, like all in it
 	for id := range slices.Chunk(r.saved, len(keys.Hash{})) {
 		if len(id) == len(keys.Hash{}) {
@@ -37,7 +38,7 @@ func loadRoster(d disk.Disk, now time.Time) *roster {
 
 // update takes in who answered. Those who have only been pushed off the route
 // are not absent. An absence is forgotten after keep.
-func (r *roster) update(present map[keys.Hash]ring.Node, displaced func(ring.Node) bool, now time.Time, keep time.Duration) {
+func (r *presence) update(present map[keys.Hash]ring.Node, displaced func(ring.Node) bool, now time.Time, keep time.Duration) {
 	for id, node := range r.present {
 		if _, still := present[id]; !still && !displaced(node) {
 			r.absent[id] = now
@@ -52,7 +53,7 @@ func (r *roster) update(present map[keys.Hash]ring.Node, displaced func(ring.Nod
 
 // absence finds an outage where half of the holders went within one delay. It lasts
 // while they trickle back, lest the first to return repair for the rest.
-func (r *roster) absence(now time.Time, delay time.Duration) absence {
+func (r *presence) absence(now time.Time, delay time.Duration) absence {
 	if len(r.absent) == 0 || now.Sub(r.outageSeen) > delay {
 		r.outage = time.Time{}
 	}
@@ -69,7 +70,7 @@ func (r *roster) absence(now time.Time, delay time.Duration) absence {
 	return absence{slices.MaxFunc(append(times, r.shiftedAt), time.Time.Compare), r.outage, booting}
 }
 
-func (r *roster) save(d disk.Disk) error {
+func (r *presence) save(d disk.Disk) error {
 	ids := slices.AppendSeq(slices.Collect(maps.Keys(r.present)), maps.Keys(r.absent))
 	slices.SortFunc(ids, keys.Hash.Compare)
 	var file []byte

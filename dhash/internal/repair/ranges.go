@@ -11,27 +11,29 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A post is a range of keys that the node looks after, at one of their locations.
-type post struct {
+// A keyRange is a range of keys that this node repairs, at one of their locations.
+type keyRange struct {
 	location int
 	keys     ring.Range
 }
 
-// A duty is a post with its holders.
-type duty struct {
-	post
+// A replicaSet is a keyRange with the nodes that should hold its fragments, in the
+// overlay's order.
+type replicaSet struct {
+	keyRange
 	view  ring.Overlay // the ring as seen from the location
 	route []ring.Node
 }
 
-// An arc is what the node knows of a post.
-type arc struct {
-	post
+// A rangeState is what the node has learned of a keyRange, kept from one round to
+// the next. Only the goroutine that makes the rounds uses it.
+type rangeState struct {
+	keyRange
 	view    ring.Overlay
 	route   []ring.Node  // in the last round
 	kinds   []store.Kind // that are kept at the location
-	ledgers map[store.Kind]*ledger
-	seeded  map[store.Kind]seeding
+	trees   map[store.Kind]*syncTree
+	offered map[store.Kind]lastOffer
 	spans   []store.Span
 	queries []holder.Query // each span for each kind
 
@@ -43,7 +45,7 @@ type arc struct {
 	total      uint64 // of all sums in the last round
 	deferrals  int
 	shortSince time.Time     // when blocks were found short, if they still are
-	census     holder.Census // when it was last tended
+	census     holder.Census // when it was last maintained
 }
 
 // spansOf returns the prefixes that stand for a range. One that two ranges share
@@ -62,37 +64,37 @@ func spansOf(r ring.Range) []store.Span {
 	return append(spans, store.Span{First: first, Last: last})
 }
 
-// duties joins the ranges that adjoin and have the same holders.
-func (k *Keeper) duties(ctx context.Context) (duties []duty) {
-	for location, view := range k.Overlay.Locations() {
+// replicaSets joins the ranges that adjoin and have the same holders.
+func (m *Maintainer) replicaSets(ctx context.Context) (sets []replicaSet) {
+	for location, view := range m.Overlay.Locations() {
 		for _, r := range view.Ranges() {
 			route, err := holder.Route(ctx, view, r.Last)
 			if err != nil {
 				continue
 			}
-			d := duty{post{location, r}, view, route.Nodes}
-			if last := len(duties) - 1; last >= 0 && duties[last].leadsInto(d) {
-				duties[last].keys.Last = r.Last
+			d := replicaSet{keyRange{location, r}, view, route.Nodes}
+			if last := len(sets) - 1; last >= 0 && sets[last].leadsInto(d) {
+				sets[last].keys.Last = r.Last
 			} else {
-				duties = append(duties, d)
+				sets = append(sets, d)
 			}
 		}
 	}
-	return duties
+	return sets
 }
 
-func (d duty) leadsInto(next duty) bool {
+func (d replicaSet) leadsInto(next replicaSet) bool {
 	return d.location == next.location && store.Prefix(&d.keys.Last)+1 == store.Prefix(&next.keys.First) && slices.Equal(d.route, next.route)
 }
 
-func sameDuties(a, b []duty) bool {
-	return slices.EqualFunc(a, b, func(a, b duty) bool { return a.post == b.post && slices.Equal(a.route, b.route) })
+func sameReplicaSets(a, b []replicaSet) bool {
+	return slices.EqualFunc(a, b, func(a, b replicaSet) bool { return a.keyRange == b.keyRange && slices.Equal(a.route, b.route) })
 }
 
-func (k *Keeper) newArc(d duty) *arc {
-	a := &arc{post: d.post, view: d.view, spans: spansOf(d.keys), ledgers: k.inherit(d.post), seeded: map[store.Kind]seeding{}}
+func (m *Maintainer) newRangeState(d replicaSet) *rangeState {
+	a := &rangeState{keyRange: d.keyRange, view: d.view, spans: spansOf(d.keys), trees: m.inherit(d.keyRange), offered: map[store.Kind]lastOffer{}}
 	for _, kind := range store.Kinds {
-		if d.location > 0 && !holder.Everywhere(k.Overlay, kind) {
+		if d.location > 0 && !holder.Everywhere(m.Overlay, kind) {
 			continue
 		}
 		a.kinds = append(a.kinds, kind)
@@ -103,22 +105,22 @@ func (k *Keeper) newArc(d duty) *arc {
 	return a
 }
 
-// inherit takes the ledgers of an arc of the last round that overlaps p, or makes
-// new ones. Arcs do not share: together they can have more holders than a ledger.
-func (k *Keeper) inherit(p post) (ledgers map[store.Kind]*ledger) {
-	ledgers = map[store.Kind]*ledger{}
-	for old, a := range k.arcs {
-		if old.location == p.location && len(a.ledgers) > 0 && (old.keys.Contains(p.keys.Last) || p.keys.Contains(old.keys.Last)) {
-			ledgers, a.ledgers = a.ledgers, ledgers
+// inherit takes the sync trees of a range of the last round that overlaps p, or makes
+// new ones. Ranges do not share: together they can have more holders than a sync tree.
+func (m *Maintainer) inherit(p keyRange) (trees map[store.Kind]*syncTree) {
+	trees = map[store.Kind]*syncTree{}
+	for old, a := range m.ranges {
+		if old.location == p.location && len(a.trees) > 0 && (old.keys.Contains(p.keys.Last) || p.keys.Contains(old.keys.Last)) {
+			trees, a.trees = a.trees, trees
 			break
 		}
 	}
-	return ledgers
+	return trees
 }
 
 // owned reports whether r lies within a range of the last round.
-func (k *Keeper) owned(r ring.Range) bool {
-	for p := range k.arcs {
+func (m *Maintainer) owned(r ring.Range) bool {
+	for p := range m.ranges {
 		if old := p.keys; p.location == 0 && old.Contains(r.First) && old.Contains(r.Last) && (old.First == r.First || !r.Contains(old.First)) {
 			return true
 		}
@@ -126,9 +128,9 @@ func (k *Keeper) owned(r ring.Range) bool {
 	return false
 }
 
-// busy reports whether the arc has been written to since the last round. Listing
+// busy reports whether the range has been written to since the last round. Listing
 // it would be wasted, and half-published blocks would look short.
-func (a *arc) busy() bool {
+func (a *rangeState) busy() bool {
 	before := a.total
 	a.total = 0
 	for _, sums := range a.sums {
@@ -139,8 +141,8 @@ func (a *arc) busy() bool {
 	return a.total != before
 }
 
-// tend brings the ledgers up to date with an arc, and repairs what they show.
-func (k *Keeper) tend(ctx context.Context, a *arc, pressing bool) (unfinished bool, err error) {
+// maintain brings the sync trees up to date with a range, and repairs what they show.
+func (m *Maintainer) maintain(ctx context.Context, a *rangeState, pressing bool) (unfinished bool, err error) {
 	if a.busy() && !pressing && a.deferrals < maxDeferrals {
 		a.deferrals++
 		return false, nil
@@ -148,7 +150,7 @@ func (k *Keeper) tend(ctx context.Context, a *arc, pressing bool) (unfinished bo
 	a.deferrals = 0
 	// Roots come first: they are few, and everything hangs on them.
 	for _, kind := range slices.Backward(a.kinds) {
-		s := k.newSurvey(a, kind)
+		s := m.newSyncRound(a, kind)
 		if err := s.reconcile(ctx); err != nil {
 			return false, err
 		}

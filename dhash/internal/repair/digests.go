@@ -12,59 +12,61 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// takeRoll asks every holder for its digests, in one call for all arcs. Where
-// they agree with the ledger, that is all the traffic of a round.
-func (k *Keeper) takeRoll(ctx context.Context, duties []duty) (arcs []*arc) {
-	present, listed, kept := map[keys.Hash]ring.Node{}, map[keys.Hash]bool{}, map[post]*arc{}
-	for _, d := range duties {
-		if kept[d.post] = k.arcs[d.post]; kept[d.post] == nil {
-			kept[d.post] = k.newArc(d)
+// fetchDigests asks every holder for its digests, in one call for all ranges. Where
+// they agree with the sync tree, that is all the traffic of a round.
+func (m *Maintainer) fetchDigests(ctx context.Context, sets []replicaSet) (ranges []*rangeState) {
+	present, listed, kept := map[keys.Hash]ring.Node{}, map[keys.Hash]bool{}, map[keyRange]*rangeState{}
+	for _, d := range sets {
+		kept[d.keyRange] = m.ranges[d.keyRange]
+		if kept[d.keyRange] == nil {
+			kept[d.keyRange] = m.newRangeState(d)
 			// What the last owner of these keys held is not known here.
-			if k.arcs != nil && d.location == 0 && !k.owned(d.keys) {
-				k.roster.shiftedAt = time.Now()
+			if m.ranges != nil && d.location == 0 && !m.owned(d.keys) {
+				m.presence.shiftedAt = time.Now()
 			}
 		}
 		// Those who were pushed off the route will hand their fragments on. Making
 		// others meanwhile would cost eight times the traffic, and leave a surplus.
-		if a := kept[d.post]; !slices.Equal(a.route, d.route) {
-			if a.route = d.route; k.arcs != nil && len(d.route) == ring.Window {
-				k.roster.shiftedAt = time.Now()
+		if a := kept[d.keyRange]; !slices.Equal(a.route, d.route) {
+			a.route = d.route
+			if m.ranges != nil && len(d.route) == ring.Window {
+				m.presence.shiftedAt = time.Now()
 			}
 		}
 	}
-	answers := k.call(ctx, duties, kept)
-	for _, d := range duties {
+	answers := m.call(ctx, sets, kept)
+	for _, d := range sets {
 		for _, node := range d.route {
 			listed[node.ID] = true
 			if answers[node].err == nil {
 				present[node.ID] = node
 			}
 		}
-		if a := kept[d.post]; a.enrol(d.route, answers) {
-			arcs = append(arcs, a)
+		if a := kept[d.keyRange]; a.takeDigests(d.route, answers) {
+			ranges = append(ranges, a)
 		}
 	}
-	k.arcs = kept
+	m.ranges = kept
 
 	var left []ring.Node
-	for id, node := range k.roster.present {
+	for id, node := range m.presence.present {
 		if !listed[id] {
 			left = append(left, node)
 		}
 	}
 	alive := askEach(left, func(node ring.Node) bool {
-		status, err := k.Client.Status(ctx, node)
+		status, err := m.Client.Status(ctx, node)
 		return err == nil && status.ID == node.ID
 	})
 	displaced := func(node ring.Node) bool { i := slices.Index(left, node); return i >= 0 && alive[i] }
-	k.roster.update(present, displaced, time.Now(), max(k.settings.Delay, maxInterval))
-	if err := k.roster.save(k.Disk); err != nil {
-		k.Logger.Debug("holders not saved", "error", err)
+	m.presence.update(present, displaced, time.Now(), max(m.settings.Delay, maxInterval))
+	if err := m.presence.save(m.Disk); err != nil {
+		m.Logger.Debug("holders not saved", "error", err)
 	}
-	return arcs
+	return ranges
 }
 
-// An answer is a holder's digests of all the arcs on whose routes it is, end to end.
+// An answer is a holder's digests of all the ranges on whose routes it is, end to end.
 type answer struct {
 	queries []holder.Query
 	sums    []uint64
@@ -72,14 +74,14 @@ type answer struct {
 	err     error
 }
 
-func (k *Keeper) call(ctx context.Context, duties []duty, arcs map[post]*arc) map[ring.Node]*answer {
+func (m *Maintainer) call(ctx context.Context, sets []replicaSet, ranges map[keyRange]*rangeState) map[ring.Node]*answer {
 	answers := map[ring.Node]*answer{}
-	for _, d := range duties {
+	for _, d := range sets {
 		for _, node := range d.route {
 			if answers[node] == nil {
 				answers[node] = new(answer)
 			}
-			answers[node].queries = append(answers[node].queries, arcs[d.post].queries...)
+			answers[node].queries = append(answers[node].queries, ranges[d.keyRange].queries...)
 		}
 	}
 	full := 0
@@ -87,7 +89,8 @@ func (k *Keeper) call(ctx context.Context, duties []duty, arcs map[post]*arc) ma
 		r := answers[node]
 		for queries := range slices.Chunk(r.queries, holder.MaxSpans) {
 			var sums []uint64
-			if sums, r.room, r.err = k.Client.Digest(ctx, node, queries); r.err != nil {
+			sums, r.room, r.err = m.Client.Digest(ctx, node, queries)
+			if r.err != nil {
 				return false
 			}
 			r.sums = append(r.sums, sums...)
@@ -98,15 +101,15 @@ func (k *Keeper) call(ctx context.Context, duties []duty, arcs map[post]*arc) ma
 			full++
 		}
 	}
-	if full > k.full {
-		k.Logger.Warn("some holders take no more, which limits repair; unless they are draining, free space or add nodes", "full", full, "of", len(answers))
+	if full > m.full {
+		m.Logger.Warn("some holders take no more, which limits repair; unless they are draining, free space or add nodes", "full", full, "of", len(answers))
 	}
-	k.full = full
+	m.full = full
 	return answers
 }
 
-// enrol takes the arc's digests off the front of its holders' answers, and reports whether any answered.
-func (a *arc) enrol(route []ring.Node, answers map[ring.Node]*answer) bool {
+// takeDigests takes the range's digests off the front of its holders' answers, and reports whether any answered.
+func (a *rangeState) takeDigests(route []ring.Node, answers map[ring.Node]*answer) bool {
 	a.nodes, a.sums, a.usable = nil, nil, 0
 	for _, node := range route {
 		r := answers[node]

@@ -12,37 +12,38 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// A survey is one round's look at the keys of one kind in one arc.
-type survey struct {
-	*Keeper
-	*arc
-	kind   store.Kind
-	ledger *ledger
-	slots  []int // of arc.nodes
+// A syncRound is one round's work on the keys of one kind in one range: it brings
+// the sync tree up to date with the holders, and repairs what that shows.
+type syncRound struct {
+	*Maintainer
+	*rangeState
+	kind  store.Kind
+	tree  *syncTree
+	slots []int // of rangeState.nodes
 }
 
-func (k *Keeper) newSurvey(a *arc, kind store.Kind) *survey {
+func (m *Maintainer) newSyncRound(a *rangeState, kind store.Kind) *syncRound {
 	ids := make([]keys.Hash, len(a.nodes))
 	for i, node := range a.nodes {
 		ids[i] = node.ID
 	}
-	if a.ledgers[kind] == nil {
-		a.ledgers[kind] = newLedger()
+	if a.trees[kind] == nil {
+		a.trees[kind] = newSyncTree()
 	}
-	return &survey{k, a, kind, a.ledgers[kind], a.ledgers[kind].admit(ids)}
+	return &syncRound{m, a, kind, a.trees[kind], a.trees[kind].admit(ids)}
 }
 
 // reconcile descends each holder's tree to the leaves that differ from the
-// ledger, and lists those anew.
-func (s *survey) reconcile(ctx context.Context) error {
+// sync tree, and lists those anew.
+func (s *syncRound) reconcile(ctx context.Context) error {
 	for q, query := range s.queries {
 		if query.Kind != s.kind {
 			continue
 		}
-		top := s.ledger.cover(query.Span)
+		top := s.tree.cover(query.Span)
 		stale := make([]bool, top.to)
 		for position := range s.nodes {
-			if s.sums[position][q] != s.ledger.digest(top, s.slots[position]) {
+			if s.sums[position][q] != s.tree.digest(top, s.slots[position]) {
 				if err := s.descend(ctx, position, top, stale); err != nil {
 					return err
 				}
@@ -50,7 +51,7 @@ func (s *survey) reconcile(ctx context.Context) error {
 		}
 		var spans []store.Span
 		for i, isStale := range stale {
-			switch span := s.ledger.span(run{i, i + 1}); {
+			switch span := s.tree.span(run{i, i + 1}); {
 			case !isStale:
 			case i > 0 && stale[i-1]:
 				spans[len(spans)-1].Last = span.Last
@@ -59,7 +60,7 @@ func (s *survey) reconcile(ctx context.Context) error {
 			}
 		}
 		err := s.list(ctx, spans, func(span store.Span, held []holding) error {
-			s.ledger.record(span, s.slots, held)
+			s.tree.record(span, s.slots, held)
 			return nil
 		})
 		if err != nil {
@@ -71,7 +72,7 @@ func (s *survey) reconcile(ctx context.Context) error {
 
 // descend marks the leaves under top on which a holder differs. It does not ask
 // about those that another holder has marked already.
-func (s *survey) descend(ctx context.Context, position int, top run, stale []bool) error {
+func (s *syncRound) descend(ctx context.Context, position int, top run, stale []bool) error {
 	for differing := []run{top}; len(differing) > 0; {
 		var doubtful []run
 		for _, r := range differing {
@@ -86,14 +87,14 @@ func (s *survey) descend(ctx context.Context, position int, top run, stale []boo
 		for runs := range slices.Chunk(doubtful, holder.MaxSpans) {
 			queries := make([]holder.Query, len(runs))
 			for i, r := range runs {
-				queries[i] = holder.Query{Kind: s.kind, Span: s.ledger.span(r)}
+				queries[i] = holder.Query{Kind: s.kind, Span: s.tree.span(r)}
 			}
 			sums, _, err := s.Client.Digest(ctx, s.nodes[position], queries)
 			if err != nil {
 				return err
 			}
 			for i, r := range runs {
-				if sums[i] != s.ledger.digest(r, s.slots[position]) {
+				if sums[i] != s.tree.digest(r, s.slots[position]) {
 					differing = append(differing, r)
 				}
 			}
@@ -104,7 +105,7 @@ func (s *survey) descend(ctx context.Context, position int, top run, stale []boo
 
 // list asks every holder what it has in spans, which ascend, and calls found for
 // each span or part of one.
-func (s *survey) list(ctx context.Context, spans []store.Span, found func(store.Span, []holding) error) error {
+func (s *syncRound) list(ctx context.Context, spans []store.Span, found func(store.Span, []holding) error) error {
 	for spans = slices.Clone(spans); len(spans) > 0; {
 		some := spans[:min(len(spans), listSpans)]
 		held, through, err := s.listSome(ctx, some)
@@ -134,7 +135,7 @@ func (s *survey) list(ctx context.Context, spans []store.Span, found func(store.
 }
 
 // listSome merges the holders' lists, as far as all of them reach.
-func (s *survey) listSome(ctx context.Context, spans []store.Span) (held []holding, through uint64, err error) {
+func (s *syncRound) listSome(ctx context.Context, spans []store.Span) (held []holding, through uint64, err error) {
 	type answer struct {
 		items   []store.Item
 		through uint64

@@ -13,26 +13,28 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-// Mending says how to repair blocks.
-type Mending struct {
+// RepairOptions say how to repair blocks.
+type RepairOptions struct {
 	// UpTo, if set, is how many fragments will do for now, if they survive one loss.
 	UpTo int
 	// Order, if set, says which new fragments to make.
 	Order *place.Order
 }
 
-// Mend makes blocks as safe as their holders at one location allow, and returns the bytes that it
+// Repair makes blocks as safe as their holders at one location allow, and returns the bytes that it
 // sent. Fragments that were needed only because the others sat on too few nodes
 // take the place of as many others: they have moved.
-func (s *Spreader) Mend(ctx context.Context, blocks []keys.Block, how Mending) (sent int, err error) {
+func (s *Spreader) Repair(ctx context.Context, blocks []keys.Block, how RepairOptions) (sent int, err error) {
 	b, err := s.newBatch(ctx, keysOf(blocks), holder.Route)
 	if err != nil {
 		return 0, err
 	}
-	if b.mending = &how; how.Order != nil {
+	b.repair = &how
+	if how.Order != nil {
 		b.fresh = how.Order
 	}
-	if err = b.fill(ctx, blocks); err == nil {
+	err = b.fill(ctx, blocks)
+	if err == nil {
 		err = b.trim(ctx)
 	}
 	return b.sentBytes, err

@@ -11,18 +11,20 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A ledger is what a node has learned of who holds what. It does no I/O.
+// A syncTree is what a node has learned of who holds what. It does no I/O.
 //
 // It cuts the key space into leaves, and keeps each holder's digest of each leaf.
 // Digests add up, so any run of leaves is a node of a Merkle tree, and that tree
 // is the holder's own: what it is known to lack is left out (thesis 6.6.2). No
 // key is kept, only the few different layouts that a leaf's keys have. That is
 // enough to tell, without asking anyone, what the loss of a holder means.
-type ledger struct {
+type syncTree struct {
 	slots  []keys.Hash // holders, absent ones included
 	leaves []*leaf     // ascending, from zero
 }
 
+// A leaf is the smallest span of keys that is compared with the holders, and
+// listed anew when it differs.
 type leaf struct {
 	first   uint64   // the prefix of its first key; it ends before the next leaf
 	sums    []uint64 // by slot; short or zero where the holder has nothing
@@ -40,17 +42,18 @@ type holding struct {
 	states []uint64
 }
 
-func newLedger() *ledger { return &ledger{leaves: []*leaf{{}}} }
+func newSyncTree() *syncTree { return &syncTree{leaves: []*leaf{{}}} }
 
 // admit returns the slot of each holder. When slots run out, all is forgotten.
-func (l *ledger) admit(ids []keys.Hash) []int {
+func (l *syncTree) admit(ids []keys.Hash) []int {
 	slots := make([]int, len(ids))
 	for i, id := range ids {
-		if slots[i] = slices.Index(l.slots, id); slots[i] >= 0 {
+		slots[i] = slices.Index(l.slots, id)
+		if slots[i] >= 0 {
 			continue
 		}
 		if len(l.slots) == maxSlots {
-			*l = *newLedger()
+			*l = *newSyncTree()
 			return l.admit(ids)
 		}
 		slots[i], l.slots = len(l.slots), append(l.slots, id)
@@ -63,7 +66,7 @@ type run struct{ from, to int }
 
 // cover returns the run that is exactly span. A leaf that has to be cut for that
 // is forgotten.
-func (l *ledger) cover(span store.Span) run {
+func (l *syncTree) cover(span store.Span) run {
 	from := l.cut(span.First)
 	if span.Last == math.MaxUint64 {
 		return run{from, len(l.leaves)}
@@ -71,11 +74,11 @@ func (l *ledger) cover(span store.Span) run {
 	return run{from, l.cut(span.Last + 1)}
 }
 
-func (l *ledger) search(at uint64) (int, bool) {
+func (l *syncTree) search(at uint64) (int, bool) {
 	return slices.BinarySearchFunc(l.leaves, at, func(f *leaf, at uint64) int { return cmp.Compare(f.first, at) })
 }
 
-func (l *ledger) cut(at uint64) int {
+func (l *syncTree) cut(at uint64) int {
 	i, found := l.search(at)
 	if !found {
 		l.leaves = slices.Replace(l.leaves, i-1, i, &leaf{first: l.leaves[i-1].first}, &leaf{first: at})
@@ -83,7 +86,7 @@ func (l *ledger) cut(at uint64) int {
 	return i
 }
 
-func (l *ledger) span(r run) store.Span {
+func (l *syncTree) span(r run) store.Span {
 	if r.to == len(l.leaves) {
 		return store.Span{First: l.leaves[r.from].first, Last: math.MaxUint64}
 	}
@@ -91,7 +94,7 @@ func (l *ledger) span(r run) store.Span {
 }
 
 // digest returns what the holder in slot should say of a run.
-func (l *ledger) digest(r run, slot int) (sum uint64) {
+func (l *syncTree) digest(r run, slot int) (sum uint64) {
 	for _, f := range l.leaves[r.from:r.to] {
 		if slot < len(f.sums) {
 			sum += f.sums[slot]
@@ -111,7 +114,7 @@ func (r run) children() (children []run) {
 
 // record replaces what is known of span by held, which is sorted, and whose
 // states are those of slots.
-func (l *ledger) record(span store.Span, slots []int, held []holding) {
+func (l *syncTree) record(span store.Span, slots []int, held []holding) {
 	newLeaf := func(first uint64) *leaf { return &leaf{first: first, sums: make([]uint64, slices.Max(slots)+1)} }
 	f, count := newLeaf(span.First), 0
 	leaves := []*leaf{f}
@@ -140,23 +143,23 @@ func (l *ledger) record(span store.Span, slots []int, held []holding) {
 	l.leaves = slices.Replace(l.leaves, r.from, r.to, leaves...)
 }
 
-// A lack is a leaf with keys that need something.
-type lack struct {
+// A deficit is a leaf in which some keys need repair.
+type deficit struct {
 	leaf *leaf
 	span store.Span
 	need need   // the worst
 	away uint64 // fragments on holders that are out of reach
 }
 
-// lacks judges the layouts in span as they stand on slots, and returns the leaves
+// deficits ranks the layouts in span as they stand on slots, and returns the leaves
 // that fall short.
-func (l *ledger) lacks(span store.Span, slots []int, now time.Time, judge func(states []uint64) need) (lacks []lack) {
-	judged := map[unique.Handle[layout]]lack{}
+func (l *syncTree) deficits(span store.Span, slots []int, now time.Time, rank func(states []uint64) need) (deficits []deficit) {
+	ranked := map[unique.Handle[layout]]deficit{}
 	r := l.cover(span)
 	for i := r.from; i < r.to; i++ {
-		found := lack{leaf: l.leaves[i], span: l.span(run{i, i + 1})}
+		found := deficit{leaf: l.leaves[i], span: l.span(run{i, i + 1})}
 		for _, handle := range found.leaf.layouts {
-			one, ok := judged[handle]
+			one, ok := ranked[handle]
 			if !ok {
 				all, states := handle.Value(), make([]uint64, len(slots))
 				for position, slot := range slots {
@@ -165,20 +168,20 @@ func (l *ledger) lacks(span store.Span, slots []int, now time.Time, judge func(s
 				for _, state := range all {
 					one.away |= state
 				}
-				one.need = judge(states)
-				judged[handle] = one
+				one.need = rank(states)
+				ranked[handle] = one
 			}
 			found.need, found.away = max(found.need, one.need), found.away|one.away
 		}
 		if found.need > none && !now.Before(found.leaf.retryAt) {
-			lacks = append(lacks, found)
+			deficits = append(deficits, found)
 		}
 	}
-	return lacks
+	return deficits
 }
 
 // blank reports whether no holder is known to have anything in span.
-func (l *ledger) blank(span store.Span) bool {
+func (l *syncTree) blank(span store.Span) bool {
 	i, found := l.search(span.First)
 	if !found {
 		i--

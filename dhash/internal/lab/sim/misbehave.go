@@ -44,14 +44,14 @@ func (w *World) Drop(h *Host) {
 
 // Misroute has members answer every lookup with a ring of only themselves, swallow
 // those passed to them, and deny having anything.
-func (w *World) Misroute(gang []*Host) {
-	shown := slices.Clone(gang[:min(len(gang), ring.Window)])
+func (w *World) Misroute(colluders []*Host) {
+	shown := slices.Clone(colluders[:min(len(colluders), ring.Window)])
 	slices.SortFunc(shown, func(a, b *Host) int { return a.Client.Self.Compare(b.Client.Self) })
 	view := binary.AppendUvarint([]byte{1, 2, 0}, uint64(len(shown))) // version, whole, owner
 	for _, h := range shown {
 		view = wire.AppendBytes(wire.AppendAddr(append(view, h.Client.Self[:]...), h.Addr), nil)
 	}
-	for _, h := range gang {
+	for _, h := range colluders {
 		h.answer(opFind, net.Anyone, view)
 		h.answer(opForward, net.Members, nil)
 		w.Deny(h)
@@ -90,16 +90,16 @@ func (w *World) Deny(h *Host) { h.answer(opGetSigned, net.Anyone, nil) }
 
 // Subvert turns hosts bad: in turn they drop, misroute, and corrupt the blocks.
 func (w *World) Subvert(hosts []*Host, list []keys.Hash) {
-	var gang []*Host
+	var colluders []*Host
 	for i, h := range hosts {
 		switch i % 3 {
 		case 0:
 			w.Drop(h)
 		case 1:
-			gang = append(gang, h)
+			colluders = append(colluders, h)
 		default:
 			w.Corrupt(h, list)
 		}
 	}
-	w.Misroute(gang)
+	w.Misroute(colluders)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-func TestLedgerKnowsWhatALossMeans(t *testing.T) {
+func TestSyncTreeKnowsWhatALossMeans(t *testing.T) {
 	var held []holding
 	for i := range 500 {
 		held = append(held, holding{keys.Sum([]byte{byte(i), byte(i >> 8)}), []uint64{0x7f, 0x7f << 7, 0x7f << 14}})
@@ -21,16 +21,16 @@ func TestLedgerKnowsWhatALossMeans(t *testing.T) {
 	slices.SortFunc(held, func(a, b holding) int { return a.key.Compare(b.key) })
 	held[123].states[2] = 0
 
-	l := newLedger()
+	l := newSyncTree()
 	slots := l.admit([]keys.Hash{{1}, {2}, {3}})
 	l.record(store.Everything, slots, held)
-	judge := func(layout []uint64) need { return judgeBlock(layout, 1<<len(layout)-1) }
-	if lacks := l.lacks(store.Everything, slots[:2], time.Now(), judge); len(lacks) != 0 {
-		t.Errorf("without the third holder, %d leaves lack something", len(lacks))
+	rank := func(layout []uint64) need { return blockNeed(layout, 1<<len(layout)-1) }
+	if deficits := l.deficits(store.Everything, slots[:2], time.Now(), rank); len(deficits) != 0 {
+		t.Errorf("without the third holder, %d leaves lack something", len(deficits))
 	}
-	lacks, prefix := l.lacks(store.Everything, slots[1:], time.Now(), judge), store.Prefix(&held[123].key)
-	if len(lacks) != 1 || lacks[0].span.First > prefix || lacks[0].span.Last < prefix || !lacks[0].need.urgent() || lacks[0].away != 0x7f {
-		t.Errorf("without the first: %+v", lacks)
+	deficits, prefix := l.deficits(store.Everything, slots[1:], time.Now(), rank), store.Prefix(&held[123].key)
+	if len(deficits) != 1 || deficits[0].span.First > prefix || deficits[0].span.Last < prefix || !deficits[0].need.urgent() || deficits[0].away != 0x7f {
+		t.Errorf("without the first: %+v", deficits)
 	}
 
 	var want uint64
@@ -56,7 +56,8 @@ func TestSpansOfNeighbouringRangesTile(t *testing.T) {
 		for i, last := range ends {
 			first := ends[(i+len(ends)-1)%len(ends)]
 			for j := len(first) - 1; j >= 0; j-- {
-				if first[j]++; first[j] != 0 {
+				first[j]++
+				if first[j] != 0 {
 					break
 				}
 			}

@@ -13,11 +13,11 @@ const (
 	waveGap   = 2 * time.Second
 )
 
-// Crowd adds members in waves, each a quarter of the ring, which is far quicker
+// GrowInWaves adds members in waves, each a quarter of the ring, which is far quicker
 // than [World.Grow] for a large one. It suits measured networks, on which a ring
 // may never quite settle: it does not wait for that, and a host that cannot join
 // stays down.
-func (w *World) Crowd(count int) {
+func (w *World) GrowInWaves(count int) {
 	for count > 0 {
 		wave := make([]*Host, min(count, 1+len(w.Members())/4))
 		for i := range wave {
