@@ -15,6 +15,7 @@ var (
 	ErrUnavailable = fault.ErrUnavailable
 
 	// ErrCorrupt means that what was found does not match its hash or signature.
+	// errors.Is matches it with package merkle's ErrCorrupt, both ways.
 	ErrCorrupt = fault.ErrCorrupt
 
 	// ErrFull means that too few holders have room.
@@ -27,6 +28,7 @@ var (
 	ErrDenied = net.ErrDenied
 
 	// ErrVersion means that a peer or a block needs a newer version of CFS.
+	// errors.Is matches it with package merkle's ErrVersion, both ways.
 	ErrVersion = net.ErrVersion
 
 	// ErrLocked means that another node has the store open.

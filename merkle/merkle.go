@@ -15,6 +15,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -39,13 +40,15 @@ var (
 	// ErrNoEntry reports that a directory was read and lacks a name.
 	ErrNoEntry = errors.New("no such file or directory")
 	// ErrCorrupt reports a block or a root that breaks the format's rules.
-	ErrCorrupt = errors.New("corrupt tree")
+	// [errors.Is] matches it with package dhash's ErrCorrupt, both ways.
+	ErrCorrupt = errkind.New(errkind.Corrupt, "corrupt tree")
 	// ErrPrivate reports that a private tree was to be read without a read key.
 	ErrPrivate = errors.New("the tree is private; give its read key in place of the public key")
 	// ErrReadKey reports a read key that does not open a private tree.
 	ErrReadKey = errors.New("the read key does not open this tree; ask its publisher for the right one")
 	// ErrVersion reports a tree that uses a feature of a later format.
-	ErrVersion = errors.New("the tree needs a newer cfs; upgrade to read it")
+	// [errors.Is] matches it with the ErrVersion of packages net and dhash, both ways.
+	ErrVersion = errkind.New(errkind.Version, "the tree needs a newer cfs; upgrade to read it")
 )
 
 func corrupt(what string) error { return fmt.Errorf("%w: %s", ErrCorrupt, what) }

@@ -20,6 +20,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
@@ -31,7 +32,7 @@ import (
 var (
 	ErrUnreachable = errors.New("no answer")
 	ErrDenied      = errors.New("wrong or missing ring key")
-	ErrVersion     = errors.New("the two ends speak different protocol versions: upgrade the older one")
+	ErrVersion     = errkind.New(errkind.Version, "the two ends speak different protocol versions: upgrade the older one")
 	ErrClosed      = errors.New("endpoint closed")
 
 	// ErrMalformed is also what a [Handler] returns for a body that it cannot parse.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 )
 
 // A command that has failed already takes no longer than this to reach its ring
@@ -38,7 +39,7 @@ func Absent(err error) error {
 // ExplainMissing puts the nodes that the ring of s is missing before an error that
 // their absence may have caused. Data that seems lost is most often only on them.
 func ExplainMissing(ctx context.Context, s home.Settings, err error) error {
-	caused := errors.Is(err, dhash.ErrUnavailable) || errors.Is(err, dhash.ErrNotFound) || errors.Is(err, dhash.ErrCorrupt)
+	caused := errors.Is(err, dhash.ErrUnavailable) || errors.Is(err, dhash.ErrNotFound) || errors.Is(err, errkind.Only(dhash.ErrCorrupt))
 	caused = caused || errors.As(err, new(absentError))
 	if !caused || strings.HasPrefix(err.Error(), nodesMissing) {
 		return err

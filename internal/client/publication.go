@@ -14,6 +14,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/pin"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -84,7 +85,7 @@ func (p *Publication) Refresh(ctx context.Context) error {
 		}
 	}
 	signed, others, err := p.ask(ctx)
-	p.Offline = err != nil && !errors.Is(err, dhash.ErrVersion)
+	p.Offline = err != nil && !errors.Is(err, errkind.Only(dhash.ErrVersion))
 	switch {
 	case err != nil:
 		return err

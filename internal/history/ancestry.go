@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/internal/sys/lineage"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -57,7 +58,7 @@ func loadPage(ctx context.Context, source merkle.Source, key keys.Hash) (_ ances
 
 // isLost reports whether err means that trying again will not help.
 func isLost(err error) bool {
-	return errors.Is(err, dhash.ErrNotFound) || errors.Is(err, dhash.ErrCorrupt)
+	return errors.Is(err, dhash.ErrNotFound) || errors.Is(err, errkind.Only(dhash.ErrCorrupt))
 }
 
 // An ancestry is all the ancestors that a root lists.

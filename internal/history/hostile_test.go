@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -17,7 +18,7 @@ func TestOneRecordCannotBeEveryVersion(t *testing.T) {
 	if _, rootsErr := Roots(t.Context(), m, h.Earlier); errors.Join(err, rootsErr) != nil {
 		t.Fatal(err, rootsErr)
 	}
-	if _, err := Roots(t.Context(), m, append(h.Earlier, Version{2, record.Key()})); !errors.Is(err, merkle.ErrCorrupt) {
+	if _, err := Roots(t.Context(), m, append(h.Earlier, Version{2, record.Key()})); !errors.Is(err, errkind.Only(merkle.ErrCorrupt)) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -29,7 +30,7 @@ func TestTagsCannotCommandATerminal(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, _, _, err := parseHead(blocks[0].Bytes()); !errors.Is(err, merkle.ErrCorrupt) {
+	if _, _, _, err := parseHead(blocks[0].Bytes()); !errors.Is(err, errkind.Only(merkle.ErrCorrupt)) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -62,7 +63,7 @@ func (m *marker) mark(ctx context.Context, root dhash.Signed, keep func(keys.Has
 	switch err := l.run(ctx, m.source, &m.survey, root, keep); {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case errors.Is(err, merkle.ErrVersion):
+	case errors.Is(err, errkind.Only(merkle.ErrVersion)):
 		return fmt.Errorf("nothing was purged, because the blocks of %v cannot be listed: %w; collect with the version of cfs that published it", root.Key, err)
 	case err != nil:
 		return fmt.Errorf("nothing was purged, because the blocks of %v cannot be listed: %w; see cfs check, or if nobody wants the tree, cfs ring remove", root.Key, err)
@@ -146,7 +147,7 @@ func (l *listing) excuse(err error) error {
 		l.unread = append(l.unread, unread.key)
 		return nil
 	}
-	if errors.Is(err, merkle.ErrCorrupt) && !errors.Is(err, merkle.ErrVersion) {
+	if errors.Is(err, errkind.Only(merkle.ErrCorrupt)) && !errors.Is(err, errkind.Only(merkle.ErrVersion)) {
 		return nil
 	}
 	return err

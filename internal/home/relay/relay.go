@@ -11,6 +11,7 @@ import (
 	"errors"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -68,7 +69,7 @@ func (e *remoteError) Unwrap() error { return e.kind }
 func failure(err error) message {
 	var kind byte
 	for i := len(kinds) - 1; i > 0; i-- {
-		if errors.Is(err, kinds[i]) {
+		if errors.Is(err, errkind.Only(kinds[i])) {
 			kind = byte(i)
 		}
 	}
