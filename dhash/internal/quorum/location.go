@@ -67,13 +67,13 @@ func shared[T any](parent context.Context, ask func(context.Context, ring.Node) 
 // getAll reads all locations at once, until a [readQuorum] has heard enough.
 func getAll(parent context.Context, locations []ring.Overlay, ask asker, key keys.Public) (signed.Block, error) {
 	ctx, cancel := context.WithCancel(parent)
-	h := newReadQuorum(key, len(locations), cancel)
-	defer h.close()
-	once, wait := shared(ctx, h.counting(ask))
+	q := newReadQuorum(key, len(locations), cancel)
+	defer q.close()
+	once, wait := shared(ctx, q.counting(ask))
 	errs := make([]error, len(locations))
 	var running sync.WaitGroup
 	for i, overlay := range locations {
-		ask := h.at(i, once)
+		ask := q.at(i, once)
 		running.Go(func() {
 			// While the first location is searched beyond its route, the others try detours.
 			beyond, ways := 0, detours
@@ -92,7 +92,7 @@ func getAll(parent context.Context, locations []ring.Overlay, ask asker, key key
 			}
 			errs[i] = err
 			if err == nil {
-				h.finishLocation()
+				q.finishLocation()
 			}
 		})
 	}
@@ -100,8 +100,8 @@ func getAll(parent context.Context, locations []ring.Overlay, ask asker, key key
 	wait()
 	if err := parent.Err(); err != nil {
 		return signed.Block{}, err
-	} else if len(h.heard.votes) > 0 {
-		return h.heard.leader().block, nil
+	} else if len(q.heard.votes) > 0 {
+		return q.heard.leader().block, nil
 	}
 	failures := slices.DeleteFunc(slices.Clone(errs), func(err error) bool { return errors.Is(err, fault.ErrNotFound) })
 	if len(locations)-len(failures) < holder.Most(len(locations)) {
