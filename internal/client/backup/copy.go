@@ -187,21 +187,21 @@ type unionSource struct {
 	spare merkle.Source
 }
 
-func (e unionSource) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
-	blocks, err := e.Source.GetBlocks(ctx, list)
+func (u unionSource) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
+	blocks, err := u.Source.GetBlocks(ctx, list)
 	if err == nil || ctx.Err() != nil {
 		return blocks, err
 	}
-	if blocks, err := e.spare.GetBlocks(ctx, list); err == nil {
+	if blocks, err := u.spare.GetBlocks(ctx, list); err == nil {
 		return blocks, nil
 	}
 	if len(list) == 1 {
 		return nil, err
 	}
-	blocks, err = e.GetBlocks(ctx, list[:len(list)/2])
+	blocks, err = u.GetBlocks(ctx, list[:len(list)/2])
 	if err != nil {
 		return nil, err
 	}
-	rest, err := e.GetBlocks(ctx, list[len(list)/2:])
+	rest, err := u.GetBlocks(ctx, list[len(list)/2:])
 	return append(blocks, rest...), err
 }

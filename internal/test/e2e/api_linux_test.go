@@ -15,19 +15,29 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cooperative-fs/cfs/internal/test/surface"
 	"github.com/cooperative-fs/cfs/internal/test/testbed"
 )
 
 const apiFile = "../../../api.txt"
 
-var promise = flag.Bool("promise", false, "add the new names, commands and flags to api.txt")
+var promise = flag.Bool("promise", false, "add to api.txt the lines that it lacks")
 
 func TestPublicAPIIsAsPromised(t *testing.T) {
 	w := newWorld(t)
 	text, err := os.ReadFile(apiFile)
 	w.must(err)
 	promised := slices.Collect(strings.Lines(string(text)))
-	present := slices.Concat(w.exportedNames(), w.commandLine(w.bed.CFS), w.commandLine(w.bed.Publish))
+	helper := path.Join(t.TempDir(), "mount.cfs")
+	w.must(os.Symlink(w.bed.CFS, helper))
+	present := slices.Concat(w.exportedNames(), w.surface(), w.commandLine(w.bed.CFS), w.commandLine(w.bed.Publish), w.commandLine(helper))
+	present = slices.Compact(slices.Sorted(slices.Values(present)))
+	for _, line := range present {
+		command, printsJSON := strings.CutSuffix(strings.TrimPrefix(line, "cmd "), " --json\n")
+		if printsJSON && !slices.ContainsFunc(present, func(other string) bool { return strings.HasPrefix(other, "json "+command+": ") }) {
+			t.Errorf("package surface does not find what %s --json prints", command)
+		}
+	}
 	for _, line := range promised {
 		if !slices.Contains(present, line) {
 			t.Errorf("programs may rely on this, which is gone or has changed: %s", line)
@@ -42,12 +52,26 @@ func TestPublicAPIIsAsPromised(t *testing.T) {
 	}
 }
 
+// surface returns a line for each setting, variable, mount option, metric, route,
+// JSON field and exit code.
+func (w world) surface() []string {
+	source, err := surface.Load()
+	w.must(err)
+	lines, err := source.Lines()
+	w.must(err)
+	for i := range lines {
+		lines[i] += "\n"
+	}
+	return lines
+}
+
 var (
-	helpCommand = regexp.MustCompile(`(?m)^ {3}([a-z][a-z-]*)(?:,| {2})`)
-	helpFlag    = regexp.MustCompile(`(?m)(?:^ {3}|, )(--?[a-z][a-z-]*)( [A-Z])?`)
+	helpVariable = regexp.MustCompile(`\[\$(\w+)\]`)
+	helpCommand  = regexp.MustCompile(`(?m)^ {3}([a-z][a-z-]*)(?:,| {2})`)
+	helpFlag     = regexp.MustCompile(`(?m)(?:^ {3}|, )(--?[a-z][a-z-]*)( [A-Z])?`)
 )
 
-// commandLine returns a line for a command, each of its flags, and all that is below it.
+// commandLine returns a line for a command, each of its flags and their variables, and all that is below it.
 func (w world) commandLine(program string, words ...string) (lines []string) {
 	help, err := w.bed.Run(slices.Concat([]string{program}, words, []string{"--help"})...)
 	w.must(err)
@@ -61,6 +85,9 @@ func (w world) commandLine(program string, words ...string) (lines []string) {
 			lines = append(lines, name+" "+match[1]+"\n")
 		}
 	}
+	for _, match := range helpVariable.FindAllStringSubmatch(options, -1) {
+		lines = append(lines, "env "+match[1]+"\n")
+	}
 	_, commands, _ := strings.Cut(head, "COMMANDS:\n")
 	for _, match := range helpCommand.FindAllStringSubmatch(commands, -1) {
 		if match[1] != "help" {
@@ -73,8 +100,10 @@ func (w world) commandLine(program string, words ...string) (lines []string) {
 // exportedNames returns a line for each name that another module can use.
 func (w world) exportedNames() (lines []string) {
 	args := []string{"list", "-race=false", "-export", "-f", "{{.ImportPath}} {{.Export}}"}
-	for _, layer := range layers[2:] {
-		args = append(args, testbed.Module+"/"+layer+"/...")
+	for _, layer := range layers[slices.Index(layers, "fs"):] {
+		if !within(layer, "internal") {
+			args = append(args, testbed.Module+"/"+layer+"/...")
+		}
 	}
 	packages, err := exec.Command("go", args...).Output()
 	w.must(err)
