@@ -94,7 +94,8 @@ func TestMountRefusesOnlyWhileAllIsInUse(t *testing.T) {
 	var err error
 	for i := 0; i < dirs && err == nil; i++ {
 		var fd int
-		if fd, err = unix.Open(fmt.Sprintf("%s/%d/file", mnt, i), unix.O_RDONLY|unix.O_CLOEXEC, 0); err == nil {
+		fd, err = unix.Open(fmt.Sprintf("%s/%d/file", mnt, i), unix.O_RDONLY|unix.O_CLOEXEC, 0)
+		if err == nil {
 			held = append(held, fd)
 		}
 	}

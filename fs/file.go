@@ -78,7 +78,8 @@ func (f *file) Read(p []byte) (n int, err error) {
 	case int64(len(p)) >= min(rest, bufferSize):
 		n, err = f.ReadAt(p[:min(int64(len(p)), rest)], f.offset)
 	default:
-		if err = f.refill(); err == nil {
+		err = f.refill()
+		if err == nil {
 			n = copy(p, f.buffer[f.offset-f.start:])
 		}
 	}
@@ -148,7 +149,8 @@ func (d *dir) ReadDir(count int) ([]fs.DirEntry, error) {
 	}
 	n := len(d.pending)
 	if count > 0 {
-		if n = min(n, count); n == 0 {
+		n = min(n, count)
+		if n == 0 {
 			return nil, io.EOF
 		}
 	}

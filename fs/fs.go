@@ -1,5 +1,5 @@
-// Package fs presents a published tree: as an [io/fs.FS], as a copy on the local
-// disk ([FS.Extract]), or as a FUSE mount ([Mount]).
+// Package fs publishes a directory ([Publish]) and opens a published tree ([Open]): as
+// an [io/fs.FS], as a copy on the local disk ([FS.Extract]), or as a FUSE mount ([Mount]).
 //
 // All three fetch ahead of their reader. Sequential reads open a window of up to
 // 16 MiB; reading several files of a directory fetches the others; a walk fetches
@@ -40,6 +40,7 @@ type Options struct {
 // proves it, never because a fetch failed.
 type FS struct {
 	tree   *tree.Tree
+	root   merkle.Root
 	logger *slog.Logger
 	raw    bool
 }
@@ -51,13 +52,16 @@ var (
 )
 
 // New returns the tree under root, which the caller has verified, with its
-// blocks taken from source. It fetches nothing yet.
+// blocks taken from source. It fetches nothing yet. Most programs want [Open].
 func New(source merkle.Source, root merkle.Root, opts Options) *FS {
 	if opts.Timeout <= 0 {
 		opts.Timeout = defaultTimeout
 	}
-	return &FS{tree: tree.New(source, root, opts.Timeout), logger: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
+	return &FS{tree: tree.New(source, root, opts.Timeout), root: root, logger: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
 }
+
+// Root returns the version that fsys shows, as [Mounted.Update] takes it.
+func (fsys *FS) Root() merkle.Root { return fsys.root }
 
 // Raw returns a view of fsys that also accepts names that are not UTF-8, which
 // [fs.ValidPath] obliges fsys to refuse. Closing either closes both.

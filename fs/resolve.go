@@ -47,7 +47,8 @@ func (fsys *FS) resolve(ctx context.Context, name string, last lastLink) (*inode
 			n = next
 			continue
 		}
-		if links++; links > maxLinks {
+		links++
+		if links > maxLinks {
 			return nil, syscall.ELOOP
 		}
 		target, err := fsys.tree.Readlink(ctx, next)

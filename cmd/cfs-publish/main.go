@@ -13,8 +13,6 @@ import (
 	"os"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
@@ -22,7 +20,9 @@ import (
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/client/publish"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -95,9 +95,9 @@ func options(c *cli.Context) (opts publish.Options, err error) {
 	case c.Bool("private") && c.Bool("public"):
 		return opts, errors.New("give --private or --public, not both")
 	case c.Bool("private"):
-		opts.Visibility = publish.Private
+		opts.Visibility = writer.Private
 	case c.Bool("public"):
-		opts.Visibility = publish.Public
+		opts.Visibility = writer.Public
 	}
 	var known bool
 	opts.Chunker, known = map[string]merkle.Chunker{"fixed": merkle.Fixed, "cdc": merkle.ContentDefined}[c.String("chunker")]

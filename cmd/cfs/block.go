@@ -96,7 +96,7 @@ func putBlock(c *cli.Context, h home.Home, ring relay.Service, data []byte) (fmt
 		return nil, err
 	}
 	defer id.Close()
-	return id.Name(), block.PutSigned(c.Context, ring, id, data)
+	return id.Name, block.PutSigned(c.Context, ring, id, data)
 }
 
 func runBlockGet(c *cli.Context) error {

@@ -6,14 +6,13 @@ import (
 	"math"
 	"os"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -69,6 +68,6 @@ func runKeyActivate(c *cli.Context, s home.Settings, args []string) error {
 	if err := id.Activate(c.Context, s.Home, ring); err != nil {
 		return err
 	}
-	fmt.Fprintf(os.Stderr, "Earlier signing keys of %v are now refused. If one was stolen, look at cfs log for versions that are not yours.\n", id.Name())
+	fmt.Fprintf(os.Stderr, "Earlier signing keys of %v are now refused. If one was stolen, look at cfs log for versions that are not yours.\n", id.Name)
 	return nil
 }

@@ -99,9 +99,12 @@ func parseWord(h home.Home, text string) (name Name, err error) {
 	if keys.IsRead(text) {
 		name.Read, err = keys.ParseRead(text)
 		name.Key = name.Read.Public()
-	} else if name.Key, err = keys.ParsePublic(text); err != nil {
-		if key, read, ok := keyring.Resolve(h, text); ok {
-			return Name{key, read, name.Selector}, nil
+	} else {
+		name.Key, err = keys.ParsePublic(text)
+		if err != nil {
+			if key, read, ok := keyring.Resolve(h, text); ok {
+				return Name{key, read, name.Selector}, nil
+			}
 		}
 	}
 	return name, err

@@ -36,7 +36,7 @@ type LogEntry struct {
 // Log returns the selected version and those before it. It shows a fork only if the
 // publication was opened with [Options.Branches].
 func (p *Publication) Log(ctx context.Context) (Log, error) {
-	branches := p.branches(ctx, p.source)
+	branches := p.Branches(ctx, p.source)
 	log := Log{Versions: []LogEntry{}, Expires: p.Newest.Expires, Withdrawn: p.Newest.Withdrawn, Branches: len(branches)}
 	joined, err := history.Join(ctx, p.source, branches)
 	if err != nil && len(branches) > 1 {

@@ -10,14 +10,13 @@ import (
 // use it. It changes nothing, and may run beside the publication's other methods.
 func (p *Publication) Probe(ctx context.Context) (version uint64, err error) {
 	trial := Publication{Name: p.Name, opts: p.opts, source: p.source}
-	signed, others, err := trial.ask(ctx)
+	roots, err := trial.ask(ctx)
 	if err != nil {
 		return 0, err
 	}
-	if err := trial.adopt(signed); err != nil {
+	if _, err := trial.Advance(roots...); err != nil {
 		return 0, err
 	}
-	trial.others = others
 	root, err := trial.Root(ctx)
 	return root.Version, err
 }
@@ -31,7 +30,8 @@ func (p *Publication) Stats(ctx context.Context) (stats dhash.Stats, err error) 
 	if p.source.cache != nil {
 		offline := p.source.cache.Stats()
 		stats.CacheHits += offline.CacheHits
-		if stats.CacheBytes = offline.CacheBytes; p.source.ring.Load() == nil {
+		stats.CacheBytes = offline.CacheBytes
+		if p.source.ring.Load() == nil {
 			stats.CacheMisses = offline.CacheMisses
 		}
 	}

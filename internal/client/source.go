@@ -64,7 +64,8 @@ func (s *source) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block,
 	)
 	for i, key := range list {
 		var ok bool
-		if blocks[i], ok = s.pins.Get(key); !ok {
+		blocks[i], ok = s.pins.Get(key)
+		if !ok {
 			missing, places = append(missing, key), append(places, i)
 		}
 	}

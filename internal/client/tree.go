@@ -58,7 +58,7 @@ func (t *Tree) Close() error { return errors.Join(t.FS.Close(), t.Publication.Cl
 // other pins up to date.
 func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
 	target := pin.Target{Key: p.Key, Selector: p.Selector, Path: pin.Path(path)}
-	info, err := pin.Make(ctx, p.source.settings.Home.PinDir(), target, p.signed.Seq, p.source, p.resolver(ctx, p.Selector))
+	info, err := pin.Make(ctx, p.source.settings.Home.PinDir(), target, p.Signed.Seq, p.source, p.resolver(ctx, p.Selector))
 	if err != nil {
 		return pin.Info{}, err
 	}
@@ -81,8 +81,8 @@ func (p *Publication) Repin() func(context.Context) error {
 		pins := now.source.pins
 		_ = pins.Reload() // Refresh reports it
 		for _, info := range pins.List() {
-			if info.Sequence < now.signed.Seq {
-				failure := pin.Renew(ctx, now.source.settings.Home.PinDir(), info.Target, now.signed.Seq, now.source, now.resolver(ctx, info.Selector))
+			if info.Sequence < now.Signed.Seq {
+				failure := pin.Renew(ctx, now.source.settings.Home.PinDir(), info.Target, now.Signed.Seq, now.source, now.resolver(ctx, info.Selector))
 				err = errors.Join(err, failure, pins.Reload())
 			}
 		}

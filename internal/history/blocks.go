@@ -92,7 +92,8 @@ func parseHead(data []byte) (h History, pages []keys.Hash, tail []byte, err erro
 	for range r.Count(maxPages) {
 		pages = append(pages, r.Hash())
 	}
-	if tail = r.Rest(); r.Finish() != nil {
+	tail = r.Rest()
+	if r.Finish() != nil {
 		return History{}, nil, nil, merkle.ErrCorrupt
 	}
 	return h, pages, tail, nil

@@ -55,7 +55,8 @@ func (h History) Find(selector string, current uint64) (uint64, error) {
 	case selector == "":
 		return current, nil
 	case !isNumber:
-		if n = h.Tags[selector]; n == 0 {
+		n = h.Tags[selector]
+		if n == 0 {
 			return 0, fmt.Errorf("there is no tag %q; cfs log shows the tags", selector)
 		}
 	case n == 0 || n > current:

@@ -56,14 +56,13 @@ func (h Home) PinDir() string { return filepath.Join(h.data, "pins") }
 // RunDir holds the socket and the lock by which processes share the store.
 func (h Home) RunDir() string { return filepath.Join(h.data, "run") }
 
-func (h Home) keysDir() string  { return filepath.Join(h.data, "keys") }
-func (h Home) stateDir() string { return filepath.Join(h.data, "state") }
-func (h Home) logFile() string  { return filepath.Join(h.data, "mount.log") }
+func (h Home) keysDir() string { return filepath.Join(h.data, "keys") }
+func (h Home) logFile() string { return filepath.Join(h.data, "mount.log") }
 
 // Paths lists the folders that must never be published, whether they lie within
 // a tree or are its top.
 func (h Home) Paths() []string {
-	return []string{h.config, h.data, h.cache, h.StoreDir(), h.RunDir(), h.keysDir(), h.stateDir(), h.PinDir()}
+	return []string{h.config, h.data, h.cache, h.StoreDir(), h.RunDir(), h.keysDir(), h.State().PublisherDir(), h.PinDir()}
 }
 
 const maxLogSize = 1 << 20

@@ -1,7 +1,6 @@
 package home
 
 import (
-	"context"
 	"encoding/binary"
 	"errors"
 	"os"
@@ -13,8 +12,6 @@ import (
 	"testing"
 	"time"
 	"unicode/utf16"
-
-	"github.com/cooperative-fs/cfs/keys"
 )
 
 func writeConfig(t *testing.T, dir, text string) []Entry {
@@ -121,50 +118,11 @@ func TestHomeFollowsTheXDGFolders(t *testing.T) {
 
 	t.Setenv("HOME", "")
 	want := nowhere
-	if account, err := osuser.Current(); err == nil && exists(account.HomeDir) {
+	if account, err := osuser.Current(); err == nil && isDir(account.HomeDir) {
 		want = account.HomeDir
 	}
 	if h, err := XDG(); err != nil || h.StoreDir() != filepath.Join(want, ".local/share/cfs/store") {
 		t.Errorf("without $HOME: got %+v, %v", h, err)
-	}
-}
-
-func TestLabelIsPinned(t *testing.T) {
-	if got, want := label("/srv/my data"), "my_data-376fdd58b8b8faecfacea01b"; got != want {
-		t.Errorf("got %q, want %q: published directories would lose their keys", got, want)
-	}
-}
-
-func TestSequenceNeverGoesBack(t *testing.T) {
-	h, _ := At(t.TempDir())
-	if err := h.PrepareToPublish(); err != nil {
-		t.Fatal(err)
-	}
-	key := keys.PrivateFromSeed([32]byte{1}).Public()
-	first, err := h.OpenSequence(t.Context(), key, nil)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if err := errors.Join(first.Advance(7), first.Advance(3)); err != nil {
-		t.Fatal(err)
-	}
-
-	ctx, cancel := context.WithCancel(t.Context())
-	defer cancel()
-	if _, err := h.OpenSequence(ctx, key, cancel); !errors.Is(err, context.Canceled) {
-		t.Fatalf("opened twice: %v", err)
-	}
-	second, err := h.OpenSequence(t.Context(), key, first.Close)
-	if err != nil || second.Last() != 7 {
-		t.Fatalf("got %+v, %v; want 7", second, err)
-	}
-	second.Close()
-
-	if err := os.WriteFile(second.path, []byte("cfs-sequence 2 7\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if _, err := h.OpenSequence(t.Context(), key, nil); err == nil || !strings.Contains(err.Error(), "upgrade") {
-		t.Errorf("a later format: got %v", err)
 	}
 }
 
@@ -180,4 +138,9 @@ func FuzzParseConfig(f *testing.F) {
 			t.Errorf("accepted a file that cannot be applied: %v", err)
 		}
 	})
+}
+
+func isDir(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
 }

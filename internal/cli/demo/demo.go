@@ -16,14 +16,14 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/cli/mount"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/client/publish"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 
@@ -58,7 +58,7 @@ type demo struct {
 // running program must be cfs, since the nodes are copies of it.
 func Run(ctx context.Context, opts Options) (code int, err error) {
 	if opts.Dir != "" {
-		if _, err := publish.RealDir(opts.Dir); err != nil {
+		if _, err := writer.RealDir(opts.Dir); err != nil {
 			return 0, err
 		}
 	}

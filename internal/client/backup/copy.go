@@ -10,10 +10,10 @@ import (
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/history/reader"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home/relay"
-	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -56,7 +56,7 @@ func Copy(ctx context.Context, from merkle.Source, to relay.Service, roots []dha
 	c.roots = history.Branches(ctx, c.source, roots)
 	live := false
 	for _, signed := range slices.Backward(c.roots) {
-		root, err := client.ParseRoot(signed)
+		root, err := reader.ParseRoot(signed)
 		if err != nil {
 			return Result{}, err
 		}
@@ -67,7 +67,7 @@ func Copy(ctx context.Context, from merkle.Source, to relay.Service, roots []dha
 	}
 	for attempt := 1; ; attempt++ {
 		err := c.attempt(ctx)
-		if attempt == maxAttempts || !errors.Is(err, errCollected) && !errors.Is(err, sharedstore.ErrRingChanged) {
+		if attempt == maxAttempts || !errors.Is(err, errCollected) && !errors.Is(err, writer.ErrRingChanged) {
 			return c.Result, err
 		}
 	}
@@ -128,7 +128,7 @@ func (c *copier) compare(ctx context.Context) (wanted []dhash.Signed, _ error) {
 	slices.SortStableFunc(all, func(a, b dhash.Signed) int { return cmp.Compare(b.Seq, a.Seq) })
 	after := history.Branches(ctx, c.source, all)
 	wanted = slices.DeleteFunc(slices.Clone(c.roots), func(root dhash.Signed) bool { return !contains(after, root) })
-	newest, err := client.ParseRoot(after[0])
+	newest, err := reader.ParseRoot(after[0])
 	if err != nil {
 		return nil, fmt.Errorf("the destination's root: %w", err)
 	}

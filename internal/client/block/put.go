@@ -36,12 +36,12 @@ func read(r io.Reader, kind string, limit int64) ([]byte, error) {
 
 // PutSigned makes value the next that id has signed, unless id signs a tree.
 func PutSigned(ctx context.Context, ring relay.Service, id *keyring.Identity, value []byte) error {
-	old, err := ring.GetSigned(ctx, id.Name())
+	old, err := ring.GetSigned(ctx, id.Name)
 	switch {
 	case err != nil && !errors.Is(err, dhash.ErrNotFound):
 		return fmt.Errorf("find the current value: %w", err)
 	case history.MayBeRoot(old.Value):
-		return fmt.Errorf("will not replace the tree published under %v; use another --key", id.Name())
+		return fmt.Errorf("will not replace the tree published under %v; use another --key", id.Name)
 	}
 	seq, err := id.Next(old.Seq)
 	if err != nil {

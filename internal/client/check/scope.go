@@ -11,6 +11,7 @@ import (
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/history/reader"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -27,7 +28,7 @@ type scope struct {
 }
 
 func newScope(ctx context.Context, source merkle.Source, branches []dhash.Signed, at client.Location) (scope, error) {
-	newest, err := client.ParseRoot(branches[0])
+	newest, err := reader.ParseRoot(branches[0])
 	if err != nil {
 		return scope{}, err
 	}
@@ -119,7 +120,7 @@ func selectVersion(ctx context.Context, source merkle.Source, branches []dhash.S
 		kept, _ := joined.Version(n)
 		return history.Listed{Number: n, Tags: h.TagsByVersion()[n], Root: kept.Root}, err
 	}
-	root, err := client.Select(ctx, source, newest, selector)
+	root, err := reader.Select(ctx, source, newest, selector)
 	v := history.Listed{Number: root.Version, Root: root}
 	if err == nil && selector != "" {
 		h, _ := history.Load(ctx, source, newest) // Select has read it

@@ -2,7 +2,6 @@ package publish
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -288,40 +287,16 @@ func TestANewGenerationDoesNotStartAHistoryForWantOfAPeer(t *testing.T) {
 	master, err := keyring.Open(ctx, h, masterFile, f.dir)
 	check(t, err)
 	defer master.Close()
-	_, err = master.Delegate(ctx, h, deputy.Name(), 0, delegation)
+	_, err = master.Delegate(ctx, h, deputy.Name, 0, delegation)
 	check(t, err)
 
 	opts := Options{Dir: f.dir, Key: delegation}
-	if _, err := Run(ctx, f.settings, opts); !errors.Is(err, errNewGeneration) {
+	if _, err := Run(ctx, f.settings, opts); err == nil || !strings.Contains(err.Error(), "an earlier signing key") {
 		t.Fatalf("a publish to the home's own store: %v", err)
 	}
 	opts.StartAnew = true
 	_, err = Run(ctx, f.settings, opts)
 	check(t, err)
-}
-
-func TestNearlyNothing(t *testing.T) {
-	if !isNearlyNothing(merkle.Totals{Files: 1, Bytes: 12}, merkle.Totals{Files: 4, Bytes: 8 << 20}) {
-		t.Error("a marker file passes for a few large ones")
-	}
-	full := merkle.Totals{Files: 50, Bytes: 1 << 20}
-	for tree, want := range map[merkle.Totals]bool{
-		{}: true, {Files: 2, Bytes: 100}: true, {Files: 50}: true,
-		{Files: 1, Bytes: 1 << 19}: false, {Files: 40, Bytes: 100}: false,
-	} {
-		if isNearlyNothing(tree, full) != want {
-			t.Errorf("%+v: got %v", tree, !want)
-		}
-	}
-}
-
-func FuzzParseReceipt(f *testing.F) {
-	f.Add(receipt{[]keys.Hash{{1}}, dhash.Sign(keys.PrivateFromSeed([32]byte{}), 1, []byte("CFS"))}.marshal())
-	f.Fuzz(func(t *testing.T, data []byte) {
-		if r, ok := parseReceipt(data); ok && !slices.Equal(r.marshal(), data) {
-			t.Errorf("%x was read as %+v", data, r)
-		}
-	})
 }
 
 func TestUndoBringsBackEveryBranch(t *testing.T) {

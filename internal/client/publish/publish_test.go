@@ -12,8 +12,8 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
-	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/internal/home/sharedstore"
 	"github.com/cooperative-fs/cfs/keys"
@@ -101,12 +101,12 @@ func TestWipedRingGetsEverythingAndALaterVersion(t *testing.T) {
 
 func TestPrivacyOutlivesAWipedRing(t *testing.T) {
 	f := newFixture(t)
-	f.publish(Options{Visibility: Private}, 1)
+	f.publish(Options{Visibility: writer.Private}, 1)
 	check(t, os.RemoveAll(f.settings.Home.StoreDir()))
 	if f.publish(Options{}, 2).Read.IsZero() {
 		t.Error("the tree became public")
 	}
-	f.publish(Options{Visibility: Public}, 3)
+	f.publish(Options{Visibility: writer.Public}, 3)
 	if again := f.publish(Options{}, 3); !again.Read.IsZero() {
 		t.Error("the tree became private again")
 	}
@@ -136,10 +136,7 @@ func (rootless) GetBranches(context.Context, keys.Public) ([]dhash.Signed, error
 
 func TestUnreachableRootDoesNotRestartTheSequence(t *testing.T) {
 	f := newFixture(t)
-	id, err := keyring.Open(t.Context(), f.settings.Home, "", f.dir)
-	check(t, err)
-	s := signer{ring: rootless{f.connect()}, id: id}
-	if _, err := s.publish(t.Context(), Options{Dir: f.dir}, merkle.BuildOptions{}); !errors.Is(err, dhash.ErrUnavailable) {
+	if _, err := Run(t.Context(), f.settings, Options{Dir: f.dir, Ring: rootless{f.connect()}}); !errors.Is(err, dhash.ErrUnavailable) {
 		t.Errorf("got %v", err)
 	}
 }

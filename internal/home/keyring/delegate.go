@@ -8,6 +8,7 @@ import (
 	"math"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history/state"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -15,7 +16,7 @@ import (
 // Delegate writes to a new file a delegation from id to signer, without the
 // network. Generation zero stands for the one after the last that h knows of.
 func (id *Identity) Delegate(ctx context.Context, h home.Home, signer keys.Public, generation uint16, file string) (keys.Delegation, error) {
-	if !id.entry.Delegation.IsZero() {
+	if !id.Mandate.Delegation.IsZero() {
 		return keys.Delegation{}, errors.New("only the master key can delegate, and this is a delegation")
 	}
 	sequence, err := id.sequence(ctx, h)
@@ -31,7 +32,7 @@ func (id *Identity) Delegate(ctx context.Context, h home.Home, signer keys.Publi
 	if generation <= last {
 		return keys.Delegation{}, fmt.Errorf("generation %d would replace nothing, as this key has reached %d; leave out --generation", generation, last)
 	}
-	mandate, err := id.signer.Delegate(signer, generation)
+	mandate, err := id.Signer.Delegate(signer, generation)
 	if err != nil {
 		return keys.Delegation{}, err
 	}
@@ -41,11 +42,11 @@ func (id *Identity) Delegate(ctx context.Context, h home.Home, signer keys.Publi
 	return mandate.Delegation, sequence.Advance(mandate.Floor())
 }
 
-func (id *Identity) sequence(ctx context.Context, h home.Home) (*home.Sequence, error) {
+func (id *Identity) sequence(ctx context.Context, h home.Home) (*state.Sequence, error) {
 	if err := h.PrepareToPublish(); err != nil {
 		return nil, err
 	}
-	return h.OpenSequence(ctx, id.Name(), func() {})
+	return h.State().OpenSequence(ctx, id.Name, func() {})
 }
 
 // Roots is the part of a ring that holds signed blocks.
@@ -57,7 +58,7 @@ type Roots interface {
 // Activate signs the ring's current root again under id's delegation, after which
 // holders refuse every earlier generation. It may be repeated.
 func (id *Identity) Activate(ctx context.Context, h home.Home, ring Roots) error {
-	d := id.entry.Delegation
+	d := id.Mandate.Delegation
 	if d.IsZero() {
 		return errors.New("this key is no delegation; make one with cfs key delegate")
 	}
@@ -68,9 +69,9 @@ func (id *Identity) Activate(ctx context.Context, h home.Home, ring Roots) error
 	defer sequence.Close()
 	// Whoever has the old key may be racing us, but only within its generation,
 	// where it cannot cause a conflict.
-	root, err := ring.GetSigned(ctx, id.Name())
+	root, err := ring.GetSigned(ctx, id.Name)
 	if errors.Is(err, dhash.ErrNotFound) {
-		return fmt.Errorf("nothing is published under %v here; check --peer, or publish with the delegation, which also activates it", id.Name())
+		return fmt.Errorf("nothing is published under %v here; check --peer, or publish with the delegation, which also activates it", id.Name)
 	} else if err != nil {
 		return err
 	}

@@ -6,22 +6,18 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"slices"
 	"strings"
 
-	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// ErrReplaced means that the master key has since delegated to another key.
-var ErrReplaced = errors.New("this signing key has been replaced")
-
 // An Identity signs the roots of one file system. It is safe for concurrent use.
 type Identity struct {
-	entry   Entry
-	signer  keys.Signer
+	writer.Key
+	file    string
 	release func() // nil unless an agent signs
 }
 
@@ -79,7 +75,7 @@ func (e Entry) Open(ctx context.Context, h home.Home) (*Identity, error) {
 	if holder.Kind != keys.KindPrivate {
 		signer, release, err := agentSigner(ctx, public)
 		if err == nil {
-			return &Identity{e, signer, release}, nil
+			return e.identity(signer, release), nil
 		}
 		if holder.Kind != keys.KindLocked {
 			return nil, fmt.Errorf("a public key cannot sign, and the private key of %v %w (%w); give its file with --key, or add it with cfs key import or ssh-add", public, errAbsent, err)
@@ -89,48 +85,27 @@ func (e Entry) Open(ctx context.Context, h home.Home) (*Identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Identity{entry: e, signer: key.Signer()}, nil
+	return e.identity(key.Signer(), nil), nil
 }
 
 func (e Entry) isPrivate() bool { return e.Kind == keys.KindPrivate || e.Kind == keys.KindLocked }
 
-// Name returns the public key that readers know the file system by.
-func (id *Identity) Name() keys.Public { return id.entry.Public }
+func (e Entry) identity(signer keys.Signer, release func()) *Identity {
+	key := writer.Key{Name: e.Public, Signer: signer}
+	if e.Kind == keys.KindDelegation {
+		key.Mandate = keys.Mandate{Delegation: e.Delegation, Read: e.Read}
+	}
+	return &Identity{key, e.File, release}
+}
 
 // File returns the file that the identity came from, if any.
-func (id *Identity) File() string { return id.entry.File }
+func (id *Identity) File() string { return id.file }
 
 // Close hangs up on the agent.
 func (id *Identity) Close() {
 	if id.release != nil {
 		id.release()
 	}
-}
-
-// Next returns the lowest sequence number above after that id may sign.
-func (id *Identity) Next(after uint64) (uint64, error) {
-	d := id.entry.Delegation
-	switch {
-	case !d.IsZero() && keys.Generation(after) > d.Generation:
-		return 0, fmt.Errorf("%w: its delegation is of generation %d, and %v is at generation %d; use the newer delegation",
-			ErrReplaced, d.Generation, id.Name(), keys.Generation(after))
-	case after == math.MaxUint64, !d.IsZero() && keys.Generation(after+1) > d.Generation:
-		return 0, fmt.Errorf("generation %d has no sequence number left; make a later one with cfs key delegate", keys.Generation(after))
-	}
-	return max(after, d.Floor()) + 1, nil
-}
-
-// Sign signs value under a number that [Identity.Next] gave.
-func (id *Identity) Sign(seq uint64, value []byte) (dhash.Signed, error) {
-	return dhash.Signed{Key: id.Name(), Seq: seq, Value: value, Delegation: id.entry.Delegation}.SignedBy(id.signer)
-}
-
-// ReadKey returns the file system's read key, which never changes.
-func (id *Identity) ReadKey() (keys.Read, error) {
-	if id.entry.Kind == keys.KindDelegation {
-		return id.entry.Read, nil
-	}
-	return id.signer.ReadKey()
 }
 
 // ReadKey returns the read key that e holds, or else derives it.

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/crypto/ssh/agent"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -88,7 +89,7 @@ func TestDelegationSignsOnlyItsGeneration(t *testing.T) {
 	if next := must(id.Next(7)); next != 2<<48+1 {
 		t.Errorf("the next number is %#x", next)
 	}
-	if _, err := id.Next(3 << 48); !errors.Is(err, ErrReplaced) {
+	if _, err := id.Next(3 << 48); !errors.Is(err, writer.ErrReplaced) {
 		t.Errorf("after a later generation: %v", err)
 	}
 	if _, err := id.Next(3<<48 - 1); err == nil {

@@ -20,15 +20,22 @@ func (c *Client) PutHash(ctx context.Context, data []byte) (keys.Hash, error) {
 
 // PutBlocks implements [Service].
 func (c *Client) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	return c.put(ctx, codePut, blocks)
+}
+
+// PutFreeing implements [Service]. A server of release 1 takes it as any other put.
+func (c *Client) PutFreeing(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	receipt, err := c.put(ctx, codePutFreeing, blocks)
+	if errors.Is(err, dhash.ErrVersion) {
+		return c.PutBlocks(ctx, blocks)
+	}
+	return receipt, err
+}
+
+func (c *Client) put(ctx context.Context, op code, blocks []keys.Block) (dhash.Receipt, error) {
 	var total dhash.Receipt
 	for batch := range slices.Chunk(blocks, maxBlocks) {
-		fields, err := c.call(ctx, codePut, packBlocks(batch)...)
-		if errors.Is(err, dhash.ErrFull) && isFreeing(ctx) {
-			// A server that does not know this call stays full.
-			if reply, failure := c.call(ctx, codePutFreeing, packBlocks(batch)...); failure == nil || errors.Is(failure, ErrGone) {
-				fields, err = reply, failure
-			}
-		}
+		fields, err := c.call(ctx, op, packBlocks(batch)...)
 		if err != nil {
 			return dhash.Receipt{}, err
 		}

@@ -11,6 +11,7 @@ import (
 	"errors"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -19,31 +20,20 @@ import (
 // form, whose node documents the calls; [Client] is its remote form. Every call may be
 // repeated, and made concurrently with any other.
 type Service interface {
+	writer.Ring
 	PutHash(ctx context.Context, data []byte) (keys.Hash, error)
-	PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error)
-	HasBlocks(ctx context.Context, hashes []keys.Hash) ([]bool, dhash.Receipt, error)
-	GetBlocks(ctx context.Context, hashes []keys.Hash) ([]keys.Block, error)
-	PrefetchBlocks(ctx context.Context, hashes []keys.Hash) error
 	CheckBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error)
 	RepairBlocks(ctx context.Context, hashes []keys.Hash) ([]dhash.Health, error)
-	StoreSigned(ctx context.Context, signed dhash.Signed) error
-	GetSigned(ctx context.Context, key keys.Public) (dhash.Signed, error)
-	GetBranches(ctx context.Context, key keys.Public) ([]dhash.Signed, error)
 	MergeSigned(ctx context.Context, signed dhash.Signed) error
-	CheckSigned(ctx context.Context, signed dhash.Signed, repair bool) (dhash.Copies, error)
 	ListSigned(ctx context.Context) ([]dhash.Signed, error)
 	RemoveSigned(ctx context.Context, key keys.Public, earlier []keys.Hash) error
 	StoredBytes(ctx context.Context, hashes []keys.Hash) (int64, error)
-	CheckWritable(ctx context.Context, key keys.Public) error
 	ForgetNodes(ctx context.Context, ids []string) ([]dhash.NodeStatus, error)
-	Status(ctx context.Context) (dhash.Status, error)
-	// Stats are those of the process that has the node.
-	Stats(ctx context.Context) (dhash.Stats, error)
-	// Epoch rises when garbage is collected. A publisher reads it before it builds
-	// and after it has stored its root; if it has changed, it checks every block again.
-	Epoch(ctx context.Context) (uint64, error)
 	Close() error
 }
+
+// Local is the in-process form of a [Service].
+type Local = writer.Local
 
 // ErrGone reports that the server is absent, has ended or has fallen silent.
 // The call may or may not have taken effect.

@@ -27,7 +27,7 @@ func openNode(t *testing.T) Service {
 	node, err := dhash.Open(t.Context(), dhash.Options{StoreDir: t.TempDir()})
 	check(t, err)
 	t.Cleanup(func() { node.Close() })
-	return Local{node}
+	return Local{Node: node}
 }
 
 func connect(t *testing.T, dir string, service Service) (*Server, *Client) {

@@ -147,10 +147,11 @@ func heartbeat(conn net.Conn) (stop func()) {
 func (s *Server) answer(ctx context.Context, request message) ([][]byte, error) {
 	switch request.code {
 	case codePut, codePutFreeing:
+		put := s.service.PutBlocks
 		if request.code == codePutFreeing {
-			ctx = Freeing(ctx)
+			put = s.service.PutFreeing
 		}
-		receipt, err := s.service.PutBlocks(ctx, unpackBlocks(request.fields))
+		receipt, err := put(ctx, unpackBlocks(request.fields))
 		if err != nil {
 			return nil, err
 		}

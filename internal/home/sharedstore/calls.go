@@ -2,17 +2,13 @@ package sharedstore
 
 import (
 	"context"
-	"errors"
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/history/gc"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 )
-
-// ErrRingChanged refuses a root because blocks stored before it may have gone
-// to a ring that is no longer in reach. Check the blocks and store it again.
-var ErrRingChanged = errors.New("the home's cfs node stopped during the publish")
 
 // ask is [Share.do] for a call with one result.
 func ask[T any](ctx context.Context, s *Share, call func(owner relay.Service) (T, error)) (result T, err error) {
@@ -31,6 +27,11 @@ func (s *Share) PutHash(ctx context.Context, data []byte) (keys.Hash, error) {
 // PutBlocks implements [relay.Service].
 func (s *Share) PutBlocks(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
 	return ask(ctx, s, func(owner relay.Service) (dhash.Receipt, error) { return owner.PutBlocks(ctx, blocks) })
+}
+
+// PutFreeing implements [relay.Service].
+func (s *Share) PutFreeing(ctx context.Context, blocks []keys.Block) (dhash.Receipt, error) {
+	return ask(ctx, s, func(owner relay.Service) (dhash.Receipt, error) { return owner.PutFreeing(ctx, blocks) })
 }
 
 // HasBlocks implements [relay.Service].
@@ -62,12 +63,12 @@ func (s *Share) PrefetchBlocks(ctx context.Context, hashes []keys.Hash) error {
 	return s.do(ctx, func(owner relay.Service) error { return owner.PrefetchBlocks(ctx, hashes) })
 }
 
-// StoreSigned implements [relay.Service]. It fails with [ErrRingChanged] once
+// StoreSigned implements [relay.Service]. It fails with [writer.ErrRingChanged] once
 // after a member has gone.
 func (s *Share) StoreSigned(ctx context.Context, signed dhash.Signed) error {
 	return s.do(ctx, func(owner relay.Service) error {
 		if s.lostMember.Swap(false) {
-			return ErrRingChanged
+			return writer.ErrRingChanged
 		}
 		return owner.StoreSigned(ctx, signed)
 	})
@@ -87,7 +88,7 @@ func (s *Share) GetBranches(ctx context.Context, key keys.Public) ([]dhash.Signe
 func (s *Share) MergeSigned(ctx context.Context, signed dhash.Signed) error {
 	return s.do(ctx, func(owner relay.Service) error {
 		if s.lostMember.Swap(false) {
-			return ErrRingChanged
+			return writer.ErrRingChanged
 		}
 		return owner.MergeSigned(ctx, signed)
 	})

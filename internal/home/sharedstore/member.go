@@ -33,7 +33,7 @@ func Claim(ctx context.Context, h home.Home, opts dhash.Options) (*Member, error
 	}
 	grace, cancel := context.WithTimeout(ctx, memberGrace)
 	defer cancel()
-	lock, err := h.Lock(grace, memberLock(h), nil)
+	lock, err := h.State().Lock(grace, memberLock(h), nil)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("another cfs node is already running on the store %s; stop it, or give this one its own --home", h.StoreDir())
 	} else if err != nil {

@@ -33,7 +33,7 @@ func memberLock(h home.Home) string { return filepath.Join(h.RunDir(), "node.loc
 
 // prepare makes the socket's folder. Its mode is all that keeps other users out.
 func prepare(h home.Home) error {
-	err := h.WithReserve(func() error { return os.MkdirAll(h.RunDir(), 0o700) })
+	err := h.State().WithReserve(func() error { return os.MkdirAll(h.RunDir(), 0o700) })
 	if err == nil {
 		err = os.Chmod(h.RunDir(), 0o700)
 	}
@@ -45,7 +45,7 @@ func prepare(h home.Home) error {
 
 // serve offers service on the home's socket.
 func serve(h home.Home, service relay.Service, opts relay.ServerOptions) (server *relay.Server, err error) {
-	err = h.WithReserve(func() (err error) { server, err = relay.Serve(socketFile(h), service, opts); return err })
+	err = h.State().WithReserve(func() (err error) { server, err = relay.Serve(socketFile(h), service, opts); return err })
 	return server, err
 }
 

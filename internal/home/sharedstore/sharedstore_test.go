@@ -16,6 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -164,7 +165,7 @@ func TestMemberOutranksOwner(t *testing.T) {
 	check(t, member.Close())
 
 	root := dhash.Sign(keys.PrivateFromSeed([32]byte{1}), 1, []byte("root"))
-	if err := s.StoreSigned(ctx, root); !errors.Is(err, ErrRingChanged) {
+	if err := s.StoreSigned(ctx, root); !errors.Is(err, writer.ErrRingChanged) {
 		t.Errorf("a root after the member went: got %v", err)
 	}
 	check(t, s.StoreSigned(ctx, root))

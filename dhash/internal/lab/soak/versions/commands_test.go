@@ -87,7 +87,7 @@ func (r *run) publish(n *dhash.Node, from int) error {
 func (r *run) moveAtHome(n *dhash.Node, from int, l *log) {
 	h := r.settings(from).Home
 	r.Must(h.PrepareToPublish())
-	sequence, err := h.OpenSequence(r.t.Context(), r.key, func() {})
+	sequence, err := h.State().OpenSequence(r.t.Context(), r.key, func() {})
 	r.Must(err)
 	defer sequence.Close()
 	stored, err := dhash.ParseSigned(sequence.Stored(n.Stats().Ring))

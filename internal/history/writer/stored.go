@@ -1,4 +1,4 @@
-package publish
+package writer
 
 import (
 	"cmp"
@@ -47,8 +47,8 @@ func parseReceipt(data []byte) (r receipt, ok bool) {
 
 // isAnotherRing reports whether the ring neither has nor misses any of members. Then
 // only its key is the same.
-func (s *signer) isAnotherRing(ctx context.Context, members []keys.Hash) bool {
-	status, err := s.ring.Status(ctx)
+func (w *Writer) isAnotherRing(ctx context.Context, members []keys.Hash) bool {
+	status, err := w.ring.Status(ctx)
 	return err == nil && len(members) > 0 &&
 		!slices.ContainsFunc(slices.Concat(status.Nodes, status.Missing), func(n dhash.NodeStatus) bool { return slices.Contains(members, n.ID) })
 }
@@ -57,9 +57,9 @@ var errNewGeneration = errors.New("this home has published the tree in a ring, w
 
 // opensGeneration reports whether the next root is of a later generation than all that
 // the home has stored elsewhere. Holders would not keep those as branches beside it.
-func (s *signer) opensGeneration() bool {
-	next, err := s.id.Next(0)
-	return err == nil && !slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), func(data []byte) bool {
+func (w *Writer) opensGeneration() bool {
+	next, err := w.key.Next(0)
+	return err == nil && !slices.ContainsFunc(w.memory.StoredElsewhere(w.ringName), func(data []byte) bool {
 		r, _ := parseReceipt(data)
 		return keys.Generation(r.root.Seq) >= keys.Generation(next)
 	})
@@ -67,18 +67,18 @@ func (s *signer) opensGeneration() bool {
 
 // recoverStored makes the remembered root a parent of d if the ring lacks it but has
 // its blocks. If those are lacking too, only starting anew goes on.
-func (s *signer) recoverStored(ctx context.Context, d *draft) error {
+func (w *Writer) recoverStored(ctx context.Context, d *draft) error {
 	lacks := func(data []byte) bool {
 		r, ok := parseReceipt(data)
-		return ok && r.root.Key == s.id.Name() &&
-			!slices.ContainsFunc(d.parents, func(root dhash.Signed) bool { return history.Supersedes(ctx, s.ring, root, r.root) })
+		return ok && r.root.Key == w.key.Name &&
+			!slices.ContainsFunc(d.parents, func(root dhash.Signed) bool { return history.Supersedes(ctx, w.ring, root, r.root) })
 	}
-	data := s.sequence.Stored(s.ringName)
-	if data == nil && slices.ContainsFunc(s.sequence.StoredElsewhere(s.ringName), lacks) {
-		if len(d.parents) == 0 && !s.hasPeers && !s.startAnew && s.opensGeneration() {
+	data := w.memory.Stored(w.ringName)
+	if data == nil && slices.ContainsFunc(w.memory.StoredElsewhere(w.ringName), lacks) {
+		if len(d.parents) == 0 && !w.ringNamed && !w.startAnew && w.opensGeneration() {
 			return errNewGeneration
 		}
-		s.log.Warn("this home has published the tree in another ring or store, whose versions are not here; if that was meant, name it with --peer")
+		w.log.Warn("this home has published the tree in another ring or store, whose versions are not here; if that was meant, name it with --peer")
 	}
 	if !lacks(data) {
 		return nil
@@ -86,19 +86,19 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 	last, _ := parseReceipt(data)
 	stored := last.root
 	root, _ := merkle.ParseRoot(stored.Value) // revive reports one that does not parse
-	if s.isRemoved(ctx, stored) {
-		s.log.Warn("the ring's operator has removed this tree; going on without its history", "version", root.Version)
+	if w.isRemoved(ctx, stored) {
+		w.log.Warn("the ring's operator has removed this tree; going on without its history", "version", root.Version)
 		return nil
 	}
-	err := s.revive(ctx, stored)
+	err := w.revive(ctx, stored)
 	switch {
 	case err == nil:
-		s.log.Warn("the ring had lost the last root from this home; putting it back", "version", root.Version)
+		w.log.Warn("the ring had lost the last root from this home; putting it back", "version", root.Version)
 		d.parents, d.recovered = append(d.parents, stored), true
 		slices.SortStableFunc(d.parents, func(a, b dhash.Signed) int { return cmp.Compare(b.Seq, a.Seq) })
-	case s.isAnotherRing(ctx, last.members):
-		s.log.Warn("this ring has the key of one that this home has published in, but none of its nodes and none of those versions; cfs copy restores a backup", "version", root.Version)
-	case !s.startAnew:
+	case w.isAnotherRing(ctx, last.members):
+		w.log.Warn("this ring has the key of one that this home has published in, but none of its nodes and none of those versions; cfs copy restores a backup", "version", root.Version)
+	case !w.startAnew:
 		return fmt.Errorf("the ring lacks version %d, which this home published in it: %w; bring back any node that is missing, or restore a backup with cfs copy; if it is lost for good, cfs-publish --start-anew goes on without it", root.Version, err)
 	}
 	return nil
@@ -106,25 +106,25 @@ func (s *signer) recoverStored(ctx context.Context, d *draft) error {
 
 // isRemoved reports whether the ring's operator has removed a root. A node that was
 // away, or of release 1, may still serve it, but it keeps no blocks alive.
-func (s *signer) isRemoved(ctx context.Context, root dhash.Signed) bool {
-	copies, err := s.ring.CheckSigned(ctx, root, false)
+func (w *Writer) isRemoved(ctx context.Context, root dhash.Signed) bool {
+	copies, err := w.ring.CheckSigned(ctx, root, false)
 	return err == nil && copies.Removed
 }
 
 // noteStored remembers a root that the ring has acknowledged.
-func (s *signer) noteStored(ctx context.Context, signed dhash.Signed) {
-	last, _ := parseReceipt(s.sequence.Stored(s.ringName))
-	if s.ringName == (keys.Hash{}) || last.root.Signature == signed.Signature {
+func (w *Writer) noteStored(ctx context.Context, signed dhash.Signed) {
+	last, _ := parseReceipt(w.memory.Stored(w.ringName))
+	if w.ringName == (keys.Hash{}) || last.root.Signature == signed.Signature {
 		return
 	}
 	r := receipt{root: signed}
-	stats, _ := s.ring.Stats(ctx) // With no members, the ring's name alone tells it from others.
+	stats, _ := w.ring.Stats(ctx) // With no members, the ring's name alone tells it from others.
 	for _, link := range stats.Links {
 		if len(r.members) < maxMembers && !slices.Contains(r.members, link.ID) {
 			r.members = append(r.members, link.ID)
 		}
 	}
-	if err := s.sequence.SetStored(s.ringName, r.marshal()); err != nil {
-		s.log.Warn("the root is stored, but the home cannot remember it", "error", err)
+	if err := w.memory.SetStored(w.ringName, r.marshal()); err != nil {
+		w.log.Warn("the root is stored, but the home cannot remember it", "error", err)
 	}
 }

@@ -1,17 +1,16 @@
-package publish
+package writer
 
 import (
 	"context"
 	"sync"
 
 	"github.com/cooperative-fs/cfs/dhash"
-	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
 // A sink is a [merkle.Sink] that adds up the ring's receipts.
 type sink struct {
-	ring relay.Service
+	ring Ring
 
 	mu      sync.Mutex
 	receipt dhash.Receipt

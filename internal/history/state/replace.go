@@ -1,4 +1,4 @@
-package home
+package state
 
 import (
 	"os"
@@ -7,10 +7,10 @@ import (
 
 // replaceFile leaves the old contents or the new, whenever the power fails. The
 // caller must be the only writer of path, which lies in one of the folders of a
-// home's data. It works on a full disk.
+// [Dir]. It works on a full disk.
 func replaceFile(path string, data []byte) error {
-	h := Home{data: filepath.Dir(filepath.Dir(path))}
-	return h.WithReserve(func() error { return writeAndRename(path, data) })
+	d := Dir(filepath.Dir(filepath.Dir(path)))
+	return d.WithReserve(func() error { return writeAndRename(path, data) })
 }
 
 func writeAndRename(path string, data []byte) error {

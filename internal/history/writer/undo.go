@@ -1,4 +1,4 @@
-package publish
+package writer
 
 import (
 	"cmp"
@@ -17,33 +17,34 @@ import (
 const reviveBlocks = 1024
 
 // remember keeps the root that a forget is about to replace.
-func (s *signer) remember(d *draft) error {
+func (w *Writer) remember(d *draft) error {
 	data, err := d.old.signed.MarshalBinary()
 	if err != nil {
 		return err
 	}
-	return s.sequence.SetUndo(data)
+	return w.memory.SetUndo(data)
 }
 
 // Undo brings back what this home's last forget dropped, if no collection has
 // purged it yet.
-func (e Editor) Undo(ctx context.Context) (Outcome, error) {
-	return e.run(ctx, func(s *signer, d *draft) error {
-		signed, err := dhash.ParseSigned(s.sequence.Undo())
+func (w *Writer) Undo(ctx context.Context) (Outcome, error) {
+	return w.amend(ctx, func(d *draft) error {
+		signed, err := dhash.ParseSigned(w.memory.Undo())
 		if err != nil {
 			return errors.New("nothing of this tree has been forgotten from this home")
 		}
-		if err := s.revive(ctx, signed); err != nil {
+		if err := w.revive(ctx, signed); err != nil {
 			return fmt.Errorf("cannot bring it back; cfs gc may have freed it: %w", err)
 		}
 		root, _ := merkle.ParseRoot(signed.Value) // revive has read it
-		before, err := history.Load(ctx, s.ring, root)
-		if err = cmp.Or(err, s.recall(ctx, d)); err != nil {
+		before, err := history.Load(ctx, w.ring, root)
+		err = cmp.Or(err, w.recall(ctx, d))
+		if err != nil {
 			return err
 		}
 		if d.Withdrawn {
 			d.past, root.Time = before, time.Now()
-			s.succeed(d, root)
+			w.succeed(d, root)
 			for name, n := range d.past.Tags {
 				if n == root.Version { // whose tree has come back under a new number
 					d.past.Tag(name, d.Version)
@@ -52,7 +53,7 @@ func (e Editor) Undo(ctx context.Context) (Outcome, error) {
 			return nil
 		}
 		if root.Version < d.Version {
-			s.kept = append(s.kept, before.Add(root.Version, signed))
+			w.kept = append(w.kept, before.Add(root.Version, signed))
 		}
 		d.past.Restore(before)
 		return nil
@@ -60,10 +61,10 @@ func (e Editor) Undo(ctx context.Context) (Outcome, error) {
 }
 
 // revive puts again those blocks of a root that a collection has condemned.
-func (s *signer) revive(ctx context.Context, signed dhash.Signed) error {
+func (w *Writer) revive(ctx context.Context, signed dhash.Signed) error {
 	var list []keys.Hash
 	flush := func() error {
-		held, _, err := s.ring.HasBlocks(ctx, list)
+		held, _, err := w.ring.HasBlocks(ctx, list)
 		if err != nil {
 			return err
 		}
@@ -73,14 +74,16 @@ func (s *signer) revive(ctx context.Context, signed dhash.Signed) error {
 				condemned = append(condemned, key)
 			}
 		}
-		blocks, err := s.ring.GetBlocks(ctx, condemned)
-		if list = nil; err == nil {
-			_, err = s.ring.PutBlocks(ctx, blocks)
+		blocks, err := w.ring.GetBlocks(ctx, condemned)
+		list = nil
+		if err == nil {
+			_, err = w.put(ctx, blocks)
 		}
 		return err
 	}
-	err := history.Blocks(ctx, s.ring, signed, &merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error {
-		if list = append(list, key); len(list) < reviveBlocks {
+	err := history.Blocks(ctx, w.ring, signed, &merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error {
+		list = append(list, key)
+		if len(list) < reviveBlocks {
 			return nil
 		}
 		return flush()
@@ -92,16 +95,16 @@ func (s *signer) revive(ctx context.Context, signed dhash.Signed) error {
 }
 
 // joinFirst gives the ring's branches one root, if it has several.
-func (s *signer) joinFirst(ctx context.Context) error {
-	roots, err := s.ring.GetBranches(ctx, s.id.Name())
-	if err != nil || len(history.Branches(ctx, s.ring, roots)) < 2 {
+func (w *Writer) joinFirst(ctx context.Context) error {
+	roots, err := w.ring.GetBranches(ctx, w.key.Name)
+	if err != nil || len(history.Branches(ctx, w.ring, roots)) < 2 {
 		return nil // The change that follows reports a failure.
 	}
-	_, err = s.change(ctx, func(d *draft) error {
+	_, err = w.change(ctx, func(d *draft) error {
 		if d.recovered {
 			return errUnseenBranch
 		}
-		return s.recall(ctx, d)
+		return w.recall(ctx, d)
 	})
 	return err
 }

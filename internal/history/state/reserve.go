@@ -1,4 +1,4 @@
-package home
+package state
 
 import (
 	"context"
@@ -15,9 +15,9 @@ const reserveSize = reserve.Pieces * 16 << 10
 
 // WithReserve calls do, which makes a small file or folder in the home. If the
 // disk is full it frees some of the home's reserve, and calls do again.
-func (h Home) WithReserve(do func() error) error {
-	r := reserve.Reserve{Dir: filepath.Join(h.data, "reserve"), Size: reserveSize}
-	err := reserve.Retry(do, func() bool { return r.Spend() || h.dropStateFile() })
+func (d Dir) WithReserve(do func() error) error {
+	r := reserve.Reserve{Dir: filepath.Join(string(d), "reserve"), Size: reserveSize}
+	err := reserve.Retry(do, func() bool { return r.Spend() || d.dropStateFile() })
 	if err == nil && os.MkdirAll(r.Dir, 0o700) == nil {
 		r.Fill()
 	}
@@ -25,17 +25,17 @@ func (h Home) WithReserve(do func() error) error {
 }
 
 // Lock is [flock.Acquire] for a file in the home, whose disk may be full.
-func (h Home) Lock(ctx context.Context, path string, waiting func()) (lock *flock.Lock, err error) {
-	err = h.WithReserve(func() (err error) { lock, err = flock.Acquire(ctx, path, waiting); return err })
+func (d Dir) Lock(ctx context.Context, path string, waiting func()) (lock *flock.Lock, err error) {
+	err = d.WithReserve(func() (err error) { lock, err = flock.Acquire(ctx, path, waiting); return err })
 	return lock, err
 }
 
-// dropStateFile removes one [Home.StateFile], and reports whether there was any.
+// dropStateFile removes one [Dir.StateFile], and reports whether there was any.
 // The next publish of that directory then has to read all of its files.
-func (h Home) dropStateFile() bool {
-	entries, _ := os.ReadDir(h.stateDir()) // Without the folder there are none.
+func (d Dir) dropStateFile() bool {
+	entries, _ := os.ReadDir(d.PublisherDir()) // Without the folder there are none.
 	for _, entry := range entries {
-		if filepath.Ext(entry.Name()) == ".files" && os.Remove(filepath.Join(h.stateDir(), entry.Name())) == nil {
+		if filepath.Ext(entry.Name()) == ".files" && os.Remove(filepath.Join(d.PublisherDir(), entry.Name())) == nil {
 			return true
 		}
 	}

@@ -1,4 +1,4 @@
-package publish
+package writer
 
 import (
 	"context"
@@ -38,23 +38,23 @@ func isNearlyNothing(tree, full merkle.Totals) bool {
 
 // guardShrink refuses to replace d's tree by nearly nothing, unless that is allowed.
 // Then it tags the version that was full.
-func (s *signer) guardShrink(ctx context.Context, d *draft, tree merkle.Totals, allowed bool) error {
+func (w *Writer) guardShrink(ctx context.Context, d *draft, tree merkle.Totals, allowed bool) error {
 	if !d.old.exists() || d.old.root.Withdrawn {
 		return nil
 	}
-	old := s.totals(d.old.root)
+	old := w.totals(d.old.root)
 	if isNearlyNothing(tree, old) && !allowed {
 		return fmt.Errorf("will not publish %s (%s) over version %d, which has %s (%s): the source is empty or nearly so; check that its disk is mounted, or if this is meant, give --allow-shrink",
 			units.Count(tree.Files, "file"), units.Size(tree.Bytes), d.old.root.Version, units.Count(old.Files, "file"), units.Size(old.Bytes))
 	}
 	if n := d.past.Tags[lastFullTag]; n != 0 && n != d.old.root.Version {
 		// The tag stays where it is while the tree is small, and if its version cannot be read.
-		full, err := d.past.Root(ctx, s.ring, n)
+		full, err := d.past.Root(ctx, w.ring, n)
 		if err != nil {
 			return nil
 		}
-		if isNearlyNothing(old, s.totals(full)) {
-			if !isNearlyNothing(tree, s.totals(full)) {
+		if isNearlyNothing(old, w.totals(full)) {
+			if !isNearlyNothing(tree, w.totals(full)) {
 				delete(d.past.Tags, lastFullTag)
 			}
 			return nil
@@ -63,15 +63,15 @@ func (s *signer) guardShrink(ctx context.Context, d *draft, tree merkle.Totals, 
 	}
 	if isNearlyNothing(tree, old) {
 		d.past.Tag(lastFullTag, d.old.root.Version)
-		s.log.Warn("the tree is now nearly empty; the last full version gets a tag, and is kept until the tree has grown again", "version", d.old.root.Version, "tag", lastFullTag)
+		w.log.Warn("the tree is now nearly empty; the last full version gets a tag, and is kept until the tree has grown again", "version", d.old.root.Version, "tag", lastFullTag)
 	}
 	return nil
 }
 
 // totals returns zero for a private root that the signer cannot unseal.
-func (s *signer) totals(root merkle.Root) merkle.Totals {
+func (w *Writer) totals(root merkle.Root) merkle.Totals {
 	if root.IsPrivate() {
-		read, _ := s.id.ReadKey()
+		read, _ := w.key.ReadKey()
 		root, _ = root.Unseal(read)
 	}
 	return root.Totals

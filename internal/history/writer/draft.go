@@ -1,4 +1,4 @@
-package publish
+package writer
 
 import (
 	"context"
@@ -43,8 +43,8 @@ type draft struct {
 // begin returns a draft over the ring's roots, and over the last one that the ring
 // acknowledged to this home. It fails unless the ring is sure of what it has: to guess
 // that there is nothing would restart the history.
-func (s *signer) begin(ctx context.Context) (*draft, error) {
-	roots, err := s.ring.GetBranches(ctx, s.id.Name())
+func (w *Writer) begin(ctx context.Context) (*draft, error) {
+	roots, err := w.ring.GetBranches(ctx, w.key.Name)
 	if err != nil && !errors.Is(err, dhash.ErrNotFound) {
 		return nil, fmt.Errorf("find the current version: %w", err)
 	}
@@ -55,13 +55,13 @@ func (s *signer) begin(ctx context.Context) (*draft, error) {
 			return nil, err
 		}
 	}
-	if err := s.recoverStored(ctx, d); err != nil {
+	if err := w.recoverStored(ctx, d); err != nil {
 		return nil, err
 	}
 	if len(d.parents) == 0 {
 		return d, nil
 	}
-	d.branches = history.Branches(ctx, s.ring, d.parents)
+	d.branches = history.Branches(ctx, w.ring, d.parents)
 	d.Root, err = parseOwn(d.parents[0])
 	d.old = version{d.parents[0], d.Root}
 	return d, err
@@ -80,102 +80,102 @@ func parseOwn(signed dhash.Signed) (merkle.Root, error) {
 
 // recall reads the draft's history. If that has forked, it joins the branches, and
 // the draft becomes a new version when another branch had a higher number.
-func (s *signer) recall(ctx context.Context, d *draft) (err error) {
+func (w *Writer) recall(ctx context.Context, d *draft) (err error) {
 	if len(d.branches) > 1 {
-		err = s.join(ctx, d, d.branches)
+		err = w.join(ctx, d, d.branches)
 	} else {
-		d.past, err = history.Load(ctx, s.ring, d.old.root)
+		d.past, err = history.Load(ctx, w.ring, d.old.root)
 	}
 	switch {
 	case err == nil || ctx.Err() != nil:
 		return err
-	case !s.startAnew:
+	case !w.startAnew:
 		return fmt.Errorf("%w; bring back any node that is missing, or restore a backup with cfs copy; if it is lost for good, cfs-publish --start-anew goes on without it", err)
 	}
 	readable := slices.DeleteFunc(slices.Clone(d.branches[1:]), func(branch dhash.Signed) bool {
-		_, err := history.Join(ctx, s.ring, []dhash.Signed{branch})
+		_, err := history.Join(ctx, w.ring, []dhash.Signed{branch})
 		return err != nil
 	})
-	s.log.Warn("going on without the history that cannot be read", "error", err)
-	if s.join(ctx, d, append(d.branches[:1:1], readable...)) == nil {
+	w.log.Warn("going on without the history that cannot be read", "error", err)
+	if w.join(ctx, d, append(d.branches[:1:1], readable...)) == nil {
 		return nil
 	}
 	d.Root, d.past = d.old.root, history.History{}
 	if len(readable) == 0 {
 		return nil
 	}
-	return s.join(ctx, d, readable)
+	return w.join(ctx, d, readable)
 }
 
 // join gives d the versions and tags of branches.
-func (s *signer) join(ctx context.Context, d *draft, branches []dhash.Signed) error {
-	joined, err := history.Join(ctx, s.ring, branches)
+func (w *Writer) join(ctx context.Context, d *draft, branches []dhash.Signed) error {
+	joined, err := history.Join(ctx, w.ring, branches)
 	if err != nil {
 		return err
 	}
 	forked := 0
 	for i, k := range joined.Versions {
 		if k.Renumbered {
-			joined.Versions[i].Signed, err = s.signRecord(k.Root)
+			joined.Versions[i].Signed, err = w.signRecord(k.Root)
 			if err != nil {
 				return err
 			}
 		}
 		if k.Forked || k.Signed.Signature == branches[0].Signature {
-			s.kept = append(s.kept, history.Record(joined.Versions[i].Signed))
+			w.kept = append(w.kept, history.Record(joined.Versions[i].Signed))
 		}
 		if k.Forked {
 			forked++
 		}
 	}
-	s.log.Warn("the history had forked; joining its branches", "versions_added", forked)
+	w.log.Warn("the history had forked; joining its branches", "versions_added", forked)
 	for _, note := range joined.Notes {
-		s.log.Warn(note)
+		w.log.Warn(note)
 	}
 	d.past = joined.History(d.Version)
 	switch last, _ := joined.Version(joined.Last()); {
 	case d.Withdrawn && len(joined.Versions) > 0:
 		// Whoever withdrew the tree did not know of these versions.
 		last.Root.Time = time.Now()
-		s.succeed(d, last.Root)
+		w.succeed(d, last.Root)
 	case last.Root.Version > d.Version:
 		root := d.Root
 		root.Time = time.Now()
-		s.succeed(d, root)
+		w.succeed(d, root)
 	}
 	return nil
 }
 
 // signRecord signs the root of an earlier version anew. It gets the lowest sequence
 // number, since it is never to be taken for the newest.
-func (s *signer) signRecord(root merkle.Root) (dhash.Signed, error) {
+func (w *Writer) signRecord(root merkle.Root) (dhash.Signed, error) {
 	value, err := root.MarshalBinary()
 	if err != nil {
 		return dhash.Signed{}, err
 	}
-	seq, err := s.id.Next(0)
+	seq, err := w.key.Next(0)
 	if err != nil {
 		return dhash.Signed{}, err
 	}
-	return s.id.Sign(seq, lineage.Strip(value))
+	return w.key.Sign(seq, lineage.Strip(value))
 }
 
 // isCurrent reports whether the ring has the last root that this home signed, or a later one.
-func (s *signer) isCurrent(d *draft) bool {
-	return d.old.exists() && d.ringSeq >= max(d.old.signed.Seq, s.sequence.Last())
+func (w *Writer) isCurrent(d *draft) bool {
+	return d.old.exists() && d.ringSeq >= max(d.old.signed.Seq, w.memory.Last())
 }
 
 // succeed makes root the draft's next version, and adds the old one to its history.
 // Called again, it replaces the tree of that version.
-func (s *signer) succeed(d *draft, root merkle.Root) {
+func (w *Writer) succeed(d *draft, root merkle.Root) {
 	root.Version = max(d.old.root.Version, d.past.Last()) + 1
-	if !s.isCurrent(d) {
+	if !w.isCurrent(d) {
 		// Readers may have seen numbers that this ring has not.
-		root.Version = max(root.Version, s.sequence.Last()<<generationBits>>generationBits+1)
+		root.Version = max(root.Version, w.memory.Last()<<generationBits>>generationBits+1)
 	}
 	d.Root = root
 	if d.old.exists() && !d.old.root.Withdrawn {
-		s.kept = append(s.kept, d.past.Add(d.old.root.Version, d.old.signed))
+		w.kept = append(w.kept, d.past.Add(d.old.root.Version, d.old.signed))
 	}
 }
 
