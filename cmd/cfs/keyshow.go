@@ -6,13 +6,12 @@ import (
 	"os"
 	"text/tabwriter"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/keyring"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

@@ -7,13 +7,12 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/urfave/cli/v2"
 
 	"github.com/cooperative-fs/cfs/internal/cli/command"
 	"github.com/cooperative-fs/cfs/internal/cli/display"
 	"github.com/cooperative-fs/cfs/internal/client"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/ring"
 )

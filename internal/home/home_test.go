@@ -90,7 +90,7 @@ func TestFirstSourceDecides(t *testing.T) {
 	}
 }
 
-func TestSwitches(t *testing.T) {
+func TestSwitchTakesTheUsualWordsInAnyCase(t *testing.T) {
 	for value, want := range map[string]bool{"true": true, "Yes": true, "on": true, "0": false, "no": false, "OFF": false} {
 		if s, err := merge([][]Entry{{{Name: "share", Value: value}}}); err != nil || s.Share != want {
 			t.Errorf("share = %s: got %v, %v", value, s.Share, err)

@@ -35,7 +35,7 @@ func TestCheckFindsEveryKindOfDifference(t *testing.T) {
 	}
 }
 
-func TestVerdicts(t *testing.T) {
+func TestVerdictComparesMediansOfCorrectRuns(t *testing.T) {
 	timed := func(times ...time.Duration) *outcome { return &outcome{times: times} }
 	for _, c := range []struct {
 		ours, theirs *outcome
@@ -79,7 +79,7 @@ func must(t *testing.T, err error) {
 	}
 }
 
-func TestGoals(t *testing.T) {
+func TestGoalIsMetOnlyWithinItsBound(t *testing.T) {
 	const second = linkMbit * 1e6 / 8 // the bytes that fill the link for so long
 	for _, c := range []struct {
 		goal  goal

@@ -37,7 +37,7 @@ func TestFlagsMayFollowArguments(t *testing.T) {
 	}
 }
 
-func TestReport(t *testing.T) {
+func TestErrorGivesOneLineAndItsExitCode(t *testing.T) {
 	for _, c := range []struct {
 		err  error
 		code int

@@ -14,9 +14,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/keys"
 )
 

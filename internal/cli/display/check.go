@@ -11,9 +11,8 @@ import (
 	"strings"
 	"unicode/utf16"
 
-	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/cooperative-fs/cfs/internal/client/check"
+	"github.com/cooperative-fs/cfs/internal/sys/escape"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 )
 

@@ -28,7 +28,7 @@ func TestRingCountsUnreachableNodes(t *testing.T) {
 	}
 }
 
-func TestList(t *testing.T) {
+func TestListingShowsModesLinksAndEscapedNames(t *testing.T) {
 	when := time.Date(2030, 1, 2, 3, 4, 0, 0, time.Local)
 	fsys := fstest.MapFS{
 		"d":       {Mode: fs.ModeDir | fs.ModeSticky | 0o777, ModTime: when},

@@ -36,7 +36,7 @@ func openPath(listen listener, to netip.AddrPort, key keys.Ring) (*path, error) 
 	return &path{net.NewEndpoint(conn, net.Options{RingKey: key}), to}, nil
 }
 
-// An echo is what one echo call tells of the path and of the node that answered.
+// An echo is what one echo call measures: the round trip and the peer's clock.
 type echo struct {
 	took time.Duration
 	// lead is how far the peer's clock is ahead of ours, give or take half of took.

@@ -12,7 +12,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring"
 )
 
-func TestWidth(t *testing.T) {
+func TestWidthIsAShareOfTheWholeRing(t *testing.T) {
 	for want, r := range map[float64]ring.Range{
 		0.25: {First: keys.Hash{0x40}, Last: keys.Hash{0x80}},
 		0.75: {First: keys.Hash{0x80}, Last: keys.Hash{0x40}},

@@ -16,7 +16,7 @@ func (w world) mountHelper() string {
 	return link
 }
 
-func TestMountHelper(t *testing.T) {
+func TestMountHelperMountsALineOfFstab(t *testing.T) {
 	w := newWorld(t)
 	w.needFUSE()
 	source, dir, home := w.bed.Path("source"), w.bed.Path("mnt"), w.bed.Path("home")

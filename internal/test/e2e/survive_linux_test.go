@@ -42,7 +42,7 @@ func TestTreeOutlivesPublisherAndNodes(t *testing.T) {
 	}
 }
 
-func TestEmbeddedRing(t *testing.T) {
+func TestHomeAlonePublishesAndMounts(t *testing.T) {
 	w := newWorld(t)
 	source, home := w.goSource("net"), w.bed.Home()
 	mount := w.mount(home, w.publish(home, source))

@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/cooperative-fs/cfs/internal/sys/escape"
-
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
