@@ -89,9 +89,9 @@ func TestTwoNodesNeverBothDropAFragmentOnTheOthersWord(t *testing.T) {
 
 func TestFragmentThatArrivesDuringAHandoverIsKept(t *testing.T) {
 	handOver(t, func(h *handover) {
-		full, stray, taker := h.route[0], h.route[1], h.route[erasure.Kept]
+		full, former, taker := h.route[0], h.route[1], h.route[erasure.Kept]
 		h.shed(full, taker, func() {
-			if !h.pass(stray, full) {
+			if !h.pass(former, full) {
 				h.t.Error("the former holder did not hand its fragment on")
 			}
 		})

@@ -90,7 +90,8 @@ func TestPlanAddsOnlyNewFragmentsAndEnoughOfThem(t *testing.T) {
 }
 
 func TestSurvivesIgnoresTheOrderOfHolders(t *testing.T) {
-	shared := append(fresh(14)[:12], 1<<12|1<<20, 1<<12)
+	shared := fresh(14)
+	shared[12], shared[13] = 1<<12|1<<20, 1<<12
 	if got := Survives(shared); got != 7 {
 		t.Errorf("%b survives %d, not 7", shared, got)
 	}

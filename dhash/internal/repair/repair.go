@@ -166,14 +166,14 @@ func (m *Maintainer) round(ctx context.Context, routes []replicaSet, pressing bo
 	report("offer roots", m.offerRoots(ctx))
 	left, err := m.handOn(ctx)
 	report("hand fragments on", err)
-	untidy, err := m.compactIfNeeded(ctx)
+	storeBusy, err := m.compactIfNeeded(ctx)
 	report("compact the store", err)
-	if !untidy {
-		untidy, err = m.rebalance(ctx)
+	if !storeBusy {
+		storeBusy, err = m.rebalance(ctx)
 		report("make room", err)
 	}
 	report("scrub", m.scrub(ctx, ranges))
-	return unfinished || left || untidy
+	return unfinished || left || storeBusy
 }
 
 // spend counts bytes of repair, and waits for them.

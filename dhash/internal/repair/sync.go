@@ -74,17 +74,17 @@ func (s *syncRound) reconcile(ctx context.Context) error {
 // about those that another holder has marked already.
 func (s *syncRound) descend(ctx context.Context, position int, top run, stale []bool) error {
 	for differing := []run{top}; len(differing) > 0; {
-		var doubtful []run
+		var unchecked []run
 		for _, r := range differing {
 			if r.to-r.from == 1 {
 				stale[r.from] = true
 			} else {
-				doubtful = append(doubtful, r.children()...)
+				unchecked = append(unchecked, r.children()...)
 			}
 		}
-		doubtful = slices.DeleteFunc(doubtful, func(r run) bool { return !slices.Contains(stale[r.from:r.to], false) })
+		unchecked = slices.DeleteFunc(unchecked, func(r run) bool { return !slices.Contains(stale[r.from:r.to], false) })
 		differing = nil
-		for runs := range slices.Chunk(doubtful, holder.MaxSpans) {
+		for runs := range slices.Chunk(unchecked, holder.MaxSpans) {
 			queries := make([]holder.Query, len(runs))
 			for i, r := range runs {
 				queries[i] = holder.Query{Kind: s.kind, Span: s.tree.span(r)}

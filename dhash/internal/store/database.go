@@ -30,8 +30,8 @@ type database struct {
 // A checkpoint is written with each batch of changes, and describes the whole
 // database after them.
 type checkpoint struct {
-	end     position // every record before it is accounted for
-	tallies [shardCount]shardSum
+	end  position // every record before it is accounted for
+	sums [shardCount]shardSum
 }
 
 var checkpointKey = []byte("checkpoint")
@@ -116,15 +116,15 @@ func (d *database) checkpoint() (c checkpoint, err error) {
 	}
 	r := wire.NewReader(value)
 	c.end = position{uint32(r.Uvarint()), uint32(r.Uvarint())}
-	for i := range c.tallies {
-		c.tallies[i] = shardSum{r.Uvarint(), r.Uvarint()}
+	for i := range c.sums {
+		c.sums[i] = shardSum{r.Uvarint(), r.Uvarint()}
 	}
 	return c, r.Finish()
 }
 
 func (c *checkpoint) marshal() []byte {
 	b := appendUvarints(nil, uint64(c.end.segment), uint64(c.end.offset))
-	for _, t := range c.tallies {
+	for _, t := range c.sums {
 		b = appendUvarints(b, t.count, t.sum)
 	}
 	return b

@@ -125,7 +125,7 @@ func (x *index) rebuild(cause error) error {
 }
 
 func (x *index) load(number int) error {
-	s, want := &x.shards[number], x.state.tallies[number]
+	s, want := &x.shards[number], x.state.sums[number]
 	if s.loaded || want.count == 0 {
 		s.loaded = true
 		return nil
@@ -165,11 +165,11 @@ func (x *index) apply(c change) {
 	number := shardOf(c.kind, &c.key)
 	old := x.shards[number].set(c.entry)
 	if old.isStored() {
-		x.state.tallies[number].add(&old, -1)
+		x.state.sums[number].add(&old, -1)
 		x.garbage += int64(old.length())
 	}
 	if c.isStored() {
-		x.state.tallies[number].add(&c.entry, +1)
+		x.state.sums[number].add(&c.entry, +1)
 		if x.state.end.before(c.end()) {
 			x.state.end = c.end()
 		}
@@ -231,7 +231,7 @@ func (x *index) drop(k Kind, e entry) bool {
 
 // records returns the number of records of all kinds that are in the log.
 func (x *index) records() (n int64) {
-	for _, t := range x.state.tallies {
+	for _, t := range x.state.sums {
 		n += int64(t.count)
 	}
 	return n
@@ -241,7 +241,7 @@ func (x *index) records() (n int64) {
 func (x *index) count() (blocks int64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	for _, t := range x.state.tallies[:contentShards] {
+	for _, t := range x.state.sums[:contentShards] {
 		blocks += int64(t.count)
 	}
 	return blocks

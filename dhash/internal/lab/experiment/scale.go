@@ -103,18 +103,18 @@ func idleTraffic(w *sim.World, members []*sim.Host, wait time.Duration) float64 
 // iterative readers, which make every call themselves and no others.
 func countHops(w *sim.World, lookups int) (calls measure.Sample, failed int) {
 	readers := make([]*sim.Host, max(1, lookups/lookupsPerReader))
-	type tally struct {
+	type counts struct {
 		calls  measure.Sample
 		failed int
 	}
 	for i := range readers {
 		readers[i] = w.Reader()
 	}
-	tallies := make(chan tally)
+	results := make(chan counts)
 	for _, reader := range readers {
 		_, list := w.Blocks(lookupsPerReader, 16)
 		go func() {
-			var t tally
+			var t counts
 			for _, key := range list {
 				before := reader.Client.Endpoint.Stats().Calls
 				if _, err := reader.Overlay.Lookup(context.Background(), key); err != nil {
@@ -123,11 +123,11 @@ func countHops(w *sim.World, lookups int) (calls measure.Sample, failed int) {
 				t.calls = append(t.calls, float64(reader.Client.Endpoint.Stats().Calls-before))
 			}
 			w.Stop(reader)
-			tallies <- t
+			results <- t
 		}()
 	}
 	for range readers {
-		t := <-tallies
+		t := <-results
 		calls, failed = append(calls, t.calls...), failed+t.failed
 	}
 	return calls, failed

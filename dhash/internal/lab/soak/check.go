@@ -50,7 +50,7 @@ func (r *run) routes(kind store.Kind, key keys.Hash, has func(*sim.Host) bool) (
 	}
 	for _, h := range members {
 		if has(h) && !slices.Contains(slices.Concat(routes...), h) {
-			return nil, fmt.Errorf("key %v is astray on host %d", key, h.Index)
+			return nil, fmt.Errorf("key %v is misplaced on host %d", key, h.Index)
 		}
 	}
 	return routes, nil

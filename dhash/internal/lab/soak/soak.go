@@ -116,7 +116,7 @@ func (r *run) storm(joins int) {
 	r.pause(maxPause)
 }
 
-// calm mends the network, starts every host that has a disk, and waits for repair.
+// calm restores the network, starts every host that has a disk, and waits for repair.
 func (r *run) calm() {
 	r.note("calm")
 	r.Heal()

@@ -17,7 +17,7 @@ const (
 )
 
 // A model is what the publishers have been told. A command that was refused may
-// or may not have taken effect, so it adds no duty and ends those that it would have.
+// or may not have taken effect, so it adds no obligation and ends those that it would have.
 type model struct {
 	trees  []*tree // by ID
 	tags   []*tag
