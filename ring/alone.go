@@ -13,6 +13,7 @@ func Alone(self Node) Overlay {
 	return &alone{Route{Range: everything, Nodes: []Node{self}, Beyond: self.ID}}
 }
 
+// alone is the [Overlay] of a single node with no network, which holds every key.
 type alone struct{ route Route }
 
 func (a *alone) Self() (Node, bool)                                    { return a.route.Nodes[0], true }

@@ -87,8 +87,8 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		return nil, err
 	}
 	opts.Advertise = advertised(opts.Advertise, ep.Addr())
-	past, doors := recall(ep, opts, opts.Advertise)
-	m := p.member(ep, opts, doors, past.Position)
+	past, bootstrap := loadBootstrap(ep, opts, opts.Advertise)
+	m := p.member(ep, opts, bootstrap, past.Position)
 	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
 	ep.Handle(opEcho, net.Anyone, echo)
 	ep.Serve()
@@ -113,8 +113,8 @@ func attach(ep *net.Endpoint, opts Options, settings keys.RingSettings, p protoc
 }
 
 func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, error) {
-	past, doors := recall(ep, opts, netip.AddrPort{})
-	if doors.Empty() {
+	past, bootstrap := loadBootstrap(ep, opts, netip.AddrPort{})
+	if bootstrap.Empty() {
 		return nil, errors.New("cannot reach the ring: give the address of a peer")
 	}
 	var (
@@ -123,7 +123,7 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		speaks   protocol
 		known    []Route
 	)
-	err := doors.First(ctx, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
+	err := bootstrap.First(ctx, readerPatience, func(ctx context.Context, peer netip.AddrPort) error {
 		h, err := sayHello(ctx, ep, peer)
 		if err != nil {
 			return err
@@ -138,7 +138,7 @@ func openReader(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 		}
 		first.Do(func() {
 			settings, speaks, known = h.settings, p, learned
-			if !doors.Familiar && !slices.Contains(doors.Peers, peer) {
+			if !bootstrap.Familiar && !slices.Contains(bootstrap.Peers, peer) {
 				opts.Logger.Warn("no peer answers; using the ring known from before", "node", peer)
 			}
 		})

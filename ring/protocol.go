@@ -17,7 +17,7 @@ import (
 // A protocol is all that an overlay has to supply.
 type protocol interface {
 	// member sets a member's handlers on ep. The position is from an earlier run.
-	member(ep *net.Endpoint, opts Options, doors entry.Doors, position []byte) member
+	member(ep *net.Endpoint, opts Options, bootstrap entry.Bootstrap, position []byte) member
 	reader(ep *net.Endpoint, opts Options) reader
 	// branching returns the factor for MAXDISJOINT placement.
 	branching() int
@@ -67,13 +67,14 @@ func recursion(without Features) *routes.Recursion {
 	return new(routes.Recursion)
 }
 
+// chordProtocol makes the members and readers of a Chord ring.
 type chordProtocol struct{}
 
 func (chordProtocol) branching() int { return chord.Branching }
 
-func (chordProtocol) member(ep *net.Endpoint, opts Options, doors entry.Doors, _ []byte) member {
+func (chordProtocol) member(ep *net.Endpoint, opts Options, bootstrap entry.Bootstrap, _ []byte) member {
 	return chord.NewMember(ep, chord.Options{
-		Self: Node{ID: opts.Identity.Public().Hash(), Addr: opts.Advertise}, Key: *opts.Identity, Doors: doors,
+		Self: Node{ID: opts.Identity.Public().Hash(), Addr: opts.Advertise}, Key: *opts.Identity, Bootstrap: bootstrap,
 		Style: chordStyle(opts.Without), PlainFingers: opts.Without.has(Proximity), Logger: opts.Logger,
 	})
 }
@@ -95,12 +96,12 @@ type zoneProtocol struct {
 
 func (p zoneProtocol) branching() int { return p.factor }
 
-func (p zoneProtocol) member(ep *net.Endpoint, opts Options, doors entry.Doors, position []byte) member {
+func (p zoneProtocol) member(ep *net.Endpoint, opts Options, bootstrap entry.Bootstrap, position []byte) member {
 	if !p.weighs {
 		opts.Space = nil
 	}
 	return zone.NewMember(ep, zone.Options{
-		Geometry: p.geometry, Key: *opts.Identity, Addr: opts.Advertise, Doors: doors, Position: position,
+		Geometry: p.geometry, Key: *opts.Identity, Addr: opts.Advertise, Bootstrap: bootstrap, Position: position,
 		Space: opts.Space, Recursion: recursion(opts.Without), Logger: opts.Logger,
 	})
 }

@@ -17,7 +17,7 @@ func roomiest(zones []zone.Zone) zone.Zone {
 }
 
 // Donor is the volume-balancing check (section 2.2).
-func (t Torus) Donor(s zone.Standing, wish zone.Prefix) keys.Hash {
+func (t Torus) Donor(s zone.LocalState, wish zone.Prefix) keys.Hash {
 	own := s.Own.In(wish.Reality)
 	if _, ok := spare(own, wish); ok {
 		return s.Self
@@ -38,7 +38,7 @@ func (t Torus) Donor(s zone.Standing, wish zone.Prefix) keys.Hash {
 
 // spare returns a zone of own that can be given away whole, by choice a lent one,
 // and then the one nearest to wish.
-func spare(own zone.Chart, wish zone.Prefix) (zone.Zone, bool) {
+func spare(own zone.Map, wish zone.Prefix) (zone.Zone, bool) {
 	unshared := slices.DeleteFunc(slices.Clone(own), func(z zone.Zone) bool { return len(z.Owners) > 1 })
 	if len(own) < 2 || len(unshared) == 0 {
 		return zone.Zone{}, false
@@ -50,7 +50,7 @@ func spare(own zone.Chart, wish zone.Prefix) (zone.Zone, bool) {
 }
 
 // Welcome gives a newcomer a spare zone, or makes it a peer (section 2.4.3), or splits.
-func (t Torus) Welcome(s zone.Standing, wish zone.Prefix, newcomer keys.Hash) []zone.Zone {
+func (t Torus) Welcome(s zone.LocalState, wish zone.Prefix, newcomer keys.Hash) []zone.Zone {
 	own := s.Own.In(wish.Reality)
 	if z, ok := spare(own, wish); ok {
 		return []zone.Zone{z.For(newcomer)}
@@ -64,7 +64,7 @@ func (t Torus) Welcome(s zone.Standing, wish zone.Prefix, newcomer keys.Hash) []
 
 // Tend is the background reassignment (section 2.3.2), by which a node that has
 // several zones in a reality comes back to one.
-func (t Torus) Tend(s zone.Standing) (zone.Move, bool) {
+func (t Torus) Tend(s zone.LocalState) (zone.Move, bool) {
 	for reality := range uint8(t.Copies) {
 		own := s.Own.In(reality)
 		if z, ok := spare(own, zone.Prefix{}); ok {
@@ -81,8 +81,8 @@ func (t Torus) Tend(s zone.Standing) (zone.Move, bool) {
 // owners moves to x. It also returns the steps that the search took.
 //
 // The search keeps to the side nearer to x, which the member's window has
-// charted, and so needs no messages.
-func Reassign(s zone.Standing, x zone.Zone) (move zone.Move, steps int, ok bool) {
+// mapped, and so needs no messages.
+func Reassign(s zone.LocalState, x zone.Zone) (move zone.Move, steps int, ok bool) {
 	for at := x; ; {
 		steps++
 		below := s.Known.Over(at.Sibling())
@@ -109,4 +109,4 @@ func Reassign(s zone.Standing, x zone.Zone) (move zone.Move, steps int, ok bool)
 }
 
 // Accepts consents to any reassignment, since each leaves one zone fewer.
-func (Torus) Accepts(zone.Standing, []zone.Zone) bool { return true }
+func (Torus) Accepts(zone.LocalState, []zone.Zone) bool { return true }

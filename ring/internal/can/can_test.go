@@ -57,7 +57,7 @@ func TestReassignmentLeavesEachNodeOneZone(t *testing.T) {
 		c.Put(lost.For(heir))
 
 		before := slices.Clone(c)
-		move, ok := torus.Tend(zonetest.Standing(torus, c, heir))
+		move, ok := torus.Tend(zonetest.LocalState(torus, c, heir))
 		zonetest.Put(&c, move.Zones)
 		if !ok || len(c) != len(before)-1 || len(c.Gaps(zone.Prefix{})) > 0 || c.Volume() != 1 {
 			t.Fatalf("the move %v (%t) leaves %d zones of %d", move.Zones, ok, len(c), len(before))
@@ -76,7 +76,7 @@ func TestDonorHasTheLargestZoneAround(t *testing.T) {
 		c := zonetest.Partition(t, 20)
 		wish := zone.Spot(0, zonetest.Point(t, c))
 		at := c.Over(wish)[0]
-		given := c.Of(torus.Donor(zonetest.Standing(torus, c, at.Owners[0]), wish))[0]
+		given := c.Of(torus.Donor(zonetest.LocalState(torus, c, at.Owners[0]), wish))[0]
 		if given.Prefix != at.Prefix && (given.Depth >= at.Depth || !torus.Adjoins(at.Prefix, given.Prefix)) {
 			t.Fatalf("%v sends a newcomer to %v", at.Prefix, given.Prefix)
 		}
@@ -89,9 +89,9 @@ func TestDonorHasTheLargestZoneAround(t *testing.T) {
 }
 
 func TestZoneSplitsOnlyWhenItHasAllItsPeers(t *testing.T) {
-	torus, c := Torus{Dimensions: 2, Copies: 1, MaxPeers: 3}, zone.Chart{{Owners: []keys.Hash{{}}}}
+	torus, c := Torus{Dimensions: 2, Copies: 1, MaxPeers: 3}, zone.Map{{Owners: []keys.Hash{{}}}}
 	for i, want := range [][]int{{2}, {3}, {2, 2}} {
-		zonetest.Put(&c, torus.Welcome(zonetest.Standing(torus, c, keys.Hash{}), zone.Spot(0, 0), keys.Hash{byte(i + 1)}))
+		zonetest.Put(&c, torus.Welcome(zonetest.LocalState(torus, c, keys.Hash{}), zone.Spot(0, 0), keys.Hash{byte(i + 1)}))
 		if !slices.EqualFunc(c, want, func(z zone.Zone, peers int) bool { return len(z.Owners) == peers }) {
 			t.Fatalf("%d nodes have the zones %v, want groups of %v", i+2, c, want)
 		}

@@ -28,7 +28,7 @@ func (s Style) leads(ep *net.Endpoint, holders []space.Node) []space.Node {
 	if s.Strict {
 		return nil
 	}
-	return lookup.GaugeOf(ep).NearestFirst(holders)
+	return lookup.EstimatorOf(ep).NearestFirst(holders)
 }
 
 // A Reader looks keys up in a ring of which it is no part.
@@ -44,7 +44,7 @@ func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space
 	leads := r.Style.leads(r.Endpoint, holders)
 	if len(leads) == 0 && len(others) > 0 && !r.Style.Strict && r.Style.Recursion.Promising() {
 		// Members know nearer ways on than a reader does.
-		leads = lookup.GaugeOf(r.Endpoint).NearestFirst(others)[:1]
+		leads = lookup.EstimatorOf(r.Endpoint).NearestFirst(others)[:1]
 	}
 	f := finder{ep: r.Endpoint, access: net.Anyone, recursion: r.Style.Recursion}
 	v, err := f.find(ctx, frontier{question{key, r.Style.Strict}, leads, others, r.Peers})
@@ -81,7 +81,7 @@ func (m *Member) find(ctx context.Context, style Style, key keys.Hash, holders, 
 		return t.view, nil
 	}
 	q := question{key, style.Strict}
-	own := refer(t.view, fingers, q, lookup.GaugeOf(m.ep))
+	own := refer(t.view, fingers, q, lookup.EstimatorOf(m.ep))
 	f := finder{ep: m.ep, access: net.Members, avoid: t.owner().Addr, recursion: style.Recursion}
 	return f.find(ctx, frontier{
 		question: q,
@@ -104,7 +104,7 @@ func (m *Member) handleFind(_ context.Context, from netip.AddrPort, body []byte)
 	if t.settles(req.question) {
 		return m.placed(findReply{view: &t.view}).marshal(), nil
 	}
-	referral := refer(t.view, m.fingerList(), req.question, lookup.GaugeOf(m.ep))
+	referral := refer(t.view, m.fingerList(), req.question, lookup.EstimatorOf(m.ep))
 	if req.mailbox != 0 {
 		// If there is no room, the asker goes on from the referral.
 		_ = m.forward(forwardRequest{req, lookup.Pass{Asker: from, Via: t.owner().Addr, Hops: maxHops}}, referral)

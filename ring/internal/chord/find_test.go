@@ -47,7 +47,7 @@ func withStill(t *testing.T, test func(*testing.T, *still)) {
 			m := NewMember(endpoint(node(i).Addr), Options{Self: node(i), Logger: slog.New(slog.DiscardHandler)})
 			m.install(view{nodes: run(i+256-reach, i+256+reach), self: reach})
 			m.ep.Serve()
-			t.Cleanup(func() { m.crew.Stop(); m.crew.Wait() })
+			t.Cleanup(func() { m.workers.Stop(); m.workers.Wait() })
 			s.members[i] = m
 		}
 		s.reader = Reader{Endpoint: endpoint(netip.MustParseAddrPort("10.9.0.0:1")), Style: Style{Recursion: new(routes.Recursion)}}

@@ -45,7 +45,7 @@ func (m *Member) findFinger(i int, target keys.Hash, lap int, holder []space.Nod
 	}
 	end := space.Advance(target, bit)
 	outside := func(n space.Node) bool { return space.Clockwise(target, n.ID, end) >= 0 }
-	g := lookup.GaugeOf(m.ep)
+	g := lookup.EstimatorOf(m.ep)
 	trials := g.NearestFirst(slices.DeleteFunc(slices.Clone(v.nodes), func(n space.Node) bool { return slices.Contains(holder, n) || outside(n) }))
 	// Coordinates make the short list, and measurements the choice.
 	trials = slices.DeleteFunc(slices.Concat(holder, trials[:min(maxTrials, len(trials))]), func(n space.Node) bool { return outside(n) || !m.ping(n) })
@@ -62,7 +62,7 @@ func (m *Member) keepFingers() {
 		if round >= eagerRounds {
 			pause = restedFingerEvery
 		}
-		if !m.crew.Sleep(pause) {
+		if !m.workers.Sleep(pause) {
 			return
 		}
 	}

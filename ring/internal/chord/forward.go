@@ -22,7 +22,7 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 	}
 	req.Asker = space.Widen(req.Asker, from)
 	if !t.settles(req.question) {
-		return nil, m.forward(req, refer(t.view, m.fingerList(), req.question, lookup.GaugeOf(m.ep)))
+		return nil, m.forward(req, refer(t.view, m.fingerList(), req.question, lookup.EstimatorOf(m.ep)))
 	}
 	// The asker cannot see who posts, so wildcards are filled in here.
 	answer := m.placed(findReply{view: &t.view})
@@ -33,7 +33,7 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 
 // forward passes req on in the background, to a node of the referral.
 func (m *Member) forward(req forwardRequest, referral findReply) error {
-	return m.crew.GoFavour(func() {
+	return m.workers.GoForward(func() {
 		f := lookup.Finder{Endpoint: m.ep, Op: opForward, Strict: req.strict}
 		f.Forward(m.ctx, req.findRequest.marshal(), req.Pass, referral.nodes())
 	})

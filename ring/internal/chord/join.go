@@ -15,8 +15,8 @@ import (
 // Join takes the member into the ring of its peers and starts its upkeep. When
 // it returns, the neighbours that answer promptly have the member in their lists.
 func (m *Member) Join(ctx context.Context) error {
-	if !m.doors.Empty() {
-		if err := m.doors.Join(ctx, m.log, m.meet, func() bool { return len(m.table.Load().nodes) > 1 }); err != nil {
+	if !m.bootstrap.Empty() {
+		if err := m.bootstrap.Join(ctx, m.log, m.meet, func() bool { return len(m.table.Load().nodes) > 1 }); err != nil {
 			return err
 		}
 		m.awaitChecks(ctx)
@@ -25,12 +25,12 @@ func (m *Member) Join(ctx context.Context) error {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for _, addr := range slices.Concat(m.doors.Peers, m.doors.Spares) {
+	for _, addr := range slices.Concat(m.bootstrap.Peers, m.bootstrap.Spares) {
 		m.lost.Add(space.Node{Addr: addr})
 	}
-	m.crew.Go(m.stabilise)
-	m.crew.Go(m.keepFingers)
-	m.crew.Go(m.survey)
+	m.workers.Go(m.stabilise)
+	m.workers.Go(m.keepFingers)
+	m.workers.Go(m.pingLoop)
 	return nil
 }
 
@@ -70,9 +70,9 @@ func (m *Member) awaitChecks(ctx context.Context) {
 func (m *Member) Close() {
 	m.mu.Lock()
 	closed := m.ctx.Err() != nil
-	m.crew.Stop()
+	m.workers.Stop()
 	m.mu.Unlock()
-	m.crew.Wait()
+	m.workers.Wait()
 	m.guard.Close()
 	if closed {
 		return

@@ -10,6 +10,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 )
 
+// A finder makes Chord lookups, for a member or a reader.
 type finder struct {
 	ep        *net.Endpoint
 	access    net.Access
@@ -19,33 +20,33 @@ type finder struct {
 
 // find returns a view that answers for the frontier's key.
 func (f finder) find(ctx context.Context, next frontier) (view, error) {
-	t := &trail{ep: f.ep, next: next}
+	t := &strategy{ep: f.ep, next: next}
 	err := lookup.Finder{
 		Endpoint: f.ep, Op: opFind, Access: f.access, Avoid: f.avoid, Recursion: f.recursion, Strict: next.strict,
 	}.Follow(ctx, t)
 	return t.answer, err
 }
 
-// A trail is Chord's [lookup.Trail].
-type trail struct {
+// A strategy is Chord's [lookup.Strategy].
+type strategy struct {
 	ep     *net.Endpoint
 	next   frontier
 	answer view
 }
 
-func (t *trail) Order() []netip.AddrPort { return t.next.order() }
+func (t *strategy) Order() []netip.AddrPort { return t.next.order() }
 
-func (t *trail) Request(mailbox uint64) []byte {
+func (t *strategy) Request(mailbox uint64) []byte {
 	return findRequest{t.next.question, mailbox}.marshal()
 }
 
-func (t *trail) Take(body []byte, from netip.AddrPort) (bool, error) {
+func (t *strategy) Take(body []byte, from netip.AddrPort) (bool, error) {
 	reply, err := codec.Parse(body, readFindReply)
 	switch {
 	case err != nil:
 		return false, err
 	case reply.view == nil:
-		t.next.extend(receive(t.ep, reply, from), lookup.GaugeOf(t.ep))
+		t.next.extend(receive(t.ep, reply, from), lookup.EstimatorOf(t.ep))
 		return false, nil
 	case !reply.view.answers(t.next.key):
 		return false, net.ErrMalformed

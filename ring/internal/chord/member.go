@@ -17,10 +17,10 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 	"github.com/cooperative-fs/cfs/ring/internal/twin"
+	"github.com/cooperative-fs/cfs/ring/internal/workers"
 )
 
 // Options configure a [Member].
@@ -29,9 +29,9 @@ type Options struct {
 	Self space.Node
 	// Key is the one whose public half hashes to the ID.
 	Key keys.Private
-	// Doors are the addresses to join through. With none, a new ring begins.
-	Doors entry.Doors
-	Style Style
+	// Bootstrap has the addresses to join through. With none, a new ring begins.
+	Bootstrap entry.Bootstrap
+	Style     Style
 	// PlainFingers makes each finger its target's successor, however far away.
 	PlainFingers bool
 	Logger       *slog.Logger
@@ -43,16 +43,16 @@ type Member struct {
 	log          *slog.Logger
 	id           keys.Hash
 	key          keys.Private
-	doors        entry.Doors
+	bootstrap    entry.Bootstrap
 	style        Style
 	plainFingers bool
 	wildcard     bool
 	guard        *twin.Guard
 
-	ctx   context.Context // ends, under mu, when the member leaves
-	crew  *crew.Crew
-	sweep crew.Bell // asks for a call to every node of the view
-	idle  crew.Bell // the last check has ended
+	ctx     context.Context // ends, under mu, when the member leaves
+	workers *workers.Group
+	sweep   workers.Signal // asks for a call to every node of the view
+	idle    workers.Signal // the last check has ended
 
 	joining atomic.Bool
 	table   atomic.Pointer[table] // replaced under mu
@@ -86,19 +86,19 @@ func NewMember(ep *net.Endpoint, opts Options) *Member {
 		log:          opts.Logger,
 		id:           opts.Self.ID,
 		key:          opts.Key,
-		doors:        opts.Doors,
+		bootstrap:    opts.Bootstrap,
 		style:        opts.Style,
 		plainFingers: opts.PlainFingers,
 		wildcard:     space.ScopeOf(opts.Self.Addr) == space.Nowhere,
-		sweep:        crew.NewBell(),
-		idle:         crew.NewBell(),
+		sweep:        workers.NewSignal(),
+		idle:         workers.NewSignal(),
 		neighbours:   map[keys.Hash]*neighbour{},
 		checking:     map[netip.AddrPort]bool{},
-		lost:         entry.NewAbsences(opts.Doors.Peers),
+		lost:         entry.NewAbsences(opts.Bootstrap.Peers),
 	}
-	m.crew, m.ctx = crew.New()
+	m.workers, m.ctx = workers.New()
 	m.table.Store(newTable(viewOf(opts.Self)))
-	m.joining.Store(!opts.Doors.Empty())
+	m.joining.Store(!opts.Bootstrap.Empty())
 	m.guard = twin.NewGuard(ep, opts.Key, m, m.log)
 	ep.Handle(opFind, net.Anyone, m.handleFind)
 	ep.Handle(opSync, net.Members, m.handleSync)

@@ -106,6 +106,7 @@ func readSyncRequest(r *wire.Reader) syncRequest {
 	return m
 }
 
+// A syncReply answers a [syncRequest], and may carry its sender's view.
 type syncReply struct {
 	sender space.Node
 	seen   netip.AddrPort // where the request came from

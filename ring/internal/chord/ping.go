@@ -13,11 +13,11 @@ import (
 
 var errOtherNode = errors.New("another node has this address now")
 
-// survey pings every node that a lookup may be passed to, in turn. That gives
+// pingLoop pings every node that a lookup may be passed to, in turn. That gives
 // Vivaldi samples from all over, keeps the coordinates that the member hands
 // out fresh, and spares lookups the round trip for a new challenge.
-func (m *Member) survey() {
-	for turn := 0; m.crew.Sleep(pingEvery); turn++ {
+func (m *Member) pingLoop() {
+	for turn := 0; m.workers.Sleep(pingEvery); turn++ {
 		nodes := slices.Concat(m.table.Load().nodes, m.fingerList())
 		if n := nodes[turn%len(nodes)]; n.ID != m.id {
 			m.ping(n)

@@ -82,7 +82,7 @@ func (m *Member) handleRelay(_ context.Context, _ netip.AddrPort, body []byte) (
 	if err != nil {
 		return nil, err
 	}
-	return m.crew.Favour(func() ([]byte, error) { return m.call(m.ctx, req.to, opSync, req.sync) })
+	return m.workers.Forward(func() ([]byte, error) { return m.call(m.ctx, req.to, opSync, req.sync) })
 }
 
 // call makes a call of the ring's upkeep.

@@ -27,7 +27,7 @@ func (v view) settles(q question) bool {
 }
 
 // refer names the next hops for a question that v does not settle, best first.
-func refer(v view, fingers []space.Node, q question, g lookup.Gauge) findReply {
+func refer(v view, fingers []space.Node, q question, g lookup.Estimator) findReply {
 	self := v.owner().ID
 	known := slices.Concat(v.nodes, fingers)
 	sortPreceding(known, q.key)
@@ -80,7 +80,7 @@ type frontier struct {
 
 // extend takes in a referral. Its sender had no answer, which discredits
 // whoever gave the leads so far.
-func (f *frontier) extend(referral findReply, g lookup.Gauge) {
+func (f *frontier) extend(referral findReply, g lookup.Estimator) {
 	f.others = slices.Concat(f.others, f.leads, referral.closer)
 	f.leads = g.NearestFirst(referral.holders)
 }

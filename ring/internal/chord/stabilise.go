@@ -21,7 +21,7 @@ func (m *Member) stabilise() {
 			m.poll()
 		case <-m.sweep:
 			m.checkAll()
-			m.crew.Sleep(sweepGap)
+			m.workers.Sleep(sweepGap)
 		}
 	}
 }
@@ -30,16 +30,16 @@ func (m *Member) poll() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	t := m.table.Load()
-	m.check(t.successor(), loudly)
+	m.check(t.successor(), alertAll)
 
 	// The predecessor polls this member, and so shows when it has news.
 	nb := m.neighbour(t.predecessor().ID)
 	known := nb.digest == t.digest || nb.digest == nb.merged && nb.into == t.digest
 	if !known || time.Since(nb.heard) > quietFor {
-		m.check(t.predecessor(), loudly)
+		m.check(t.predecessor(), alertAll)
 	}
 	for _, n := range t.shortEnds() {
-		m.check(n, loudly)
+		m.check(n, alertAll)
 	}
 	m.retryLost()
 }
@@ -63,24 +63,24 @@ func (m *Member) checkAll() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, n := range m.table.Load().nodes {
-		m.check(n, loudly)
+		m.check(n, alertAll)
 	}
 }
 
-// A manner says what a check does when its first probe goes unanswered.
-type manner bool
+// An escalation says what a check does when its first probe goes unanswered.
+type escalation bool
 
 const (
-	// loudly calls the whole view, which tells everyone whom to probe and finds
+	// alertAll calls the whole view, which tells everyone whom to probe and finds
 	// any others that have failed at the same time.
-	loudly manner = true
-	// quietly is for a doubt that came from another member, who does that.
-	quietly manner = false
+	alertAll escalation = true
+	// alertNone is for a doubt that came from another member, who does that.
+	alertNone escalation = false
 )
 
 // check syncs with n in the background, unless that is under way. If n is in
 // the view and stays silent, it is dropped. The caller holds mu.
-func (m *Member) check(n space.Node, how manner) {
+func (m *Member) check(n space.Node, how escalation) {
 	if n.ID == m.id {
 		return
 	}
@@ -92,7 +92,7 @@ func (m *Member) check(n space.Node, how manner) {
 				return
 			}
 			// A refusal comes back at once, but is worth no more than a silence.
-			if !m.crew.Sleep(time.Until(next)) {
+			if !m.workers.Sleep(time.Until(next)) {
 				return
 			}
 		}
@@ -105,13 +105,13 @@ func (m *Member) spawn(addr netip.AddrPort, work func()) {
 		return
 	}
 	m.checking[addr] = true
-	m.crew.Go(func() {
+	m.workers.Go(func() {
 		work()
 		m.mu.Lock()
 		defer m.mu.Unlock()
 		delete(m.checking, addr)
 		if len(m.checking) == 0 {
-			m.idle.Ring()
+			m.idle.Notify()
 		}
 	})
 }
@@ -136,7 +136,7 @@ func (m *Member) probe(n space.Node) bool {
 
 // strike records that n has missed so many probes since began, and reports
 // whether to send another.
-func (m *Member) strike(n space.Node, began time.Time, missed int, how manner) bool {
+func (m *Member) strike(n space.Node, began time.Time, missed int, how escalation) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	nb := m.neighbour(n.ID)
@@ -149,8 +149,8 @@ func (m *Member) strike(n space.Node, began time.Time, missed int, how manner) b
 		return false
 	}
 	nb.suspect = true
-	if missed == 1 && how == loudly {
-		m.sweep.Ring()
+	if missed == 1 && how == alertAll {
+		m.sweep.Notify()
 	}
 	return true
 }
@@ -160,6 +160,6 @@ func (m *Member) drop(n space.Node) {
 	m.evict(n)
 	m.lost.Add(n)
 	for _, end := range m.table.Load().shortEnds() {
-		m.check(end, quietly)
+		m.check(end, alertNone)
 	}
 }

@@ -56,10 +56,10 @@ func (m *Member) sync(ctx context.Context, to space.Node, wantView bool, relays 
 	}
 	m.learnAddress(reply.seen)
 	if reply.missed {
-		m.sweep.Ring() // the others will have dropped this member too
+		m.sweep.Notify() // the others will have dropped this member too
 	}
 	if sender.Addr != to.Addr && m.table.Load().displaces(sender) {
-		m.check(sender, quietly)
+		m.check(sender, alertNone)
 		return nil, fmt.Errorf("%s: %w", to.Addr, errUnproven)
 	}
 	if reply.view == nil {
@@ -118,16 +118,16 @@ func (m *Member) handleSync(_ context.Context, from netip.AddrPort, body []byte)
 		reply.missed = m.lost.Has(sender)
 		stranger := !m.table.Load().has(sender)
 		if m.table.Load().displaces(sender) || !claims && !m.vouched(sender) {
-			m.check(sender, quietly)
+			m.check(sender, alertNone)
 		} else {
 			m.hear(sender, req.digest)
 		}
 		if t := m.table.Load(); reply.missed || stranger && t.whole && t.digest != req.digest {
-			m.check(sender, quietly) // it may bring others, such as half a partition
+			m.check(sender, alertNone) // it may bring others, such as half a partition
 		}
 		for _, id := range req.suspects {
 			if n, ok := m.table.Load().byID(id); ok {
-				m.check(n, quietly)
+				m.check(n, alertNone)
 			}
 		}
 	}
@@ -197,18 +197,18 @@ func (m *Member) absorb(theirs view) (settled bool) {
 
 	for _, n := range merged.nodes {
 		if _, known := old.search(n.ID); !known {
-			m.check(n, loudly)
+			m.check(n, alertAll)
 		}
 	}
 	for _, n := range disputed {
-		m.check(n, quietly)
+		m.check(n, alertNone)
 	}
 	settled = true
 	for _, n := range merged.omitted(theirs) {
 		if time.Since(m.neighbour(n.ID).heard) < pollEvery {
 			settled = false // most likely the other has yet to hear of it
 		} else {
-			m.check(n, quietly)
+			m.check(n, alertNone)
 		}
 	}
 	return settled
@@ -222,6 +222,6 @@ func (m *Member) learnAddress(reached netip.AddrPort) {
 	if addr := space.Widen(self.Addr, reached); m.wildcard && addr != self.Addr {
 		m.log.Info("advertising address", "address", addr)
 		m.install(t.with(space.Node{ID: m.id, Addr: addr}))
-		m.sweep.Ring()
+		m.sweep.Notify()
 	}
 }

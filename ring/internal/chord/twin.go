@@ -24,9 +24,9 @@ func (m *Member) Prefer(n space.Node) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if n.ID == m.id {
-		m.sweep.Ring()
+		m.sweep.Notify()
 	} else {
-		m.check(n, quietly)
+		m.check(n, alertNone)
 	}
 }
 
@@ -34,5 +34,5 @@ func (m *Member) Prefer(n space.Node) {
 func (m *Member) Abandon() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.crew.Stop()
+	m.workers.Stop()
 }

@@ -75,7 +75,8 @@ func TestWorkedExample(t *testing.T) {
 	}
 }
 
-func TestTheorem1EveryNodeHasTheRoutes(t *testing.T) {
+// This is Theorem 1 of the MaxDisjoint paper.
+func TestEveryNodeHasDisjointRoutes(t *testing.T) {
 	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		if got := fewestRoutes(tree, copies); got < routes {
 			t.Errorf("branching %d: some node has %d routes, not %d", tree.Branching, got, routes)
@@ -83,7 +84,8 @@ func TestTheorem1EveryNodeHasTheRoutes(t *testing.T) {
 	})
 }
 
-func TestCorollary1NumberOfCopies(t *testing.T) {
+// This is Corollary 1 of the MaxDisjoint paper.
+func TestNumberOfCopiesFollowsFromTheRoutes(t *testing.T) {
 	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		b := int(tree.Branching)
 		want := (routes-1)%(b-1) + 1
@@ -96,7 +98,8 @@ func TestCorollary1NumberOfCopies(t *testing.T) {
 	})
 }
 
-func TestTheorem2NoCopyIsSpare(t *testing.T) {
+// This is Theorem 2 of the MaxDisjoint paper.
+func TestNoCopyIsSpare(t *testing.T) {
 	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		for i := range copies {
 			rest := slices.Delete(slices.Clone(copies), i, i+1)
@@ -108,7 +111,8 @@ func TestTheorem2NoCopyIsSpare(t *testing.T) {
 	})
 }
 
-func TestCorollary2ChordCopiesAreEquallySpaced(t *testing.T) {
+// This is Corollary 2 of the MaxDisjoint paper.
+func TestChordCopiesAreEquallySpaced(t *testing.T) {
 	for routes := 1; routes <= 6; routes++ {
 		copies := locations(t, full(2, 6), 0, routes)
 		slices.Sort(copies)
@@ -122,7 +126,8 @@ func TestCorollary2ChordCopiesAreEquallySpaced(t *testing.T) {
 
 // The proof counts from the asker, so its bound is for a run that spares the
 // asker's own part of the circle. Any shorter run that does so leaves a route.
-func TestTheorem3RunsAreTolerated(t *testing.T) {
+// This is Theorem 3 of the MaxDisjoint paper.
+func TestRunsOfFailedNodesAreTolerated(t *testing.T) {
 	eachCase(t, func(tree prefix.Tree, routes int, copies []int) {
 		size, b := int(tree.Size), int(tree.Branching)
 		if routes < b {

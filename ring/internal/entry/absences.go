@@ -32,6 +32,7 @@ type Absences struct {
 	all   map[netip.AddrPort]*absence
 }
 
+// An absence is one address that does not answer, and when to try it again.
 type absence struct {
 	id    keys.Hash // of the node dropped, if there was one
 	since time.Time

@@ -34,8 +34,8 @@ func final(err error) bool {
 		func(target error) bool { return errors.Is(err, target) })
 }
 
-// Doors are the ways into a ring.
-type Doors struct {
+// A Bootstrap is the addresses through which a process joins a ring.
+type Bootstrap struct {
 	Peers []netip.AddrPort // configured
 
 	// Spares are remembered, and tried once the peers have had their HeadStart.
@@ -48,12 +48,12 @@ type Doors struct {
 }
 
 // Empty reports whether there is no way in.
-func (d Doors) Empty() bool { return len(d.Peers)+len(d.Spares) == 0 }
+func (d Bootstrap) Empty() bool { return len(d.Peers)+len(d.Spares) == 0 }
 
-// First runs attempt on all doors at once, again and again, until one succeeds
+// First runs attempt on all bootstrap addresses at once, again and again, until one succeeds
 // or patience runs out. No attempt is running when it returns. Its error names
 // each peer and wraps what went wrong there, so attempt's errors must name theirs.
-func (d Doors) First(parent context.Context, patience time.Duration, attempt func(context.Context, netip.AddrPort) error) error {
+func (d Bootstrap) First(parent context.Context, patience time.Duration, attempt func(context.Context, netip.AddrPort) error) error {
 	ctx, cancel := context.WithTimeout(parent, patience)
 	defer cancel()
 	errs, spareErrs := make(failures, len(d.Peers)), make(failures, len(d.Spares))

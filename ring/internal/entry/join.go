@@ -25,10 +25,10 @@ var (
 	ErrBusy    = errors.New("this node is passing on all the calls that it can")
 )
 
-// Join runs meet on a new member's doors. It returns nil if the member may
+// Join runs meet on a new member's bootstrap addresses. It returns nil if the member may
 // start: in the ring, or else alone until others come. Joined reports whether
 // they have meanwhile found it.
-func (d Doors) Join(ctx context.Context, log *slog.Logger, meet func(context.Context, netip.AddrPort) error, joined func() bool) error {
+func (d Bootstrap) Join(ctx context.Context, log *slog.Logger, meet func(context.Context, netip.AddrPort) error, joined func() bool) error {
 	returning := d.Familiar && len(d.Spares) > 0
 	patience := joinPatience
 	if returning {

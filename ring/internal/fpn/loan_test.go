@@ -23,7 +23,7 @@ func TestLoanEndsIfTheOwnerStaysAway(t *testing.T) {
 		address := func(host byte) netip.AddrPort {
 			return netip.AddrPortFrom(netip.AddrFrom4([4]byte{10, 0, 0, host}), 7000)
 		}
-		open := func(id, host byte, doors entry.Doors, position []byte) (*zone.Member, *net.Endpoint) {
+		open := func(id, host byte, bootstrap entry.Bootstrap, position []byte) (*zone.Member, *net.Endpoint) {
 			conn, err := network.Listen(address(host))
 			if err != nil {
 				t.Fatal(err)
@@ -31,31 +31,31 @@ func TestLoanEndsIfTheOwnerStaysAway(t *testing.T) {
 			ep := net.NewEndpoint(conn, net.Options{RingKey: keys.RingFromSeed([32]byte{1}, keys.RingSettings{Overlay: "fpn"})})
 			m := zone.NewMember(ep, zone.Options{
 				Geometry: fpn.Network{Striped: true}, Key: keys.PrivateFromSeed([32]byte{id}), Addr: address(host),
-				Doors: doors, Position: position, Logger: slog.New(slog.DiscardHandler),
+				Bootstrap: bootstrap, Position: position, Logger: slog.New(slog.DiscardHandler),
 			})
 			t.Cleanup(func() { ep.Close(); m.Close() })
 			return m, ep
 		}
 
 		var (
-			members []*zone.Member
-			last    *net.Endpoint
-			doors   entry.Doors
+			members   []*zone.Member
+			last      *net.Endpoint
+			bootstrap entry.Bootstrap
 		)
 		for id := byte(1); id <= 4; id++ {
-			m, ep := open(id, id, doors, nil)
+			m, ep := open(id, id, bootstrap, nil)
 			ep.Serve()
 			if err := m.Join(t.Context()); err != nil {
 				t.Fatal(err)
 			}
-			members, last, doors.Peers = append(members, m), ep, []netip.AddrPort{address(1)}
+			members, last, bootstrap.Peers = append(members, m), ep, []netip.AddrPort{address(1)}
 		}
 		last.Close()
 		time.Sleep(11 * time.Minute)
 
 		zones := 0
 		for i, m := range members[:3] {
-			restarted, _ := open(byte(1+i), byte(101+i), entry.Doors{Familiar: true}, m.Position())
+			restarted, _ := open(byte(1+i), byte(101+i), entry.Bootstrap{Familiar: true}, m.Position())
 			if !slices.Equal(restarted.Ranges(), m.Ranges()) {
 				t.Errorf("member %d has %d zones, and would remember %d", i, len(m.Ranges()), len(restarted.Ranges()))
 			}

@@ -66,7 +66,7 @@ func (b Budget) fits(l zone.Load, z zone.Prefix) bool {
 
 // Tend splits a zone that has outgrown its slot (lazy splitting, section 5.1), and
 // evicts one if the node is full or has too many (section 3).
-func (n Network) Tend(s zone.Standing) (zone.Move, bool) {
+func (n Network) Tend(s zone.LocalState) (zone.Move, bool) {
 	b, ok := BudgetOf(s.Loads)
 	self := s.Loads[s.Self]
 	if !ok || self.Capacity == 0 {
@@ -96,7 +96,7 @@ func (n Network) Tend(s zone.Standing) (zone.Move, bool) {
 
 // evict offers a zone to the candidate with the most free space. A full node gives
 // its largest that fits, and a crowded one its smallest.
-func (b Budget) evict(s zone.Standing, crowded bool) (zone.Move, bool) {
+func (b Budget) evict(s zone.LocalState, crowded bool) (zone.Move, bool) {
 	target, most := s.Self, math.Inf(-1)
 	for id, l := range s.Loads {
 		if id != s.Self && l.Zones < b.Slots(l) && cmp.Or(cmp.Compare(b.Free(l), most), id.Compare(target)) > 0 {
@@ -118,7 +118,7 @@ func (b Budget) evict(s zone.Standing, crowded bool) (zone.Move, bool) {
 }
 
 // Accepts checks a transfer against the target's own figures, which are the freshest.
-func (n Network) Accepts(s zone.Standing, zones []zone.Zone) bool {
+func (n Network) Accepts(s zone.LocalState, zones []zone.Zone) bool {
 	b, ok := BudgetOf(s.Loads)
 	if !ok || len(zones) != 1 {
 		return false
@@ -138,7 +138,7 @@ func largest(zones []zone.Zone, point uint64) zone.Zone {
 
 // Donor returns the node with the most zones, if any is known to have two, and
 // otherwise the owner of the largest zone (section 5.1).
-func (Network) Donor(s zone.Standing, wish zone.Prefix) keys.Hash {
+func (Network) Donor(s zone.LocalState, wish zone.Prefix) keys.Hash {
 	donor, most := s.Self, len(s.Own)
 	for id, l := range s.Loads {
 		if !s.Down[id] && l.Zones > 1 && (l.Zones > most || l.Zones == most && donor != s.Self && id.Compare(donor) < 0) {
@@ -156,7 +156,7 @@ func (Network) Donor(s zone.Standing, wish zone.Prefix) keys.Hash {
 }
 
 // Welcome gives the newcomer a zone if the member has two, and otherwise splits eagerly.
-func (Network) Welcome(s zone.Standing, wish zone.Prefix, newcomer keys.Hash) []zone.Zone {
+func (Network) Welcome(s zone.LocalState, wish zone.Prefix, newcomer keys.Hash) []zone.Zone {
 	z := largest(s.Own, wish.Bits)
 	if len(s.Own) > 1 {
 		return []zone.Zone{z.For(newcomer)}

@@ -38,7 +38,7 @@ func (b Budget) tooCoarse(z zone.Prefix) bool {
 // steer offers a zone to the node under the least pressure that has a slot. The
 // member gives one if it has too many or two that adjoin. It also does if the other
 // would still be under less pressure.
-func (b Budget) steer(s zone.Standing, crowded bool) (zone.Move, bool) {
+func (b Budget) steer(s zone.LocalState, crowded bool) (zone.Move, bool) {
 	targets := slices.DeleteFunc(slices.Collect(maps.Keys(s.Loads)), func(id keys.Hash) bool {
 		return id == s.Self || !b.hasSlot(s.Loads[id])
 	})
@@ -62,7 +62,7 @@ func (b Budget) steer(s zone.Standing, crowded bool) (zone.Move, bool) {
 
 // welcomes reports whether the member still has a slot for z, and less pressure than
 // its owner unless that must part with it. Many may have chosen it on the same old news.
-func (b Budget) welcomes(s zone.Standing, z zone.Zone) bool {
+func (b Budget) welcomes(s zone.LocalState, z zone.Zone) bool {
 	self, known := s.Loads[s.Self], s.Known.Over(z.Prefix)
 	if !b.hasSlot(self) || len(known) == 0 {
 		return b.hasSlot(self)
@@ -73,6 +73,6 @@ func (b Budget) welcomes(s zone.Standing, z zone.Zone) bool {
 }
 
 // borders reports whether id owns the zone just before z or just after it.
-func borders(s zone.Standing, z zone.Zone, id keys.Hash) bool {
+func borders(s zone.LocalState, z zone.Zone, id keys.Hash) bool {
 	return len(s.Known.Over(zone.Spot(0, z.Bits-1)).Of(id))+len(s.Known.Over(zone.Spot(0, z.Last()+1)).Of(id)) > 0
 }

@@ -29,8 +29,9 @@ const (
 	patience    = 10 * time.Second
 )
 
-// A Trail is the overlay's side of one lookup. Only one goroutine uses it.
-type Trail interface {
+// A Strategy is the overlay's part in one lookup: whom to ask, what to send, and what
+// a reply means. Only one goroutine uses it.
+type Strategy interface {
 	// Order returns the addresses to ask, best first. Some may come twice.
 	Order() []netip.AddrPort
 	// Request returns the question. A mailbox, unless zero, lets it be passed on.
@@ -64,11 +65,11 @@ type step struct {
 // A search is one lookup under way.
 type search struct {
 	Finder
-	trail   Trail
-	calls   sync.WaitGroup
-	steps   chan step
-	asked   map[netip.AddrPort]bool
-	pending int
+	strategy Strategy
+	calls    sync.WaitGroup
+	steps    chan step
+	asked    map[netip.AddrPort]bool
+	pending  int
 
 	mailbox  uint64      // offered to each node asked, until one takes the question on
 	posted   chan []byte // what came to it
@@ -76,12 +77,12 @@ type search struct {
 	firstHop netip.AddrPort
 }
 
-// Follow returns nil once trail has taken its answer. It asks one node at
+// Follow returns nil once strategy has taken its answer. It asks one node at
 // a time while they are prompt. For each that is late it asks two more, so a
 // run of n dead nodes costs log n timeouts. After the first referral it pauses,
 // if the question has been passed on, for the answer to be posted.
-func (f Finder) Follow(parent context.Context, trail Trail) error {
-	s := &search{Finder: f, trail: trail, steps: make(chan step), asked: map[netip.AddrPort]bool{}}
+func (f Finder) Follow(parent context.Context, strategy Strategy) error {
+	s := &search{Finder: f, strategy: strategy, steps: make(chan step), asked: map[netip.AddrPort]bool{}}
 	defer s.calls.Wait()
 	ctx, cancel := context.WithTimeout(parent, patience)
 	defer cancel()
@@ -111,7 +112,7 @@ func (s *search) run(ctx context.Context) error {
 		select {
 		case news = <-s.steps:
 		case reply := <-s.posted:
-			if answered, _ := s.trail.Take(reply, s.firstHop); answered {
+			if answered, _ := s.strategy.Take(reply, s.firstHop); answered {
 				s.Recursion.Record(true)
 				return nil
 			}
@@ -131,7 +132,7 @@ func (s *search) run(ctx context.Context) error {
 		s.pending--
 		answered, err := false, news.err
 		if err == nil {
-			answered, err = s.trail.Take(news.reply, news.from)
+			answered, err = s.strategy.Take(news.reply, news.from)
 		}
 		switch {
 		case answered:
@@ -169,7 +170,7 @@ func (s *search) openMailbox(ctx context.Context) {
 }
 
 func (s *search) askNext(ctx context.Context) {
-	addr, ok := s.choose(s.trail.Order(), s.asked)
+	addr, ok := s.choose(s.strategy.Order(), s.asked)
 	if !ok {
 		return
 	}
@@ -186,7 +187,7 @@ func (s *search) askNext(ctx context.Context) {
 	}
 	// It goes ahead of the window: a lookup is small, and transfers wait for it.
 	req := net.Request{
-		To: addr, Op: s.Op, Body: s.trail.Request(s.mailbox), Access: s.Access, Priority: net.Control,
+		To: addr, Op: s.Op, Body: s.strategy.Request(s.mailbox), Access: s.Access, Priority: net.Control,
 		Expect: expectAnswer, Patience: askPatience, Late: func() { report(step{late: true}) },
 	}
 	s.calls.Go(func() {

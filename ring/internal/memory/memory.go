@@ -22,7 +22,8 @@ const (
 	maxRoutes = 1024
 )
 
-// A Memory is all hearsay by the time that it is read.
+// A Memory is what a process saves of its ring for its next start. Any of it may be
+// out of date by then, so it serves only as hints.
 type Memory struct {
 	// Peers are the addresses that were configured.
 	Peers []netip.AddrPort

@@ -32,6 +32,8 @@ func Read(r *wire.Reader) (p Proof) {
 	return p
 }
 
+// A statement is a proof with all that it signs: the key under which a check is
+// cached.
 type statement struct {
 	Proof
 	context, message string

@@ -28,7 +28,7 @@ func (g *Guard) watch(r report) <-chan struct{} {
 		return checked
 	}
 	g.watched[r.id] = true
-	g.crew.Go(func() {
+	g.workers.Go(func() {
 		twins := g.check(r)
 		close(checked)
 		for twins {
@@ -36,7 +36,7 @@ func (g *Guard) watch(r report) <-chan struct{} {
 			if g.ousted.Err() == nil {
 				g.tell(g.ctx, r, r.addrs[:]...)
 			}
-			twins = g.crew.Sleep(recheckEvery) && g.check(r)
+			twins = g.workers.Sleep(recheckEvery) && g.check(r)
 		}
 		g.mu.Lock()
 		defer g.mu.Unlock()

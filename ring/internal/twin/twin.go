@@ -23,9 +23,9 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
+	"github.com/cooperative-fs/cfs/ring/internal/workers"
 )
 
 const (
@@ -74,13 +74,13 @@ type Member interface {
 // A Guard watches for twins on behalf of one member. It is safe for concurrent use,
 // and [Guard.Suspect] and [Guard.Refuses] may be called under the member's lock.
 type Guard struct {
-	ep     *net.Endpoint
-	key    keys.Private
-	id     keys.Hash
-	log    *slog.Logger
-	member Member
-	crew   *crew.Crew
-	ctx    context.Context
+	ep      *net.Endpoint
+	key     keys.Private
+	id      keys.Hash
+	log     *slog.Logger
+	member  Member
+	workers *workers.Group
+	ctx     context.Context
 
 	ousted context.Context // ends, with the reason, once the member has left for its twin
 	oust   context.CancelCauseFunc
@@ -98,7 +98,7 @@ func NewGuard(ep *net.Endpoint, key keys.Private, member Member, log *slog.Logge
 		ep: ep, key: key, id: key.Public().Hash(), log: log, member: member,
 		run: run{never, rand.Uint64()}, watched: map[keys.Hash]bool{}, pairs: map[keys.Hash]Pair{},
 	}
-	g.crew, g.ctx = crew.New()
+	g.workers, g.ctx = workers.New()
 	g.ousted, g.oust = context.WithCancelCause(context.Background())
 	ep.Handle(opIdentify, net.Members, g.handleIdentify)
 	ep.Handle(opReport, net.Members, g.handleReport)
@@ -107,8 +107,8 @@ func NewGuard(ep *net.Endpoint, key keys.Private, member Member, log *slog.Logge
 
 // Close stops the guard's background work.
 func (g *Guard) Close() {
-	g.crew.Stop()
-	g.crew.Wait()
+	g.workers.Stop()
+	g.workers.Wait()
 }
 
 // Joined records that the member is in its ring from now on.
@@ -144,33 +144,33 @@ func (g *Guard) Suspect(id keys.Hash, a, b netip.AddrPort) {
 	g.watch(report{id, [2]netip.AddrPort{a, b}})
 }
 
-// Screen is for a member that is about to announce itself at door. It fails if
-// the node there, or one that it lists, is a twin, or if door is silent.
-func (g *Guard) Screen(ctx context.Context, door netip.AddrPort) error {
-	there, err := g.identify(ctx, door, patience)
+// Screen is for a member that is about to announce itself at bootAddr. It fails if
+// the node there, or one that it lists, is a twin, or if bootAddr is silent.
+func (g *Guard) Screen(ctx context.Context, bootAddr netip.AddrPort) error {
+	there, err := g.identify(ctx, bootAddr, patience)
 	switch {
 	case errors.Is(err, net.ErrUnreachable):
 		return err
 	case err != nil:
 		return nil //nolint:nilerr // An older node lacks the call, and the join meets any other error again.
 	case g.isTwin(there):
-		return g.Yield(ctx, door, door)
+		return g.Yield(ctx, bootAddr, bootAddr)
 	case !there.asker.IsValid() || there.asker == g.ep.Addr():
 		return nil
 	}
-	listed := space.Widen(there.asker, door)
+	listed := space.Widen(there.asker, bootAddr)
 	if other, err := g.identify(ctx, listed, joinPatience); err == nil && g.isTwin(other) {
-		return g.Yield(ctx, door, listed)
+		return g.Yield(ctx, bootAddr, listed)
 	}
 	return nil
 }
 
-// Yield is for a member that has learned through door of a twin at addr, and will not
+// Yield is for a member that has learned through bootAddr of a twin at addr, and will not
 // announce itself there. It tells them both, and returns the error that names the twins.
-func (g *Guard) Yield(ctx context.Context, door, addr netip.AddrPort) error {
+func (g *Guard) Yield(ctx context.Context, bootAddr, addr netip.AddrPort) error {
 	own := g.ownAddr(addr)
 	r := report{g.id, [2]netip.AddrPort{addr, own}}
-	g.tell(ctx, r, door, addr)
+	g.tell(ctx, r, bootAddr, addr)
 	g.watch(r) // If the member is in a ring already, the twin may be the one to leave.
 	return refusal(Pair{g.id, addr, own})
 }

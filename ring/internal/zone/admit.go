@@ -19,16 +19,16 @@ func (m *Member) seekZones() {
 	if m.placed(t.own) {
 		return
 	}
-	if !slices.ContainsFunc(owners(t.chart), func(id keys.Hash) bool { return id != m.id && !t.down[id] }) {
-		for _, z := range t.chart {
+	if !slices.ContainsFunc(owners(t.zoneMap), func(id keys.Hash) bool { return id != m.id && !t.down[id] }) {
+		for _, z := range t.zoneMap {
 			m.lend(z, m.id)
 		}
 		m.found()
 		return
 	}
 	m.sweep() // Without neighbours, nothing else would tell it who has died.
-	m.start(chore{kind: "join"}, func() error {
-		if !m.crew.Sleep(retryAfter) { // The next news may give it one.
+	m.start(task{kind: "join"}, func() error {
+		if !m.workers.Sleep(retryAfter) { // The next news may give it one.
 			return nil
 		}
 		return m.enter(m.ctx)
@@ -75,7 +75,7 @@ func (m *Member) apply(ctx context.Context, wish Prefix, starts []netip.AddrPort
 		if redirects == maxRedirects {
 			why = insisting
 		}
-		reply, err := m.send(ctx, addr, nil, letter{news: true, purpose: why, wish: wish})
+		reply, err := m.send(ctx, addr, nil, gossip{news: true, purpose: why, wish: wish})
 		if err != nil {
 			return err
 		}
@@ -89,13 +89,13 @@ func (m *Member) apply(ctx context.Context, wish Prefix, starts []netip.AddrPort
 
 // admit gives p a zone, or says where to ask next and how. The caller holds mu.
 func (m *Member) admit(p *peer, wish Prefix, why purpose) (netip.AddrPort, purpose, error) {
-	s := m.standing()
-	if granted := s.Known.In(wish.Reality).Of(p.card.ID); len(granted) > 0 {
+	s := m.localState()
+	if granted := s.Known.In(wish.Reality).Of(p.peerRecord.ID); len(granted) > 0 {
 		p.owe(granted[0].Prefix)
 		return netip.AddrPort{}, plain, nil
 	}
 	if len(s.Own.In(wish.Reality)) == 0 {
-		return netip.AddrPort{}, plain, fmt.Errorf("%s: %w", m.card.Addr, entry.ErrJoining)
+		return netip.AddrPort{}, plain, fmt.Errorf("%s: %w", m.peerRecord.Addr, entry.ErrJoining)
 	}
 	// A node that is in doubt would only keep the newcomer waiting.
 	s.Down = map[keys.Hash]bool{}
@@ -107,7 +107,7 @@ func (m *Member) admit(p *peer, wish Prefix, why purpose) (netip.AddrPort, purpo
 		if next == nil || next == p || s.Down[id] {
 			return netip.AddrPort{}, false
 		}
-		m.check(next, loudly)
+		m.check(next, alertAll)
 		return next.addr, true
 	}
 	if at := s.Known.Over(wish); why == seeking && len(at) > 0 {
@@ -121,7 +121,7 @@ func (m *Member) admit(p *peer, wish Prefix, why purpose) (netip.AddrPort, purpo
 			return addr, balancing, nil
 		}
 	}
-	zones := m.geometry.Welcome(s, wish, p.card.ID)
+	zones := m.geometry.Welcome(s, wish, p.peerRecord.ID)
 	for _, z := range zones {
 		p.owe(z.Prefix)
 	}

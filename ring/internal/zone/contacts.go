@@ -21,9 +21,9 @@ func (m *Member) Contacts() (c space.Contacts) {
 		return list
 	}
 	for _, z := range t.own {
-		c.Neighbours = add(c.Neighbours, t.chart.Neighbours(m.geometry, z.Prefix))
+		c.Neighbours = add(c.Neighbours, t.zoneMap.Neighbours(m.geometry, z.Prefix))
 		for _, region := range m.geometry.Shortcuts(z.Prefix, deepest) {
-			c.Fingers = add(c.Fingers, t.chart.Over(region))
+			c.Fingers = add(c.Fingers, t.zoneMap.Over(region))
 		}
 	}
 	if own := t.own.In(0); len(own) > 0 {

@@ -13,31 +13,31 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// A trail is the [lookup.Trail] through a ring of zones. It needs no geometry,
+// A strategy is the [lookup.Strategy] through a ring of zones. It needs no geometry,
 // since referrals say how far each node is.
-type trail struct {
+type strategy struct {
 	ep       *net.Endpoint
 	question question
 	leads    []netip.AddrPort // where to begin
 	frontier Frontier
 	spares   []netip.AddrPort // the last resort
 
-	answer   finding
+	answer   findReply
 	answerer netip.AddrPort
 }
 
-func (t *trail) Order() []netip.AddrPort {
+func (t *strategy) Order() []netip.AddrPort {
 	greedy, ring := t.frontier.Order()
 	return slices.Concat(t.leads, space.Addrs(greedy), space.Addrs(ring), t.spares)
 }
 
-func (t *trail) Request(mailbox uint64) []byte {
+func (t *strategy) Request(mailbox uint64) []byte {
 	q := t.question
 	q.mailbox = mailbox
 	return q.marshal()
 }
 
-func (t *trail) Take(body []byte, from netip.AddrPort) (bool, error) {
+func (t *strategy) Take(body []byte, from netip.AddrPort) (bool, error) {
 	f, err := receive(t.ep, body, from)
 	switch {
 	case err != nil:
@@ -58,9 +58,9 @@ func (t *trail) Take(body []byte, from netip.AddrPort) (bool, error) {
 	return true, nil
 }
 
-// receive returns a finding from via as its receiver must read it.
-func receive(ep *net.Endpoint, body []byte, via netip.AddrPort) (finding, error) {
-	f, err := codec.Parse(body, readFinding)
+// receive returns a findReply from via as its receiver must read it.
+func receive(ep *net.Endpoint, body []byte, via netip.AddrPort) (findReply, error) {
+	f, err := codec.Parse(body, readFindReply)
 	if err == nil {
 		f.nodes = space.WidenAll(f.nodes, via)
 		f.places.Hint(ep, f.nodes)
@@ -68,8 +68,8 @@ func receive(ep *net.Endpoint, body []byte, via netip.AddrPort) (finding, error)
 	return f, err
 }
 
-// routes returns the finding's complete routes, and point's in any case.
-func (f finding) routes(point uint64) (list []space.Route) {
+// routes returns the findReply's complete routes, and point's in any case.
+func (f findReply) routes(point uint64) (list []space.Route) {
 	nodes := make(map[keys.Hash]space.Node, len(f.nodes))
 	for _, n := range f.nodes {
 		nodes[n.ID] = n
@@ -83,7 +83,7 @@ func (f finding) routes(point uint64) (list []space.Route) {
 	return list
 }
 
-func (t *trail) follow(ctx context.Context, f lookup.Finder) ([]space.Route, error) {
+func (t *strategy) follow(ctx context.Context, f lookup.Finder) ([]space.Route, error) {
 	f.Endpoint, f.Op = t.ep, opFind
 	if err := f.Follow(ctx, t); err != nil {
 		return nil, err
@@ -91,11 +91,11 @@ func (t *trail) follow(ctx context.Context, f lookup.Finder) ([]space.Route, err
 	return t.answer.routes(t.question.spot.Bits), nil
 }
 
-func trailTo(ep *net.Endpoint, key keys.Hash, holders, others []space.Node) *trail {
-	gauge := lookup.GaugeOf(ep)
-	return &trail{
+func strategyFor(ep *net.Endpoint, key keys.Hash, holders, others []space.Node) *strategy {
+	estimator := lookup.EstimatorOf(ep)
+	return &strategy{
 		ep: ep, question: question{spot: Spot(0, Point(key))},
-		leads: space.Addrs(gauge.NearestFirst(holders)), spares: space.Addrs(gauge.NearestFirst(others)),
+		leads: space.Addrs(estimator.NearestFirst(holders)), spares: space.Addrs(estimator.NearestFirst(others)),
 	}
 }
 
@@ -109,7 +109,7 @@ type Reader struct {
 // Find returns key's route and the others that came with it. It starts from
 // the nodes last known to hold key, and from any others known.
 func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space.Node) ([]space.Route, error) {
-	t := trailTo(r.Endpoint, key, holders, others)
+	t := strategyFor(r.Endpoint, key, holders, others)
 	t.spares = append(t.spares, r.Peers...)
 	return t.follow(ctx, lookup.Finder{Recursion: r.Recursion})
 }
@@ -117,7 +117,7 @@ func (r Reader) Find(ctx context.Context, key keys.Hash, holders, others []space
 // FindVia is like [Reader.Find], but follows only what first and the nodes that it
 // names have to say. It is iterative, so no hop can swallow the question.
 func (r Reader) FindVia(ctx context.Context, key keys.Hash, first space.Node) ([]space.Route, error) {
-	return trailTo(r.Endpoint, key, []space.Node{first}, nil).follow(ctx, lookup.Finder{})
+	return strategyFor(r.Endpoint, key, []space.Node{first}, nil).follow(ctx, lookup.Finder{})
 }
 
 // Meet returns the routes in what [Member.Introduce] said at from.
@@ -132,9 +132,9 @@ func (r Reader) Meet(from netip.AddrPort, introduction []byte) ([]space.Route, e
 	return f.routes(f.zones[0].Bits), nil
 }
 
-// Find is like [Reader.Find], but also starts from the member's own chart.
+// Find is like [Reader.Find], but also starts from the member's own zone map.
 func (m *Member) Find(ctx context.Context, key keys.Hash, holders, others []space.Node) ([]space.Route, error) {
-	own, t := m.table.Load(), trailTo(m.ep, key, holders, others)
+	own, t := m.table.Load(), strategyFor(m.ep, key, holders, others)
 	if route, ok := own.answer(Point(key)); ok {
 		return []space.Route{route}, nil
 	}
@@ -146,7 +146,7 @@ func (m *Member) Find(ctx context.Context, key keys.Hash, holders, others []spac
 // begins at the leads, or without any at the member itself.
 func (m *Member) informant(ctx context.Context, spot Prefix, leads ...netip.AddrPort) (netip.AddrPort, error) {
 	own := m.table.Load()
-	t := &trail{ep: m.ep, question: question{spot: spot, anyone: true}, leads: leads}
+	t := &strategy{ep: m.ep, question: question{spot: spot, anyone: true}, leads: leads}
 	if len(leads) == 0 {
 		t.frontier.Extend(m.refer(own, t.question))
 		t.spares = space.Addrs(slices.DeleteFunc(m.Neighbours(), func(n space.Node) bool { return own.down[n.ID] }))

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// A gap is a region that a member needs to know and does not. Every letter asks
+// A gap is a region that a member needs to know and does not. Every gossip message asks
 // for it, and if that does not help it is looked up.
 type gap struct {
 	since    time.Time
@@ -40,14 +40,14 @@ func (m *Member) wants() (regions []Prefix) {
 func (m *Member) fillGaps() {
 	const kind = "search"
 	searches := 0
-	for c := range m.chores {
+	for c := range m.tasks {
 		if c.kind == kind {
 			searches++
 		}
 	}
 	for region, g := range m.gaps {
-		job := chore{kind: kind, region: region}
-		if searches >= maxSearches || m.chores[job] || !g.urgent && time.Since(g.since) < shortcutGrace {
+		job := task{kind: kind, region: region}
+		if searches >= maxSearches || m.tasks[job] || !g.urgent && time.Since(g.since) < shortcutGrace {
 			continue
 		}
 		searches++
@@ -67,9 +67,9 @@ func (m *Member) fillGaps() {
 func (m *Member) fill(region, spot Prefix) error {
 	addr, err := m.informant(m.ctx, spot)
 	if err == nil {
-		_, err = m.send(m.ctx, addr, nil, letter{wants: []Prefix{region}})
+		_, err = m.send(m.ctx, addr, nil, gossip{wants: []Prefix{region}})
 	}
-	m.crew.Sleep(newsGap) // The informant may be keeping quiet.
+	m.workers.Sleep(newsGap) // The informant may be keeping quiet.
 	return err
 }
 

@@ -27,22 +27,22 @@ type Geometry interface {
 	Merit(progress float64, rtt time.Duration) float64
 
 	// Donor returns the node that should make room for a newcomer, who has picked a
-	// spot at random. The standing, as for Welcome, has a zone in that reality.
-	Donor(s Standing, wish Prefix) keys.Hash
+	// spot at random. The local state, as for Welcome, has a zone in that reality.
+	Donor(s LocalState, wish Prefix) keys.Hash
 	// Welcome returns the zones that give a newcomer a part of the member's own.
-	Welcome(s Standing, wish Prefix, newcomer keys.Hash) []Zone
+	Welcome(s LocalState, wish Prefix, newcomer keys.Hash) []Zone
 
 	// Tend returns the next change that the member should make unasked, if any.
-	Tend(s Standing) (Move, bool)
+	Tend(s LocalState) (Move, bool)
 	// Accepts reports whether the member consents to another's move.
-	Accepts(s Standing, zones []Zone) bool
+	Accepts(s LocalState, zones []Zone) bool
 }
 
-// A Standing is what a member knows when it decides.
-type Standing struct {
+// A LocalState is all that a member knows when its [Geometry] decides on a move.
+type LocalState struct {
 	Self  keys.Hash
-	Own   Chart
-	Known Chart // includes Own
+	Own   Map
+	Known Map // includes Own
 	// Loads has the member's own, and those that others have reported lately.
 	Loads map[keys.Hash]Load
 	// Down has the owners that do not answer.
@@ -50,7 +50,7 @@ type Standing struct {
 }
 
 // Speaker returns the senior owner of z that is not down.
-func (s Standing) Speaker(z Zone) (keys.Hash, bool) {
+func (s LocalState) Speaker(z Zone) (keys.Hash, bool) {
 	for _, id := range z.Owners {
 		if !s.Down[id] {
 			return id, true
@@ -73,7 +73,7 @@ type Move struct {
 }
 
 // Neighbours returns the zones of c that adjoin p. One may come twice.
-func (c Chart) Neighbours(g Geometry, p Prefix) (list []Zone) {
+func (c Map) Neighbours(g Geometry, p Prefix) (list []Zone) {
 	for _, region := range g.Around(p) {
 		for _, z := range c.Over(region) {
 			if z.Prefix != p && g.Adjoins(p, z.Prefix) {

@@ -14,9 +14,9 @@ import (
 )
 
 // Join takes the member into the ring of its peers and starts its upkeep. When
-// it returns, the nodes around it that answer promptly have it in their charts.
+// it returns, the nodes around it that answer promptly have it in their zone maps.
 func (m *Member) Join(ctx context.Context) error {
-	doors, began := m.opts.Doors, time.Now()
+	bootstrap, began := m.opts.Bootstrap, time.Now()
 	enter := func(ctx context.Context, addr netip.AddrPort) error {
 		err := m.meet(ctx, addr)
 		if errors.Is(err, entry.ErrJoining) && time.Since(began) > foundAfter && m.senior() {
@@ -26,18 +26,18 @@ func (m *Member) Join(ctx context.Context) error {
 		}
 		return m.enter(ctx, addr)
 	}
-	for trying := !doors.Empty(); trying; {
-		if err := doors.Join(ctx, m.log, enter, func() bool { return len(m.Neighbours()) > 0 }); err != nil {
+	for trying := !bootstrap.Empty(); trying; {
+		if err := bootstrap.Join(ctx, m.log, enter, func() bool { return len(m.Neighbours()) > 0 }); err != nil {
 			return err
 		}
 		// Of newcomers that may each start a ring, one does and the others join it.
 		trying = len(m.table.Load().own) == 0 && !m.senior() && time.Since(began) < foundAfter
 	}
 	m.locked(func() {
-		for _, addr := range slices.Concat(doors.Peers, doors.Spares) {
+		for _, addr := range slices.Concat(bootstrap.Peers, bootstrap.Spares) {
 			m.lost.Add(space.Node{Addr: addr})
 		}
-		for _, addr := range doors.Spares {
+		for _, addr := range bootstrap.Spares {
 			m.miss(addr)
 		}
 		if !m.inTouch() {
@@ -45,7 +45,7 @@ func (m *Member) Join(ctx context.Context) error {
 		}
 		m.publish()
 		m.sweep()
-		m.crew.Go(m.upkeep)
+		m.workers.Go(m.upkeep)
 	})
 	m.awaitChecks(ctx)
 	return nil
@@ -65,7 +65,7 @@ func (m *Member) senior() bool {
 
 // inTouch reports whether another owner has been heard from. The caller holds mu, as for found.
 func (m *Member) inTouch() bool {
-	return slices.ContainsFunc(owners(m.chart), func(id keys.Hash) bool {
+	return slices.ContainsFunc(owners(m.zoneMap), func(id keys.Hash) bool {
 		p := m.peers[id]
 		return p != nil && !p.down && !p.heard.IsZero()
 	})
@@ -74,7 +74,7 @@ func (m *Member) inTouch() bool {
 // found makes the member a ring of its own.
 func (m *Member) found() {
 	for reality := range uint8(m.geometry.Realities()) {
-		if all := (Prefix{Reality: reality}); len(m.chart.Over(all)) == 0 {
+		if all := (Prefix{Reality: reality}); len(m.zoneMap.Over(all)) == 0 {
 			m.install(Zone{Prefix: all}.For(m.id).sign(0, 0), nil)
 		} else {
 			m.occupy(all)
@@ -93,22 +93,22 @@ func (m *Member) meet(ctx context.Context, addr netip.AddrPort) error {
 	if err := m.introduce(ctx, addr); err != nil {
 		return err
 	}
-	// The first letter is brief, in case either has been lending the other's zones.
-	reply, err := m.send(ctx, addr, nil, letter{})
+	// The first gossip message is brief, in case either has been lending the other's zones.
+	reply, err := m.send(ctx, addr, nil, gossip{})
 	if err != nil {
 		return err
 	}
-	if _, err := m.send(ctx, addr, m.peer(reply.cards[0].ID), letter{news: true}); err != nil {
+	if _, err := m.send(ctx, addr, m.peer(reply.records[0].ID), gossip{news: true}); err != nil {
 		return err
 	}
 	t := m.table.Load()
-	if len(t.chart) == 0 {
+	if len(t.zoneMap) == 0 {
 		return fmt.Errorf("%s: %w", addr, entry.ErrJoining)
 	}
 	if len(t.own) > 0 && !t.whole {
-		// If that is another ring, the news matters to those who chart the same keys.
+		// If that is another ring, the news matters to those who zone map the same keys.
 		if near, err := m.informant(ctx, Spot(t.own[0].Reality, t.own[0].Bits), addr); err == nil && near != addr {
-			_, _ = m.send(ctx, near, nil, letter{news: true})
+			_, _ = m.send(ctx, near, nil, gossip{news: true})
 		}
 	}
 	return nil
@@ -120,7 +120,7 @@ func (m *Member) peer(id keys.Hash) *peer {
 	return m.peers[id]
 }
 
-// recall meets whoever is at addr, in the background. The caller holds mu.
-func (m *Member) recall(addr netip.AddrPort) {
-	m.start(chore{kind: "recall", addr: addr}, func() error { return m.meet(m.ctx, addr) })
+// loadBootstrap meets whoever is at addr, in the background. The caller holds mu.
+func (m *Member) loadBootstrap(addr netip.AddrPort) {
+	m.start(task{kind: "recall", addr: addr}, func() error { return m.meet(m.ctx, addr) })
 }

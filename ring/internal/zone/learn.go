@@ -9,28 +9,28 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// This file is how a member's chart and cards change. The caller of each method holds mu.
+// This file is how a member's zone map and peer records change. The caller of each method holds mu.
 
-// learnCard takes in a card that came from via, unless it is false, and reports which.
-func (m *Member) learnCard(c card, via netip.AddrPort) bool {
+// learnRecord takes in a peer record that came from via, unless it is false, and reports which.
+func (m *Member) learnRecord(c peerRecord, via netip.AddrPort) bool {
 	p := m.peers[c.ID]
 	switch {
-	case c == m.card, p != nil && c == p.card:
+	case c == m.peerRecord, p != nil && c == p.peerRecord:
 	case !c.genuine():
 		return false
 	case c.ID == m.id:
-		if c.issued >= m.card.issued { // in an earlier run, when the clock was ahead
-			m.reissue(m.card.Addr, c.issued)
+		if c.issued >= m.peerRecord.issued { // in an earlier run, when the clock was ahead
+			m.reissue(m.peerRecord.Addr, c.issued)
 		}
 	case p == nil:
-		p = &peer{card: c, addr: c.Addr}
+		p = &peer{peerRecord: c, addr: c.Addr}
 		m.peers[c.ID] = p
-	case c.issued > p.card.issued && !m.guard.Refuses(space.Node{ID: c.ID, Addr: space.Widen(c.Addr, via)}):
+	case c.issued > p.peerRecord.issued && !m.guard.Refuses(space.Node{ID: c.ID, Addr: space.Widen(c.Addr, via)}):
 		if addr := space.Widen(c.Addr, via); addr != p.addr {
 			m.log.Info("node moved", "from", p.addr, "to", addr)
 			m.guard.Suspect(c.ID, p.addr, addr)
 		}
-		*p = peer{card: c, addr: c.Addr, busy: p.busy}
+		*p = peer{peerRecord: c, addr: c.Addr, busy: p.busy}
 		m.touch(c.ID)
 	}
 	if p != nil && space.Widen(p.addr, via) != p.addr {
@@ -40,23 +40,23 @@ func (m *Member) learnCard(c card, via netip.AddrPort) bool {
 }
 
 func (m *Member) reissue(addr netip.AddrPort, above uint64) {
-	m.card = newCard(m.opts.Key, addr, max(above+1, uint64(time.Now().UnixNano())))
+	m.peerRecord = newPeerRecord(m.opts.Key, addr, max(above+1, uint64(time.Now().UnixNano())))
 	m.touch(m.id)
 }
 
 // learnAddress lets a member that listens on a wildcard adopt the address at
 // which it has been reached, if that is of wider scope than its present one.
 func (m *Member) learnAddress(reached netip.AddrPort) {
-	if addr := space.Widen(m.card.Addr, reached); space.ScopeOf(m.opts.Addr) == space.Nowhere && addr != m.card.Addr {
-		m.reissue(addr, m.card.issued)
+	if addr := space.Widen(m.peerRecord.Addr, reached); space.ScopeOf(m.opts.Addr) == space.Nowhere && addr != m.peerRecord.Addr {
+		m.reissue(addr, m.peerRecord.issued)
 	}
 }
 
-// touch makes news of id's zones, and so of its card.
+// touch makes news of id's zones, and so of its peer record.
 func (m *Member) touch(id keys.Hash) {
 	m.changed = true
-	for i := range m.chart {
-		if z := &m.chart[i]; z.OwnedBy(id) {
+	for i := range m.zoneMap {
+		if z := &m.zoneMap[i]; z.OwnedBy(id) {
 			m.serial++
 			z.serial, z.source = m.serial, nil
 		}
@@ -68,7 +68,7 @@ func (m *Member) learn(z Zone, source *peer) {
 	if int(z.Reality) >= m.geometry.Realities() {
 		return
 	}
-	displaced := slices.Clone(m.chart.Over(z.Prefix))
+	displaced := slices.Clone(m.zoneMap.Over(z.Prefix))
 	for _, old := range displaced {
 		if z.Lent() && !old.Lent() && z.version.term == old.version.term && old.OwnedBy(m.id) && m.ctx.Err() == nil {
 			m.write(old) // It is not away after all.
@@ -89,7 +89,7 @@ func (m *Member) install(z Zone, source *peer) bool {
 	if z.Lent() && z.OwnedBy(m.id) {
 		z.borrowed = time.Now()
 	}
-	if z.Depth > MaxDepth || !m.chart.paint(z) {
+	if z.Depth > MaxDepth || !m.zoneMap.paint(z) {
 		return false
 	}
 	m.serial++
@@ -100,7 +100,7 @@ func (m *Member) install(z Zone, source *peer) bool {
 // signed returns zones in a new term.
 func (m *Member) signed(zones []Zone) (list []Zone) {
 	for _, z := range zones {
-		list = append(list, z.sign(m.chart.nextTerm(z.Prefix), 0))
+		list = append(list, z.sign(m.zoneMap.nextTerm(z.Prefix), 0))
 	}
 	return list
 }
@@ -120,7 +120,7 @@ func (m *Member) lend(z Zone, to keys.Hash) {
 // occupy lends the member all of a region that nobody is known to own. Any other
 // statement outranks that.
 func (m *Member) occupy(region Prefix) {
-	for _, gap := range m.chart.Gaps(region) {
+	for _, gap := range m.zoneMap.Gaps(region) {
 		m.lend(Zone{Prefix: gap}, m.id)
 	}
 }
@@ -128,6 +128,6 @@ func (m *Member) occupy(region Prefix) {
 // vacate forgets what the member occupied while it was alone. In a large ring it
 // would be slow to hear from all the true owners.
 func (m *Member) vacate() {
-	m.chart = slices.DeleteFunc(m.chart, func(z Zone) bool { return z.version.term == 0 })
+	m.zoneMap = slices.DeleteFunc(m.zoneMap, func(z Zone) bool { return z.version.term == 0 })
 	m.changed = true
 }

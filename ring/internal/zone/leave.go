@@ -18,26 +18,26 @@ func (m *Member) Close() {
 		if !closed {
 			m.legacy = m.position()
 		}
-		m.crew.Stop()
+		m.workers.Stop()
 	})
-	m.crew.Wait()
+	m.workers.Wait()
 	m.guard.Close()
 	if closed {
 		return
 	}
 
 	var (
-		farewell letter
+		farewell gossip
 		hearers  []netip.AddrPort
 	)
 	m.mu.Lock()
-	s := m.standing()
+	s := m.localState()
 	for _, z := range s.Own {
-		m.bequeath(z, s)
-		farewell.zones = append(farewell.zones, m.chart.Over(z.Prefix)...)
+		m.handOver(z, s)
+		farewell.zones = append(farewell.zones, m.zoneMap.Over(z.Prefix)...)
 	}
-	farewell.purpose, farewell.zones = leaving, farewell.zones[:min(len(farewell.zones), maxLetter)]
-	body := m.withCards(farewell).marshal()
+	farewell.purpose, farewell.zones = leaving, farewell.zones[:min(len(farewell.zones), maxGossip)]
+	body := m.withRecords(farewell).marshal()
 	for _, p := range m.peers {
 		if !p.down && (m.subscriber(p) || len(hearers) < maxChecks) {
 			hearers = append(hearers, p.addr)
@@ -51,14 +51,14 @@ func (m *Member) Close() {
 	var calls sync.WaitGroup
 	for _, addr := range hearers {
 		// A node that misses this hears it from others, or notices the silence.
-		calls.Go(func() { _, _ = m.call(ctx, addr, opLetter, body, leavePatience) })
+		calls.Go(func() { _, _ = m.call(ctx, addr, opGossip, body, leavePatience) })
 	}
 	calls.Wait()
 }
 
-// bequeath leaves z to its other owners, or lends it to the neighbour with the
+// handOver leaves z to its other owners, or lends it to the neighbour with the
 // least volume. The caller holds mu, as for position and resume.
-func (m *Member) bequeath(z Zone, s Standing) {
+func (m *Member) handOver(z Zone, s LocalState) {
 	if len(z.Owners) > 1 {
 		m.write(z.For(slices.DeleteFunc(slices.Clone(z.Owners), func(id keys.Hash) bool { return id == m.id })...))
 		return
@@ -67,11 +67,11 @@ func (m *Member) bequeath(z Zone, s Standing) {
 		heir  keys.Hash
 		least float64
 	)
-	for _, id := range owners(m.chart.touching(m.geometry, z.Prefix)) {
+	for _, id := range owners(m.zoneMap.touching(m.geometry, z.Prefix)) {
 		if id == m.id || s.Down[id] {
 			continue
 		}
-		if volume := m.chart.In(z.Reality).Of(id).Volume(); least == 0 || volume < least {
+		if volume := m.zoneMap.In(z.Reality).Of(id).Volume(); least == 0 || volume < least {
 			heir, least = id, volume
 		}
 	}
@@ -92,15 +92,15 @@ func (m *Member) Position() []byte {
 }
 
 func (m *Member) position() []byte {
-	own := slices.DeleteFunc(m.chart.Of(m.id), Zone.Lent)
-	return m.withCards(letter{zones: own[:min(len(own), maxLetter)]}).marshal()
+	own := slices.DeleteFunc(m.zoneMap.Of(m.id), Zone.Lent)
+	return m.withRecords(gossip{zones: own[:min(len(own), maxGossip)]}).marshal()
 }
 
 // resume takes up a remembered position. If the peers may be of another ring, it
 // is only where the member would like to be.
-func (m *Member) resume(l letter) {
-	for _, c := range l.cards {
-		if !m.learnCard(c, netip.AddrPort{}) {
+func (m *Member) resume(l gossip) {
+	for _, c := range l.records {
+		if !m.learnRecord(c, netip.AddrPort{}) {
 			return
 		}
 	}
@@ -108,7 +108,7 @@ func (m *Member) resume(l letter) {
 		if !z.OwnedBy(m.id) {
 			continue
 		}
-		if m.opts.Doors.Familiar {
+		if m.opts.Bootstrap.Familiar {
 			m.learn(z, nil)
 		} else if len(m.past) < maxPast {
 			m.past = append(m.past, z.Prefix)

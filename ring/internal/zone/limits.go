@@ -9,24 +9,24 @@ const (
 	// MaxDepth is the longest prefix. A float64 holds its bits exactly.
 	MaxDepth = 52
 
-	// A letter has up to maxNews zones of news, and as many others. With MaxPeers
-	// cards for each it still fits in a message.
+	// A gossip message has up to maxNews zones of news, and as many others. With MaxPeers
+	// peer records for each it still fits in a message.
 	maxNews   = 224
-	maxLetter = 2 * maxNews
+	maxGossip = 2 * maxNews
 	maxWants  = 64
 	maxMove   = 4
 
 	maxAnswer   = 2048 // zones in the answer to a lookup
 	maxReferred = 16   // nodes in a referral
 
-	maxChart    = 1 << 16 // zones kept while a member has none, and so cannot choose
-	maxPast     = 64      // prefixes given up whose new owners are remembered
-	maxLoads    = 100     // the size of FPN's transfer set
-	maxChecks   = 256     // nodes being called at once
-	maxSearches = 4       // gaps being looked up at once
-	maxSuspects = 64      // named in a letter
-	maxJury     = 8       // nodes that hear a bid
-	maxMissed   = 256     // addresses that count against the quorum
+	maxMap          = 1 << 16 // zones kept while a member has none, and so cannot choose
+	maxPast         = 64      // prefixes given up whose new owners are remembered
+	maxLoads        = 100     // the size of FPN's transfer set
+	maxChecks       = 256     // nodes being called at once
+	maxSearches     = 4       // gaps being looked up at once
+	maxSuspects     = 64      // named in a gossip message
+	maxBidReceivers = 8       // nodes that hear a bid
+	maxMissed       = 256     // addresses that count against the quorum
 
 	maxRedirects = 8 // of a newcomer, before a node has to take it in
 

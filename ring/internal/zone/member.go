@@ -13,11 +13,11 @@ import (
 
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
-	"github.com/cooperative-fs/cfs/ring/internal/crew"
 	"github.com/cooperative-fs/cfs/ring/internal/entry"
 	"github.com/cooperative-fs/cfs/ring/internal/routes"
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 	"github.com/cooperative-fs/cfs/ring/internal/twin"
+	"github.com/cooperative-fs/cfs/ring/internal/workers"
 )
 
 // Options configure a [Member].
@@ -26,8 +26,8 @@ type Options struct {
 	Key      keys.Private
 	// Addr is where the member is reached. If it is a wildcard, it learns a real one.
 	Addr netip.AddrPort
-	// Doors are the addresses to join through. With none, a new ring begins.
-	Doors entry.Doors
+	// Bootstrap has the addresses to join through. With none, a new ring begins.
+	Bootstrap entry.Bootstrap
 	// Position is what [Member.Position] returned in an earlier run, if anything.
 	Position []byte
 	// Space, if set, gives the bytes in the member's [Load]. It must not block.
@@ -48,23 +48,23 @@ type Member struct {
 	guard    *twin.Guard
 
 	ctx      context.Context // ends, under mu, when the member leaves
-	crew     *crew.Crew
-	wake     crew.Bell           // there may be something to do
-	idle     crew.Bell           // the last call has ended
+	workers  *workers.Group
+	wake     workers.Signal      // there may be something to do
+	idle     workers.Signal      // the last call has ended
 	entering *semaphore.Weighted // held while asking for a zone
 
 	table atomic.Pointer[table] // replaced under mu
 
-	mu      sync.Mutex
-	card    card
-	chart   Chart
-	changed bool   // since the table was made
-	serial  uint64 // of the latest change; it starts from the clock, and so outlasts a restart
-	deepest uint8
-	past    []Prefix // zones that were the member's, latest last
-	legacy  []byte   // its position when it left
+	mu         sync.Mutex
+	peerRecord peerRecord
+	zoneMap    Map
+	changed    bool   // since the table was made
+	serial     uint64 // of the latest change; it starts from the clock, and so outlasts a restart
+	deepest    uint8
+	past       []Prefix // zones that were the member's, latest last
+	legacy     []byte   // its position when it left
 
-	peers    map[keys.Hash]*peer // every other owner in the chart, and recent callers
+	peers    map[keys.Hash]*peer // every other owner in the zone map, and recent callers
 	contacts map[keys.Hash]bool
 	calling  int
 	polls    int
@@ -74,14 +74,14 @@ type Member struct {
 	told     int64                        // the bytes used when all contacts were last told
 
 	gaps   map[Prefix]*gap
-	chores map[chore]bool // under way
+	tasks  map[task]bool // under way
 	outbid map[Prefix]time.Time
 }
 
 // A peer is what a member knows of another.
 type peer struct {
-	card card
-	addr netip.AddrPort // the card's, as this member must read it
+	peerRecord peerRecord
+	addr       netip.AddrPort // the peer record's, as this member must read it
 
 	heard      time.Time
 	load       Load
@@ -92,27 +92,27 @@ type peer struct {
 	busy, suspect, down bool
 }
 
-func (p *peer) node() space.Node { return space.Node{ID: p.card.ID, Addr: p.addr} }
+func (p *peer) node() space.Node { return space.Node{ID: p.peerRecord.ID, Addr: p.addr} }
 
 // NewMember sets a member's handlers on ep. Once ep serves, call
 // [Member.Join]; whatever that returns, call [Member.Close] in the end.
 func NewMember(ep *net.Endpoint, opts Options) *Member {
 	m := &Member{
 		opts: opts, ep: ep, geometry: opts.Geometry, log: opts.Logger, id: opts.Key.Public().Hash(), run: rand.Uint64(),
-		wake: crew.NewBell(), idle: crew.NewBell(), entering: semaphore.NewWeighted(1),
+		wake: workers.NewSignal(), idle: workers.NewSignal(), entering: semaphore.NewWeighted(1),
 		serial: uint64(time.Now().UnixNano()), changed: true,
-		peers: map[keys.Hash]*peer{}, lost: entry.NewAbsences(opts.Doors.Peers), missed: map[netip.AddrPort]time.Time{},
-		gaps: map[Prefix]*gap{}, chores: map[chore]bool{}, outbid: map[Prefix]time.Time{},
+		peers: map[keys.Hash]*peer{}, lost: entry.NewAbsences(opts.Bootstrap.Peers), missed: map[netip.AddrPort]time.Time{},
+		gaps: map[Prefix]*gap{}, tasks: map[task]bool{}, outbid: map[Prefix]time.Time{},
 	}
-	m.crew, m.ctx = crew.New()
+	m.workers, m.ctx = workers.New()
 	m.guard = twin.NewGuard(ep, opts.Key, m, m.log)
-	m.card = newCard(opts.Key, opts.Addr, m.serial)
+	m.peerRecord = newPeerRecord(opts.Key, opts.Addr, m.serial)
 	m.resume(parsePosition(opts.Position))
 	m.publish()
 	ep.Handle(opFind, net.Anyone, m.handleFind)
 	ep.Handle(opForward, net.Members, m.handleForward)
-	ep.Handle(opKnock, net.Members, m.handleKnock)
-	ep.Handle(opLetter, net.Members, m.handleLetter)
+	ep.Handle(opIdentify, net.Members, m.handleIdentify)
+	ep.Handle(opGossip, net.Members, m.handleGossip)
 	ep.Handle(opBid, net.Members, m.handleBid)
 	return m
 }

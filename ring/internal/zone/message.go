@@ -15,11 +15,11 @@ import (
 
 // Rings of zones have ops 16 to 31. docs/design/zones.md gives the bytes of each message.
 const (
-	opFind    net.Op = 16
-	opForward net.Op = 17
-	opKnock   net.Op = 18
-	opLetter  net.Op = 19
-	opBid     net.Op = 20
+	opFind     net.Op = 16
+	opForward  net.Op = 17
+	opIdentify net.Op = 18
+	opGossip   net.Op = 19
+	opBid      net.Op = 20
 )
 
 // A question is one step of a lookup.
@@ -43,6 +43,7 @@ func readQuestion(r *wire.Reader) question {
 	return q
 }
 
+// A forwarded is a question that one node passes to the next in a recursive lookup.
 type forwarded struct {
 	question
 	lookup.Pass
@@ -52,17 +53,17 @@ func (f forwarded) marshal() []byte { return f.Append(f.question.marshal()) }
 
 func readForwarded(r *wire.Reader) forwarded { return forwarded{readQuestion(r), lookup.ReadPass(r)} }
 
-// A finding answers a question with zones, or else refers it.
-type finding struct {
+// A findReply answers a question with zones, or else refers it.
+type findReply struct {
 	nodes  []space.Node
 	places codec.Places
-	zones  Chart // owned by the nodes
+	zones  Map // owned by the nodes
 
 	distance  float64   // the sender's
 	distances []float64 // those of the nodes
 }
 
-func (f finding) marshal() []byte {
+func (f findReply) marshal() []byte {
 	b := appendZones(codec.AppendList([]byte{codec.Version}, f.nodes, f.places.AppendNode), f.zones, f.ids())
 	if len(f.zones) > 0 {
 		return b
@@ -74,8 +75,8 @@ func (f finding) marshal() []byte {
 	return b
 }
 
-func readFinding(r *wire.Reader) finding {
-	f := finding{places: codec.Places{}}
+func readFindReply(r *wire.Reader) findReply {
+	f := findReply{places: codec.Places{}}
 	f.nodes = codec.ReadList(r, maxAnswer, f.places.ReadNode)
 	f.zones = readZones(r, maxAnswer, f.ids())
 	for i := 1; i < len(f.zones); i++ {
@@ -95,16 +96,16 @@ func readFinding(r *wire.Reader) finding {
 	return f
 }
 
-func (f finding) ids() (ids []keys.Hash) {
+func (f findReply) ids() (ids []keys.Hash) {
 	for _, n := range f.nodes {
 		ids = append(ids, n.ID)
 	}
 	return ids
 }
 
-// A knock asks who is there, and changes nothing but what the two know of their
-// own addresses. The reply is a knock too.
-type knock struct {
+// An identify asks who is at an address, and changes nothing but what the two ends
+// know of their own addresses. The reply has the same form.
+type identify struct {
 	id    keys.Hash
 	run   uint64         // tells a node from a twin with its ID
 	yours netip.AddrPort // where the sender has reached the receiver
@@ -112,12 +113,12 @@ type knock struct {
 	former netip.AddrPort
 }
 
-func (k knock) marshal() []byte {
+func (k identify) marshal() []byte {
 	b := binary.BigEndian.AppendUint64(codec.AppendHash([]byte{codec.Version}, k.id), k.run)
 	return wire.AppendAddr(wire.AppendAddr(b, k.yours), k.former)
 }
 
-func readKnock(r *wire.Reader) knock { return knock{r.Hash(), r.Uint64(), r.Addr(), r.Addr()} }
+func readIdentify(r *wire.Reader) identify { return identify{r.Hash(), r.Uint64(), r.Addr(), r.Addr()} }
 
 // A bid offers to take over a zone from owners that are down. The reply is a bool: an objection.
 type bid struct {
@@ -136,7 +137,7 @@ func readBid(r *wire.Reader) bid {
 	return bid{readPrefix(r), r.Hash(), readFloat(r), codec.ReadList(r, MaxPeers, codec.Places(nil).ReadNode)}
 }
 
-// A purpose is what a letter is for, besides its news.
+// A purpose is what a gossip message is for, besides its news.
 type purpose byte
 
 const (
@@ -150,9 +151,10 @@ const (
 	insisting // from the receiver
 )
 
-// A letter is the request and the reply of all that members tell each other of zones.
-type letter struct {
-	cards   []card         // the sender's, and then those of all the owners
+// A gossip is the one message in which members tell each other of zones, as both
+// request and reply. It always carries its sender's peer record, first.
+type gossip struct {
+	records []peerRecord   // the sender's, and then those of all the owners
 	places  codec.Places   // their coordinates
 	yours   netip.AddrPort // where the sender has reached the receiver
 	load    Load
@@ -174,23 +176,23 @@ type letter struct {
 	next    netip.AddrPort
 }
 
-func (l letter) marshal() []byte {
-	b := wire.AppendAddr(codec.AppendList([]byte{codec.Version}, l.cards, l.appendCard), l.yours)
+func (l gossip) marshal() []byte {
+	b := wire.AppendAddr(codec.AppendList([]byte{codec.Version}, l.records, l.appendRecord), l.yours)
 	b = codec.AppendBool(codec.AppendBool(append(appendLoad(b, l.load), l.deepest), l.news), l.subscribe)
 	for _, serial := range []uint64{l.have, l.after, l.upTo} {
 		b = binary.AppendUvarint(b, serial)
 	}
-	ids := idsOf(l.cards)
+	ids := idsOf(l.records)
 	b = codec.AppendList(codec.AppendList(appendZones(b, l.zones, ids), l.wants, appendPrefix), l.suspects, codec.AppendHash)
 	return wire.AppendAddr(appendPrefix(appendZones(append(b, byte(l.purpose)), l.move, ids), l.wish), l.next)
 }
 
-func (l letter) appendCard(b []byte, c card) []byte {
+func (l gossip) appendRecord(b []byte, c peerRecord) []byte {
 	return l.places.Append(c.proof.Append(c.appendSigned(b)), c.ID)
 }
 
-func (l letter) readCard(r *wire.Reader) card {
-	c := card{Node: space.Node{Addr: r.Addr()}, issued: r.Uint64(), proof: proof.Read(r)}
+func (l gossip) readRecord(r *wire.Reader) peerRecord {
+	c := peerRecord{Node: space.Node{Addr: r.Addr()}, issued: r.Uint64(), proof: proof.Read(r)}
 	c.ID = c.proof.ID()
 	if !c.Addr.IsValid() || c.Addr.Port() == 0 {
 		r.Fail()
@@ -199,28 +201,28 @@ func (l letter) readCard(r *wire.Reader) card {
 	return c
 }
 
-func readLetter(r *wire.Reader) letter {
-	l := letter{places: codec.Places{}}
-	l.cards = codec.ReadList(r, 1+MaxPeers*(maxLetter+maxMove), l.readCard)
+func readGossip(r *wire.Reader) gossip {
+	l := gossip{places: codec.Places{}}
+	l.records = codec.ReadList(r, 1+MaxPeers*(maxGossip+maxMove), l.readRecord)
 	l.yours, l.load, l.deepest = r.Addr(), readLoad(r), uint8(r.Count(MaxDepth))
 	l.news, l.subscribe = codec.ReadBool(r), codec.ReadBool(r)
 	l.have, l.after, l.upTo = r.Uvarint(), r.Uvarint(), r.Uvarint()
-	ids := idsOf(l.cards)
-	l.zones = readZones(r, maxLetter, ids)
+	ids := idsOf(l.records)
+	l.zones = readZones(r, maxGossip, ids)
 	l.wants = codec.ReadList(r, maxWants, readPrefix)
 	l.suspects = codec.ReadList(r, maxSuspects, (*wire.Reader).Hash)
 	l.purpose, l.move, l.wish, l.next = purpose(r.Count(int(insisting))), readZones(r, maxMove, ids), readPrefix(r), r.Addr()
-	if len(l.cards) == 0 {
+	if len(l.records) == 0 {
 		r.Fail()
 	}
 	return l
 }
 
-// parsePosition reads what a member remembers: a letter to itself, with its zones.
-func parsePosition(data []byte) letter {
-	l, err := codec.Parse(data, readLetter)
+// parsePosition reads what a member remembers: a gossip message to itself, with its zones.
+func parsePosition(data []byte) gossip {
+	l, err := codec.Parse(data, readGossip)
 	if err != nil {
-		return letter{}
+		return gossip{}
 	}
 	return l
 }

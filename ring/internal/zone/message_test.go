@@ -19,7 +19,7 @@ var (
 	addr   = netip.MustParseAddrPort("10.0.0.1:7000")
 	node   = space.Node{ID: keys.Hash{1}, Addr: addr}
 	prefix = Prefix{Bits: 0xa << 60, Depth: 3}
-	sender = card{space.Node{ID: proof.Proof{Key: [32]byte{7}}.ID(), Addr: addr}, 9, proof.Proof{Key: [32]byte{7}, Signature: keys.Signature{8}}}
+	sender = peerRecord{space.Node{ID: proof.Proof{Key: [32]byte{7}}.ID(), Addr: addr}, 9, proof.Proof{Key: [32]byte{7}, Signature: keys.Signature{8}}}
 )
 
 func statement(owner keys.Hash) Zone {
@@ -38,13 +38,13 @@ var golden = []struct {
 		forwarded{question{Spot(0, 5), false, 7}, lookup.Pass{Asker: addr, Via: addr, Hops: 3}},
 		"01 00400000000000000005 00 0000000000000007 @ @ 03",
 	},
-	{finding{nodes: []space.Node{node}, zones: Chart{statement(node.ID)}}, "01 01 01.@00 01 0003a0 02 01 aabbccdd 01 00"},
-	{finding{nodes: []space.Node{node}, distance: 1, distances: []float64{0.5}}, "01 01 01.@00 00 3ff0000000000000 3fe0000000000000"},
-	{knock{node.ID, 2, addr, addr}, "01 01. 0000000000000002 @ @"},
+	{findReply{nodes: []space.Node{node}, zones: Map{statement(node.ID)}}, "01 01 01.@00 01 0003a0 02 01 aabbccdd 01 00"},
+	{findReply{nodes: []space.Node{node}, distance: 1, distances: []float64{0.5}}, "01 01 01.@00 00 3ff0000000000000 3fe0000000000000"},
+	{identify{node.ID, 2, addr, addr}, "01 01. 0000000000000002 @ @"},
 	{bid{prefix, keys.Hash{2}, 0.5, []space.Node{node}}, "01 0003a0 02. 3fe0000000000000 01 01.@00"},
 	{
-		letter{
-			cards: []card{sender}, yours: addr, load: Load{1, 2, 3, 0.5}, deepest: 4, news: true, have: 5, after: 6, upTo: 7,
+		gossip{
+			records: []peerRecord{sender}, yours: addr, load: Load{1, 2, 3, 0.5}, deepest: 4, news: true, have: 5, after: 6, upTo: 7,
 			zones: []Zone{statement(sender.ID)}, wants: []Prefix{{}}, suspects: []keys.Hash{{3}},
 			purpose: offering, move: []Zone{statement(sender.ID)}, wish: prefix, next: addr,
 		},
@@ -69,8 +69,8 @@ func TestGoldenMessages(t *testing.T) {
 	}
 }
 
-func TestCardCannotBeAltered(t *testing.T) {
-	c := newCard(keys.PrivateFromSeed([32]byte{1}), addr, 1)
+func TestPeerRecordCannotBeAltered(t *testing.T) {
+	c := newPeerRecord(keys.PrivateFromSeed([32]byte{1}), addr, 1)
 	moved, later := c, c
 	moved.Addr, later.issued = netip.MustParseAddrPort("10.0.0.2:7000"), 2
 	if !c.genuine() || moved.genuine() || later.genuine() {
@@ -90,7 +90,7 @@ func roundTrip[T message](t *testing.T, data []byte, fields func(*wire.Reader) T
 	return parsed
 }
 
-// FuzzMessages also checks that any zones that parse are safe to chart and route by.
+// FuzzMessages also checks that any zones that parse are safe to zone map and route by.
 func FuzzMessages(f *testing.F) {
 	for _, g := range golden {
 		f.Add(unhex(f, g.text))
@@ -98,15 +98,15 @@ func FuzzMessages(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		roundTrip(t, data, readQuestion)
 		roundTrip(t, data, readForwarded)
-		roundTrip(t, data, readKnock)
+		roundTrip(t, data, readIdentify)
 		roundTrip(t, data, readBid)
-		chart := painted(roundTrip(t, data, readLetter).zones)
-		for _, z := range chart {
-			if len(chart.Over(z.Prefix)) != 1 {
+		zoneMap := painted(roundTrip(t, data, readGossip).zones)
+		for _, z := range zoneMap {
+			if len(zoneMap.Over(z.Prefix)) != 1 {
 				t.Errorf("%v overlaps another zone", z.Prefix)
 			}
 		}
-		for _, route := range roundTrip(t, data, readFinding).routes(0) {
+		for _, route := range roundTrip(t, data, readFindReply).routes(0) {
 			if len(route.Nodes) == 0 || len(route.Nodes) > space.Window {
 				t.Errorf("a route of %d nodes", len(route.Nodes))
 			}

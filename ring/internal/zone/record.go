@@ -13,27 +13,27 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-const cardContext = "cfs node card"
+const recordContext = "cfs node card"
 
-// A card is a node's own signed word on where it is. Only the node can make one,
-// so a card may be passed on, and the latest wins.
-type card struct {
+// A peerRecord is a node's address, signed by that node. Nobody else can make one, so
+// it may be passed on, and the latest wins.
+type peerRecord struct {
 	space.Node
 	issued uint64
 	proof  proof.Proof
 }
 
-func newCard(key keys.Private, addr netip.AddrPort, issued uint64) card {
-	c := card{Node: space.Node{ID: key.Public().Hash(), Addr: addr}, issued: issued}
-	c.proof = proof.New(key, cardContext, c.appendSigned(nil))
+func newPeerRecord(key keys.Private, addr netip.AddrPort, issued uint64) peerRecord {
+	c := peerRecord{Node: space.Node{ID: key.Public().Hash(), Addr: addr}, issued: issued}
+	c.proof = proof.New(key, recordContext, c.appendSigned(nil))
 	return c
 }
 
-func (c card) appendSigned(b []byte) []byte {
+func (c peerRecord) appendSigned(b []byte) []byte {
 	return binary.BigEndian.AppendUint64(wire.AppendAddr(b, c.Addr), c.issued)
 }
 
-func (c card) genuine() bool { return c.proof.Holds(cardContext, c.appendSigned(nil)) }
+func (c peerRecord) genuine() bool { return c.proof.Holds(recordContext, c.appendSigned(nil)) }
 
 func appendPrefix(b []byte, p Prefix) []byte {
 	b = binary.BigEndian.AppendUint64(append(b, p.Reality, p.Depth), p.Bits)
@@ -110,12 +110,12 @@ func appendLoad(b []byte, l Load) []byte {
 }
 
 func readLoad(r *wire.Reader) Load {
-	return Load{int64(r.Uvarint() & math.MaxInt64), int64(r.Uvarint() & math.MaxInt64), r.Count(maxChart), readFloat(r)}
+	return Load{int64(r.Uvarint() & math.MaxInt64), int64(r.Uvarint() & math.MaxInt64), r.Count(maxMap), readFloat(r)}
 }
 
-func idsOf(cards []card) []keys.Hash {
-	ids := make([]keys.Hash, len(cards))
-	for i, c := range cards {
+func idsOf(records []peerRecord) []keys.Hash {
+	ids := make([]keys.Hash, len(records))
+	for i, c := range records {
 		ids[i] = c.ID
 	}
 	return ids

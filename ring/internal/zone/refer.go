@@ -35,7 +35,7 @@ func (r Referral) Closer() (nodes []space.Node) {
 
 // Refer ranks the owners in s.Known as next hops towards point, in whichever
 // reality each is closest. Reach returns how to reach one, and how long that takes.
-func Refer(g Geometry, s Standing, point uint64, reach func(keys.Hash) (space.Node, time.Duration)) Referral {
+func Refer(g Geometry, s LocalState, point uint64, reach func(keys.Hash) (space.Node, time.Duration)) Referral {
 	distances := map[keys.Hash]float64{s.Self: math.MaxFloat32}
 	for _, z := range s.Known {
 		d := g.Distance(z.Prefix, point)

@@ -17,7 +17,7 @@ func (m *Member) publicTable() (*table, error) {
 	switch t := m.table.Load(); {
 	case m.ctx.Err() != nil:
 		return nil, entry.ErrLeft
-	case len(t.chart) == 0:
+	case len(t.zoneMap) == 0:
 		return nil, entry.ErrJoining
 	default:
 		return t, nil
@@ -34,13 +34,13 @@ func (m *Member) Introduce() ([]byte, error) {
 	if len(own) == 0 {
 		return nil, entry.ErrJoining
 	}
-	return m.finding(t, t.stretch(own[0].Bits)).marshal(), nil
+	return m.findReply(t, t.stretch(own[0].Bits)).marshal(), nil
 }
 
 // settle returns the zones that answer q, if the table has them.
-func (t *table) settle(q question) Chart {
+func (t *table) settle(q question) Map {
 	if q.anyone {
-		return t.chart.Over(q.spot)
+		return t.zoneMap.Over(q.spot)
 	}
 	if _, ok := t.answer(q.spot.Bits); !ok {
 		return nil
@@ -49,8 +49,8 @@ func (t *table) settle(q question) Chart {
 }
 
 // stretch returns as much of the unbroken run of zones around point as an answer holds.
-func (t *table) stretch(point uint64) (run Chart) {
-	c := t.chart.In(0)
+func (t *table) stretch(point uint64) (run Map) {
+	c := t.zoneMap.In(0)
 	at, _ := c.span(Spot(0, point))
 	taken, count := make([]bool, len(c)), 0
 	for _, step := range []int{+1, -1} {
@@ -70,8 +70,8 @@ func (t *table) stretch(point uint64) (run Chart) {
 	return run
 }
 
-func (m *Member) finding(t *table, zones Chart) finding {
-	f := finding{zones: zones}
+func (m *Member) findReply(t *table, zones Map) findReply {
+	f := findReply{zones: zones}
 	for _, id := range owners(zones) {
 		f.nodes = append(f.nodes, t.nodes[id])
 	}
@@ -81,12 +81,12 @@ func (m *Member) finding(t *table, zones Chart) finding {
 
 // refer names the next hops for a question that t does not settle.
 func (m *Member) refer(t *table, q question) Referral {
-	s := Standing{Self: m.id, Known: t.chart, Down: t.down}
+	s := LocalState{Self: m.id, Known: t.zoneMap, Down: t.down}
 	if q.anyone {
-		s.Known = t.chart.In(q.spot.Reality)
+		s.Known = t.zoneMap.In(q.spot.Reality)
 	}
-	gauge := lookup.GaugeOf(m.ep)
-	return Refer(m.geometry, s, q.spot.Bits, func(id keys.Hash) (space.Node, time.Duration) { return t.nodes[id], gauge(t.nodes[id]) })
+	estimator := lookup.EstimatorOf(m.ep)
+	return Refer(m.geometry, s, q.spot.Bits, func(id keys.Hash) (space.Node, time.Duration) { return t.nodes[id], estimator(t.nodes[id]) })
 }
 
 // handleFind answers or refers. If the asker has a mailbox, the referral also
@@ -101,14 +101,14 @@ func (m *Member) handleFind(_ context.Context, from netip.AddrPort, body []byte)
 		return nil, err
 	}
 	if zones := t.settle(q); len(zones) > 0 {
-		return m.finding(t, zones).marshal(), nil
+		return m.findReply(t, zones).marshal(), nil
 	}
 	referral := m.refer(t, q)
 	if q.mailbox != 0 {
 		// If there is no room, the asker goes on from the referral.
 		_ = m.forward(forwarded{q, lookup.Pass{Asker: from, Via: t.self.Addr, Hops: lookup.MaxHops}}, referral)
 	}
-	f := finding{distance: referral.Distance}
+	f := findReply{distance: referral.Distance}
 	for _, h := range referral.Hops {
 		f.nodes, f.distances = append(f.nodes, h.Node), append(f.distances, h.Distance)
 	}
@@ -133,7 +133,7 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 		return nil, m.forward(req, m.refer(t, req.question))
 	}
 	// The asker cannot see who posts, so wildcards are filled in here.
-	answer := m.finding(t, zones)
+	answer := m.findReply(t, zones)
 	answer.nodes = space.WidenAll(answer.nodes, req.Via)
 	m.ep.Post(req.Asker, req.mailbox, lookup.Posting(answer.marshal()))
 	return nil, nil
@@ -141,7 +141,7 @@ func (m *Member) handleForward(_ context.Context, from netip.AddrPort, body []by
 
 // forward passes req on in the background, to a node that is closer.
 func (m *Member) forward(req forwarded, referral Referral) error {
-	return m.crew.GoFavour(func() {
+	return m.workers.GoForward(func() {
 		lookup.Finder{Endpoint: m.ep, Op: opForward}.Forward(m.ctx, req.question.marshal(), req.Pass, referral.Closer())
 	})
 }

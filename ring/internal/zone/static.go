@@ -9,12 +9,12 @@ import (
 const (
 	// MaxRedirects is how often a newcomer is sent on before a node has to take it in.
 	MaxRedirects = maxRedirects
-	// MaxLoads is the most loads of others in a [Standing].
+	// MaxLoads is the most loads of others in a [LocalState].
 	MaxLoads = maxLoads
 )
 
 // Answers reports whether a member that stands so would end a lookup of point.
-func (s Standing) Answers(point uint64) bool {
+func (s LocalState) Answers(point uint64) bool {
 	if len(s.Known.Over(Spot(0, point))) == 0 {
 		return false
 	}

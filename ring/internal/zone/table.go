@@ -9,27 +9,27 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// A table is a chart with the addresses of its owners. It is immutable.
+// A table is a zone map with the addresses of its owners. It is immutable.
 type table struct {
-	chart  Chart
-	nodes  map[keys.Hash]space.Node
-	whole  bool                 // the first reality has no gap
-	routes func() []space.Route // of the first reality's zones, made when first needed
+	zoneMap Map
+	nodes   map[keys.Hash]space.Node
+	whole   bool                 // the first reality has no gap
+	routes  func() []space.Route // of the first reality's zones, made when first needed
 
 	// For a member's own table.
 	self  space.Node
-	own   Chart
+	own   Map
 	down  map[keys.Hash]bool
 	small bool
 }
 
-func newTable(chart Chart, nodes map[keys.Hash]space.Node) *table {
-	return &table{chart: chart, nodes: nodes, whole: chart.In(0).whole(), routes: sync.OnceValue(func() []space.Route { return chart.routes(nodes) })}
+func newTable(zoneMap Map, nodes map[keys.Hash]space.Node) *table {
+	return &table{zoneMap: zoneMap, nodes: nodes, whole: zoneMap.In(0).whole(), routes: sync.OnceValue(func() []space.Route { return zoneMap.routes(nodes) })}
 }
 
 // route returns point's route, if its zone is known, and whether that is all of it.
 func (t *table) route(point uint64) (route space.Route, complete bool) {
-	from, to := t.chart.span(Spot(0, point))
+	from, to := t.zoneMap.span(Spot(0, point))
 	if from == to {
 		return route, false
 	}
@@ -50,7 +50,7 @@ func (m *Member) publish() {
 		return
 	}
 	m.changed = false
-	old, own := m.table.Load(), m.chart.Of(m.id)
+	old, own := m.table.Load(), m.zoneMap.Of(m.id)
 	if old != nil {
 		for _, z := range old.own {
 			if len(own.Gaps(z.Prefix)) > 0 && !slices.Contains(m.past, z.Prefix) {
@@ -58,16 +58,16 @@ func (m *Member) publish() {
 			}
 		}
 	}
-	outlook := m.chart.Outlook(m.geometry, m.id, m.deepest, m.past)
-	if m.placed(own) || len(m.chart) > maxChart {
-		m.chart = outlook.Kept
+	selection := m.zoneMap.Selection(m.geometry, m.id, m.deepest, m.past)
+	if m.placed(own) || len(m.zoneMap) > maxMap {
+		m.zoneMap = selection.Kept
 	}
-	m.contacts = outlook.Contacts
-	m.noteGaps(outlook.Gaps)
+	m.contacts = selection.Contacts
+	m.noteGaps(selection.Gaps)
 
 	nodes, down := make(map[keys.Hash]space.Node, len(m.peers)+1), map[keys.Hash]bool{}
-	nodes[m.id] = m.card.Node
-	for _, z := range m.chart {
+	nodes[m.id] = m.peerRecord.Node
+	for _, z := range m.zoneMap {
 		for _, id := range z.Owners {
 			if p := m.peers[id]; p != nil {
 				nodes[id] = p.node()
@@ -82,16 +82,16 @@ func (m *Member) publish() {
 			delete(m.peers, id)
 		}
 	}
-	t := newTable(slices.Clone(m.chart), nodes)
-	t.self, t.own, t.down = m.card.Node, own, down
+	t := newTable(slices.Clone(m.zoneMap), nodes)
+	t.self, t.own, t.down = m.peerRecord.Node, own, down
 	// A passing gap does not make a ring large.
 	t.small = len(nodes) <= space.Window && (t.whole || old == nil || old.small)
 	m.table.Store(t)
-	m.wake.Ring()
+	m.wake.Notify()
 }
 
 // placed reports whether own has a zone in every reality.
-func (m *Member) placed(own Chart) bool {
+func (m *Member) placed(own Map) bool {
 	for reality := range uint8(m.geometry.Realities()) {
 		if len(own.In(reality)) == 0 {
 			return false
@@ -103,7 +103,7 @@ func (m *Member) placed(own Chart) bool {
 // Self returns the member as it advertises itself now.
 func (m *Member) Self() space.Node { return m.table.Load().self }
 
-// Local returns key's route if the member's own chart holds it.
+// Local returns key's route if the member's own zone map holds it.
 func (m *Member) Local(key keys.Hash) (space.Route, bool) { return m.table.Load().answer(Point(key)) }
 
 // Ranges returns the zones of the first reality whose senior owner is the member.
@@ -127,10 +127,10 @@ func (m *Member) Covers(key keys.Hash) bool {
 // Small reports whether every route has all the nodes of the ring.
 func (m *Member) Small() bool { return m.table.Load().small }
 
-// Neighbours returns the other nodes in the member's chart.
+// Neighbours returns the other nodes in the member's zone map.
 func (m *Member) Neighbours() (nodes []space.Node) {
 	t := m.table.Load()
-	for _, id := range owners(t.chart) {
+	for _, id := range owners(t.zoneMap) {
 		if id != m.id {
 			nodes = append(nodes, t.nodes[id])
 		}

@@ -47,11 +47,11 @@ func (m *Member) bidForZones() {
 		}
 	}
 	t := m.table.Load()
-	for _, z := range t.chart {
+	for _, z := range t.zoneMap {
 		if _, lost := m.outbid[z.Prefix]; !lost && t.heirTo(m.geometry, z) {
 			delay := time.Duration(min(float64(bidStep)*t.own.In(z.Reality).Volume()/z.Volume(), float64(maxBidDelay)))
-			m.start(chore{kind: "takeover", region: z.Prefix}, func() error {
-				if m.crew.Sleep(delay) {
+			m.start(task{kind: "takeover", region: z.Prefix}, func() error {
+				if m.workers.Sleep(delay) {
 					m.takeOver(z)
 				}
 				return nil
@@ -63,19 +63,19 @@ func (m *Member) bidForZones() {
 // takeOver puts a bid to z's neighbours, and takes it if none objects.
 func (m *Member) takeOver(z Zone) {
 	var (
-		b    bid
-		jury []netip.AddrPort
-		open bool
+		b            bid
+		bidReceivers []netip.AddrPort
+		open         bool
 	)
 	stillOpen := func() bool {
 		t := m.table.Load()
-		now := t.chart.Over(z.Prefix)
+		now := t.zoneMap.Over(z.Prefix)
 		_, lost := m.outbid[z.Prefix]
 		return !lost && m.ctx.Err() == nil && len(now) == 1 && now[0].Prefix == z.Prefix && now[0].version == z.version && t.heirTo(m.geometry, z)
 	}
 	m.locked(func() {
 		t := m.table.Load()
-		open, jury = stillOpen(), m.jury(z)
+		open, bidReceivers = stillOpen(), m.bidReceivers(z)
 		b = bid{z.Prefix, m.id, t.own.In(z.Reality).Volume(), t.downOf(z)}
 	})
 	if !open {
@@ -85,7 +85,7 @@ func (m *Member) takeOver(z Zone) {
 		objected atomic.Bool
 		calls    sync.WaitGroup
 	)
-	for _, addr := range jury {
+	for _, addr := range bidReceivers {
 		calls.Go(func() {
 			if body, err := m.call(m.ctx, addr, opBid, b.marshal(), 2*probePatience); err == nil && codec.ReadBool(wire.NewReader(body)) {
 				objected.Store(true)
@@ -109,10 +109,10 @@ func (m *Member) takeOver(z Zone) {
 	})
 }
 
-// jury returns z's other owners and neighbours that answer. The caller holds mu.
-func (m *Member) jury(z Zone) (addrs []netip.AddrPort) {
-	for _, id := range owners(append([]Zone{z}, m.chart.touching(m.geometry, z.Prefix)...)) {
-		if p := m.peers[id]; p != nil && !p.down && !p.suspect && len(addrs) < maxJury {
+// bidReceivers returns z's other owners and neighbours that answer. The caller holds mu.
+func (m *Member) bidReceivers(z Zone) (addrs []netip.AddrPort) {
+	for _, id := range owners(append([]Zone{z}, m.zoneMap.touching(m.geometry, z.Prefix)...)) {
+		if p := m.peers[id]; p != nil && !p.down && !p.suspect && len(addrs) < maxBidReceivers {
 			addrs = append(addrs, p.addr)
 		}
 	}
@@ -139,7 +139,7 @@ func (m *Member) handleBid(ctx context.Context, _ netip.AddrPort, body []byte) (
 		}
 		m.publish()
 		t := m.table.Load()
-		if zones := t.chart.Over(b.zone); len(zones) != 1 || !t.heirTo(m.geometry, zones[0]) {
+		if zones := t.zoneMap.Over(b.zone); len(zones) != 1 || !t.heirTo(m.geometry, zones[0]) {
 			return
 		}
 		objection = cmp.Or(cmp.Compare(t.own.In(b.zone.Reality).Volume(), b.volume), m.id.Compare(b.bidder)) < 0
@@ -152,7 +152,7 @@ func (m *Member) handleBid(ctx context.Context, _ netip.AddrPort, body []byte) (
 	return codec.AppendBool(nil, objection), nil
 }
 
-// alive reports whether n answers this member, which knocks unless it knows that it does not.
+// alive reports whether n answers this member, which asks unless it knows that it does not.
 func (m *Member) alive(ctx context.Context, n space.Node) bool {
 	m.mu.Lock()
 	p := m.peers[n.ID]
@@ -164,6 +164,6 @@ func (m *Member) alive(ctx context.Context, n space.Node) bool {
 	if silent {
 		return false
 	}
-	reply, err := m.knock(ctx, n.Addr, probePatience)
+	reply, err := m.identify(ctx, n.Addr, probePatience)
 	return reply.id == n.ID && (err == nil || errors.Is(err, errOwnID))
 }

@@ -21,18 +21,18 @@ func (m *Member) AddrOf(id keys.Hash) netip.AddrPort {
 	return netip.AddrPort{}
 }
 
-// Prefer implements [twin.Member]. The latest card wins, and a node that is shown a
+// Prefer implements [twin.Member]. The latest peer record wins, and a node that is shown a
 // later one than its own issues another.
 func (m *Member) Prefer(n space.Node) {
 	m.locked(func() {
 		if n.ID != m.id {
-			m.recall(n.Addr)
+			m.loadBootstrap(n.Addr)
 		} else if m.ctx.Err() == nil {
-			m.reissue(m.card.Addr, m.card.issued)
+			m.reissue(m.peerRecord.Addr, m.peerRecord.issued)
 			m.sweep()
 		}
 	})
 }
 
 // Abandon implements [twin.Member].
-func (m *Member) Abandon() { m.locked(m.crew.Stop) }
+func (m *Member) Abandon() { m.locked(m.workers.Stop) }

@@ -10,11 +10,11 @@ import (
 )
 
 // upkeep is the member's background work. While nothing happens it is one
-// letter a period. The caller of the other methods here holds mu.
+// gossip message a period. The caller of the other methods here holds mu.
 func (m *Member) upkeep() {
 	tick := time.NewTicker(pollEvery)
 	defer tick.Stop()
-	for m.crew.Sleep(newsGap) {
+	for m.workers.Sleep(newsGap) {
 		select {
 		case <-m.ctx.Done():
 		case <-tick.C:
@@ -33,7 +33,7 @@ func (m *Member) upkeep() {
 }
 
 // poll writes to the node that has been quiet for longest: in turn among the
-// contacts, and among all the owners in the chart.
+// contacts, and among all the owners in the zone map.
 func (m *Member) poll() {
 	eligible := maps.Keys(m.contacts)
 	m.polls++
@@ -47,7 +47,7 @@ func (m *Member) poll() {
 		}
 	}
 	if quietest != nil {
-		m.check(quietest, loudly)
+		m.check(quietest, alertAll)
 	}
 	// Loads travel as fast as they change (FPN, section 3).
 	if l := m.load(); max(l.Used-m.told, m.told-l.Used) > l.Capacity/32 {
@@ -55,14 +55,14 @@ func (m *Member) poll() {
 		m.greet()
 	}
 	if addr, due := m.lost.Next(m.present); due {
-		m.recall(addr)
+		m.loadBootstrap(addr)
 	}
 }
 
 // greet writes to all the member's contacts.
 func (m *Member) greet() {
 	for id := range m.contacts {
-		m.check(m.peers[id], loudly)
+		m.check(m.peers[id], alertAll)
 	}
 }
 
@@ -71,37 +71,37 @@ func (m *Member) spread() {
 	hushed := time.Now().Before(m.hushed)
 	for _, p := range m.peers {
 		if !p.busy && !p.down && (len(p.owed) > 0 || !hushed && m.subscriber(p) && len(m.news(p)) > 0) {
-			m.check(p, loudly)
+			m.check(p, alertAll)
 		}
 	}
 }
 
-// A chore names a piece of background work, of which only one runs at a time.
-type chore struct {
+// A task names a piece of background work, of which only one runs at a time.
+type task struct {
 	kind   string
 	region Prefix
 	addr   netip.AddrPort
 }
 
-// start runs work, without mu, unless the chore is under way. If that fails, the
-// chore is not started again for a while.
-func (m *Member) start(c chore, work func() error) {
-	if m.ctx.Err() != nil || m.chores[c] {
+// start runs work, without mu, unless the task is under way. If that fails, the
+// task is not started again for a while.
+func (m *Member) start(c task, work func() error) {
+	if m.ctx.Err() != nil || m.tasks[c] {
 		return
 	}
-	m.chores[c] = true
-	m.crew.Go(func() {
+	m.tasks[c] = true
+	m.workers.Go(func() {
 		if err := work(); err != nil {
 			m.log.Debug(c.kind+" failed", "error", err)
-			m.crew.Sleep(retryAfter)
+			m.workers.Sleep(retryAfter)
 		}
-		m.locked(func() { delete(m.chores, c) })
-		m.wake.Ring()
+		m.locked(func() { delete(m.tasks, c) })
+		m.wake.Notify()
 	})
 }
 
-// standing returns what the geometry decides from.
-func (m *Member) standing() Standing {
+// localState returns what the geometry decides from.
+func (m *Member) localState() LocalState {
 	m.publish()
 	t := m.table.Load()
 	heard := slices.DeleteFunc(slices.Collect(maps.Values(m.peers)), func(p *peer) bool {
@@ -110,7 +110,7 @@ func (m *Member) standing() Standing {
 	slices.SortFunc(heard, func(a, b *peer) int { return b.heard.Compare(a.heard) })
 	loads := map[keys.Hash]Load{m.id: m.load()}
 	for _, p := range heard[:min(len(heard), maxLoads)] {
-		loads[p.card.ID] = p.load
+		loads[p.peerRecord.ID] = p.load
 	}
-	return Standing{Self: m.id, Own: t.own, Known: t.chart, Loads: loads, Down: t.down}
+	return LocalState{Self: m.id, Own: t.own, Known: t.zoneMap, Loads: loads, Down: t.down}
 }

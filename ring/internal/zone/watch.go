@@ -11,58 +11,58 @@ import (
 // This file is how a member finds out who is down. It believes only its own
 // calls in that. The caller of each method holds mu, unless it says otherwise.
 
-// A manner says what a check does when its first probe goes unanswered.
-type manner bool
+// An escalation says what a check does when its first probe goes unanswered.
+type escalation bool
 
 const (
-	// loudly calls every node of the chart, which tells them whom to probe and
+	// alertAll calls every node of the zone map, which tells them whom to probe and
 	// finds any others that have failed at the same time.
-	loudly manner = true
-	// quietly is for a doubt that came from another member, who does that.
-	quietly manner = false
+	alertAll escalation = true
+	// alertNone is for a doubt that came from another member, who does that.
+	alertNone escalation = false
 )
 
 // check writes to p in the background, unless that is under way or p is down.
-func (m *Member) check(p *peer, how manner) {
+func (m *Member) check(p *peer, how escalation) {
 	if m.ctx.Err() != nil || p.busy || p.down || m.calling >= maxChecks {
 		return
 	}
 	p.busy = true
 	m.calling++
-	m.crew.Go(func() {
+	m.workers.Go(func() {
 		m.probe(p, how)
 		m.locked(func() {
 			p.busy = false
 			m.calling--
 			if m.calling == 0 {
-				m.idle.Ring()
+				m.idle.Notify()
 			}
 		})
-		m.wake.Ring()
+		m.wake.Notify()
 	})
 }
 
 // probe, which takes mu itself, writes to p until it is heard from or is down.
-func (m *Member) probe(p *peer, how manner) {
+func (m *Member) probe(p *peer, how escalation) {
 	began := time.Now()
 	for missed, again := 1, true; again; missed++ {
 		next := time.Now().Add(probePatience)
 		m.mu.Lock()
-		n, l := p.node(), letter{news: m.subscriber(p)}
+		n, l := p.node(), gossip{news: m.subscriber(p)}
 		m.mu.Unlock()
-		if reply, err := m.send(m.ctx, n.Addr, p, l); err == nil && reply.cards[0].ID == n.ID {
+		if reply, err := m.send(m.ctx, n.Addr, p, l); err == nil && reply.records[0].ID == n.ID {
 			return
 		} else if err == nil {
 			missed = strikes // Another node has its address.
 		}
 		m.locked(func() { again = !p.heard.After(began) && m.strike(p, missed, how) })
 		// A refusal comes back at once, but is worth no more than a silence.
-		again = again && m.crew.Sleep(time.Until(next))
+		again = again && m.workers.Sleep(time.Until(next))
 	}
 }
 
 // strike records that p has missed so many probes, and reports whether to send another.
-func (m *Member) strike(p *peer, missed int, how manner) bool {
+func (m *Member) strike(p *peer, missed int, how escalation) bool {
 	switch {
 	case m.ctx.Err() != nil || p.down:
 		return false
@@ -73,23 +73,23 @@ func (m *Member) strike(p *peer, missed int, how manner) bool {
 		return false
 	}
 	p.suspect = true
-	if missed == 1 && how == loudly {
+	if missed == 1 && how == alertAll {
 		m.sweep()
 	}
 	return true
 }
 
-// sweep checks every owner in the chart.
+// sweep checks every owner in the zone map.
 func (m *Member) sweep() {
 	for id := range m.table.Load().nodes {
 		if p := m.peers[id]; p != nil {
-			m.check(p, quietly)
+			m.check(p, alertNone)
 		}
 	}
 }
 
 func (m *Member) subscriber(p *peer) bool {
-	return m.contacts[p.card.ID] || time.Since(p.subscribed) < subscribeFor
+	return m.contacts[p.peerRecord.ID] || time.Since(p.subscribed) < subscribeFor
 }
 
 func (m *Member) suspects() (ids []keys.Hash) {
@@ -124,7 +124,7 @@ func (m *Member) noteAlive(p *peer) {
 	if back && time.Now().After(m.hushed) && slices.ContainsFunc(m.table.Load().own, Zone.Lent) {
 		m.hushed = time.Now().Add(hushFor)
 		for _, n := range m.lost.Nodes() {
-			m.recall(n.Addr)
+			m.loadBootstrap(n.Addr)
 		}
 	}
 }

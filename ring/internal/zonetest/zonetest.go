@@ -10,10 +10,10 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/zone"
 )
 
-// Partition draws a chart of one whole reality, of at least two zones. It may be
+// Partition draws a zone map of one whole reality, of at least two zones. It may be
 // very uneven. Each zone has an owner of its own.
-func Partition(t *rapid.T, deepest uint8) zone.Chart {
-	c := zone.Chart{{Owners: []keys.Hash{{}}}}
+func Partition(t *rapid.T, deepest uint8) zone.Map {
+	c := zone.Map{{Owners: []keys.Hash{{}}}}
 	for i, pick := range rapid.SliceOfN(rapid.Uint16(), 1, 60).Draw(t, "splits") {
 		if z := c[int(pick)%len(c)]; z.Depth < deepest {
 			Put(&c, z.Split(keys.Hash{byte(i + 1)}, 0))
@@ -23,25 +23,25 @@ func Partition(t *rapid.T, deepest uint8) zone.Chart {
 }
 
 // Put puts each of zones in c.
-func Put(c *zone.Chart, zones []zone.Zone) {
+func Put(c *zone.Map, zones []zone.Zone) {
 	for _, z := range zones {
 		c.Put(z)
 	}
 }
 
 // Point draws a point in one of c's zones, often at its edge.
-func Point(t *rapid.T, c zone.Chart) uint64 {
+func Point(t *rapid.T, c zone.Map) uint64 {
 	z := rapid.SampledFrom(c).Draw(t, "target")
 	return rapid.Uint64Range(z.Bits, z.Last()).Draw(t, "point")
 }
 
-// Standing returns what a member would keep of c.
-func Standing(g zone.Geometry, c zone.Chart, self keys.Hash) zone.Standing {
+// LocalState returns what a member would keep of c.
+func LocalState(g zone.Geometry, c zone.Map, self keys.Hash) zone.LocalState {
 	var deepest uint8
 	for _, z := range c {
 		deepest = max(deepest, z.Depth)
 	}
-	return zone.Standing{Self: self, Own: c.Of(self), Known: c.Outlook(g, self, deepest, nil).Kept}
+	return zone.LocalState{Self: self, Own: c.Of(self), Known: c.Selection(g, self, deepest, nil).Kept}
 }
 
 // CheckNeighbours checks that g finds the neighbours that adjacent defines, and that

@@ -58,7 +58,7 @@ func (l *lab) reportTorus(r *static.Ring, name string, random *rand.Rand) float6
 	l.report("neighbours_"+name, known(r, r.Neighbourhood, random))
 	l.report("member_hops_"+name, members.hops.Mean())
 	l.report("member_calls_"+name, members.calls.Mean())
-	l.report("member_known_"+name, known(r, r.Standing, random))
+	l.report("member_known_"+name, known(r, r.LocalState, random))
 	return bare.hops.Mean()
 }
 
@@ -77,7 +77,7 @@ func (l *lab) reportLatency(r *static.Ring, name string, random *rand.Rand) {
 // reportVolumes compares the zones with V, a fair share. The ring's size is a power of two.
 func (l *lab) reportVolumes(r *static.Ring, name string) {
 	var fair, largest float64
-	for _, z := range r.Chart {
+	for _, z := range r.Map {
 		volume := z.Volume() * float64(r.Size())
 		largest = max(largest, volume)
 		if volume == 1 {
@@ -92,11 +92,11 @@ func (l *lab) reportVolumes(r *static.Ring, name string) {
 // neighbour that has taken it over.
 func (l *lab) reportReassignment(r *static.Ring, name string) error {
 	var steps measure.Sample
-	for i := 0; i < len(r.Chart); i += 8 {
-		lost := r.Chart[i]
-		heir := r.Chart.Neighbours(r.Geometry, lost.Prefix)[0].Owners[0]
+	for i := 0; i < len(r.Map); i += 8 {
+		lost := r.Map[i]
+		heir := r.Map.Neighbours(r.Geometry, lost.Prefix)[0].Owners[0]
 		r.Put(lost.For(heir))
-		_, taken, ok := can.Reassign(r.Standing(static.Number(heir)), lost.For(heir))
+		_, taken, ok := can.Reassign(r.LocalState(static.Number(heir)), lost.For(heir))
 		if !ok {
 			return fmt.Errorf("nobody is found to take %v", lost.Prefix)
 		}

@@ -15,7 +15,7 @@ func prefixFigures(l *lab) error {
 	random := l.random()
 	r := static.New(fpn.Network{}, random)
 	l.reportGrowth(r, l.nodes*20000/fullNodes, random)
-	l.report("member_known", known(r, r.Standing, random))
+	l.report("member_known", known(r, r.LocalState, random))
 	l.reportFailures(r, random)
 	for _, spread := range []int{1, 4} {
 		l.reportStorage(fmt.Sprintf("x%d", spread), spread, random)
@@ -31,7 +31,7 @@ func (l *lab) reportGrowth(r *static.Ring, size int, random *rand.Rand) {
 	for step := 1; step <= steps; step++ {
 		next := size * step / steps
 		r.Grow(next - next/100)
-		earlier := slices.Clone(r.Chart)
+		earlier := slices.Clone(r.Map)
 		r.Grow(next)
 		current.walk(static.Router{Ring: r}, random, l.trials/20)
 		r.Lagging = earlier

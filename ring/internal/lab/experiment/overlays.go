@@ -49,7 +49,7 @@ func compareOverlays(l *lab) (err error) {
 	runtime.GOMAXPROCS(1) // A simulation mostly hands over between goroutines.
 	for _, c := range contenders {
 		synctest.Test(l.t, func(t *testing.T) {
-			if failure := l.measureCrowd(newCrowd(t, l.matrix, c, l.random()), c.name+"_"); failure != nil {
+			if failure := l.measureCluster(newCluster(t, l.matrix, c, l.random()), c.name+"_"); failure != nil {
 				err = errors.Join(err, fmt.Errorf("%s: %w", c.name, failure))
 			}
 		})
@@ -57,7 +57,7 @@ func compareOverlays(l *lab) (err error) {
 	return err
 }
 
-func (l *lab) measureCrowd(w *crowd, name string) error {
+func (l *lab) measureCluster(w *cluster, name string) error {
 	perJoin, idle, err := l.assemble(w)
 	if err != nil {
 		return err
@@ -88,7 +88,7 @@ func (l *lab) measureCrowd(w *crowd, name string) error {
 
 // assemble starts the members one by one. It returns the bytes that each of the last
 // eighth cost the ring beyond its idle traffic, and that traffic in the end.
-func (l *lab) assemble(w *crowd) (perJoin, idle float64, err error) {
+func (l *lab) assemble(w *cluster) (perJoin, idle float64, err error) {
 	size := l.members
 	if w.contender.used > 0 {
 		size = min(size, filledMembers)
@@ -119,7 +119,7 @@ func (l *lab) assemble(w *crowd) (perJoin, idle float64, err error) {
 }
 
 // timeLookups returns the milliseconds that members take to look up random keys.
-func (w *crowd) timeLookups(lookups int) measure.Sample {
+func (w *cluster) timeLookups(lookups int) measure.Sample {
 	times := make(measure.Sample, lookups)
 	inTurns(lookups, func(i int) func() {
 		p, key := w.randomMember(), w.randomKey()
@@ -137,7 +137,7 @@ func (w *crowd) timeLookups(lookups int) measure.Sample {
 
 // countCalls returns how many nodes new readers ask in their first lookup. They are
 // iterative, and so make every call themselves.
-func (w *crowd) countCalls(lookups int) measure.Sample {
+func (w *cluster) countCalls(lookups int) measure.Sample {
 	calls := make(measure.Sample, lookups)
 	inTurns(lookups, func(i int) func() {
 		peer, key := w.randomMember().ep.Addr(), w.randomKey()
@@ -158,7 +158,7 @@ func (w *crowd) countCalls(lookups int) measure.Sample {
 }
 
 // crashFifth returns the seconds until the others have settled, and the bytes that they sent.
-func (w *crowd) crashFifth() (seconds, bytes float64) {
+func (w *cluster) crashFifth() (seconds, bytes float64) {
 	w.random.Shuffle(len(w.members), func(i, j int) { w.members[i], w.members[j] = w.members[j], w.members[i] })
 	victims := w.members[:len(w.members)/5]
 	w.members = w.members[len(victims):]

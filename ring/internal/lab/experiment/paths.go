@@ -22,7 +22,7 @@ type paths struct {
 func (p *paths) walk(r static.Router, random *rand.Rand, lookups int) {
 	for lookups > 0 {
 		from, point := random.IntN(r.Size()), random.Uint64()
-		if r.Dead[r.ID(from)] || r.Dead[r.Chart.Over(zone.Spot(0, point))[0].Owners[0]] {
+		if r.Dead[r.ID(from)] || r.Dead[r.Map.Over(zone.Spot(0, point))[0].Owners[0]] {
 			continue
 		}
 		lookups--
@@ -60,7 +60,7 @@ func share(s measure.Sample, limit float64) (part float64) {
 }
 
 // known returns the mean number of other nodes that some random nodes know.
-func known(r *static.Ring, view func(node int) zone.Standing, random *rand.Rand) float64 {
+func known(r *static.Ring, view func(node int) zone.LocalState, random *rand.Rand) float64 {
 	counts := make(measure.Sample, 200)
 	for i := range counts {
 		owners := map[int]bool{}

@@ -17,9 +17,9 @@ const (
 	hair = 1e-6
 )
 
-// A depot is an FPN that fills with data as in the paper: each key is stored once,
+// A storageModel is an FPN that fills with data as in the paper: each key is stored once,
 // by the owner of its zone. Keys are so many that a zone's share is its volume.
-type depot struct {
+type storageModel struct {
 	*static.Ring
 	capacities    []float64
 	stored, moved float64 // bytes
@@ -41,7 +41,7 @@ func (l *lab) reportStorage(name string, spread int, random *rand.Rand) {
 // fill grows a ring to size. It returns the utilisation at each refusal, and the
 // bytes written or moved for each one stored.
 func fill(size int, threshold float64, capacity func() float64, random *rand.Rand) (refusals measure.Sample, rate float64) {
-	d := &depot{Ring: static.New(fpn.Network{}, random), capacities: []float64{capacity()}, stored: leastCapacity / 100}
+	d := &storageModel{Ring: static.New(fpn.Network{}, random), capacities: []float64{capacity()}, stored: leastCapacity / 100}
 	d.Space = func(node int) (int64, int64) {
 		return int64(d.stored * d.Own(node).Volume()), int64(d.capacities[node])
 	}
@@ -71,7 +71,7 @@ func fill(size int, threshold float64, capacity func() float64, random *rand.Ran
 }
 
 // fullest returns the node that fills first, and what the ring then holds.
-func (d *depot) fullest() (node int, limit float64) {
+func (d *storageModel) fullest() (node int, limit float64) {
 	for i, capacity := range d.capacities {
 		if at := capacity / d.Own(i).Volume(); i == 0 || at < limit {
 			node, limit = i, at
@@ -81,10 +81,10 @@ func (d *depot) fullest() (node int, limit float64) {
 }
 
 // tend makes the moves that a node wants and others accept, and reports whether there were any.
-func (d *depot) tend(node int) (changed bool) {
+func (d *storageModel) tend(node int) (changed bool) {
 	for {
-		move, ok := d.Geometry.Tend(d.Standing(node))
-		if !ok || move.With != d.ID(node) && !d.Geometry.Accepts(d.Standing(static.Number(move.With)), move.Zones) {
+		move, ok := d.Geometry.Tend(d.LocalState(node))
+		if !ok || move.With != d.ID(node) && !d.Geometry.Accepts(d.LocalState(static.Number(move.With)), move.Zones) {
 			return changed
 		}
 		d.moved += d.stored * d.Put(move.Zones...)

@@ -35,11 +35,11 @@ type Path struct {
 // ID returns a node's ID.
 func (r *Ring) ID(node int) keys.Hash { return r.ids[node] }
 
-// Neighbourhood returns a node's standing if it knew only its neighbours.
-func (r *Ring) Neighbourhood(node int) zone.Standing {
-	s := zone.Standing{Self: r.ids[node], Own: r.own[node], Known: slices.Clone(r.own[node])}
+// Neighbourhood returns a node's local state if it knew only its neighbours.
+func (r *Ring) Neighbourhood(node int) zone.LocalState {
+	s := zone.LocalState{Self: r.ids[node], Own: r.own[node], Known: slices.Clone(r.own[node])}
 	for _, z := range s.Own {
-		put(&s.Known, r.Chart.Neighbours(r.Geometry, z.Prefix))
+		put(&s.Known, r.Map.Neighbours(r.Geometry, z.Prefix))
 	}
 	return s
 }
@@ -49,7 +49,7 @@ func (r Router) Lookup(from int, point uint64) (p Path, ok bool) {
 	var frontier zone.Frontier
 	asked, answered := map[keys.Hash]bool{r.ids[from]: true}, false
 	for at := from; ; {
-		s := r.standing(at)
+		s := r.localState(at)
 		if !answered {
 			p.Answerer, answered = len(p.Nodes), s.Answers(point)
 		}
@@ -81,8 +81,8 @@ func (r Router) Lookup(from int, point uint64) (p Path, ok bool) {
 	}
 }
 
-func (r Router) standing(node int) zone.Standing {
-	view := r.Standing
+func (r Router) localState(node int) zone.LocalState {
+	view := r.LocalState
 	if r.Bare {
 		view = r.Neighbourhood
 	}

@@ -1,4 +1,4 @@
-// Package static is a ring of zones without a network. It holds the true chart, and
+// Package static is a ring of zones without a network. It holds the true zone map, and
 // shows each node only what a member would keep of it. Every decision is made by the
 // members' own functions.
 package static
@@ -16,18 +16,18 @@ import (
 // A Ring numbers its nodes from 0, in the order in which they joined.
 type Ring struct {
 	Geometry zone.Geometry
-	// Chart is the truth. Change it with [Ring.Put].
-	Chart zone.Chart
+	// Map is the truth. Change it with [Ring.Put].
+	Map zone.Map
 	// Redirects is how often a newcomer may be sent on to a better donor.
 	Redirects int
 	// Space, if set, gives the bytes in a node's load.
 	Space func(node int) (used, capacity int64)
-	// Lagging, if set, is an earlier chart, from which all shortcuts come.
-	Lagging zone.Chart
+	// Lagging, if set, is an earlier zone map, from which all shortcuts come.
+	Lagging zone.Map
 
 	random  *rand.Rand
 	ids     []keys.Hash
-	own     []zone.Chart
+	own     []zone.Map
 	deepest uint8
 }
 
@@ -56,13 +56,13 @@ func Number(id keys.Hash) int { return int(binary.BigEndian.Uint64(id[len(id)-8:
 func (r *Ring) Size() int { return len(r.ids) }
 
 // Own returns a node's zones.
-func (r *Ring) Own(node int) zone.Chart { return r.own[node] }
+func (r *Ring) Own(node int) zone.Map { return r.own[node] }
 
 // Put makes zones true, and returns the volume that has a new senior owner.
 func (r *Ring) Put(zones ...zone.Zone) (moved float64) {
 	for _, z := range zones {
 		region, touched := z.Prefix, slices.Clone(z.Owners)
-		for _, old := range r.Chart.Over(z.Prefix) {
+		for _, old := range r.Map.Over(z.Prefix) {
 			touched = append(touched, old.Owners...)
 			if old.Contains(region) {
 				region = old.Prefix
@@ -71,18 +71,18 @@ func (r *Ring) Put(zones ...zone.Zone) (moved float64) {
 				moved += min(old.Volume(), z.Volume())
 			}
 		}
-		r.Chart.Put(z)
+		r.Map.Put(z)
 		r.deepest = max(r.deepest, z.Depth)
 		for _, id := range touched {
 			own := slices.DeleteFunc(slices.Clone(r.own[Number(id)]), func(z zone.Zone) bool { return region.Contains(z.Prefix) })
-			put(&own, r.Chart.Over(region).Of(id))
+			put(&own, r.Map.Over(region).Of(id))
 			r.own[Number(id)] = own
 		}
 	}
 	return moved
 }
 
-func put(c *zone.Chart, zones []zone.Zone) {
+func put(c *zone.Map, zones []zone.Zone) {
 	for _, z := range zones {
 		c.Put(z)
 	}
@@ -93,13 +93,13 @@ func (r *Ring) Join() (moved float64) {
 	newcomer := r.enrol()
 	for reality := range uint8(r.Geometry.Realities()) {
 		wish := zone.Spot(reality, r.random.Uint64())
-		s := r.Standing(Number(r.Chart.Over(wish)[0].Owners[0]))
+		s := r.LocalState(Number(r.Map.Over(wish)[0].Owners[0]))
 		for range r.Redirects {
 			donor := r.Geometry.Donor(s, wish)
 			if donor == s.Self || donor == newcomer {
 				break
 			}
-			s = r.Standing(Number(donor))
+			s = r.LocalState(Number(donor))
 		}
 		moved += r.Put(r.Geometry.Welcome(s, wish, newcomer)...)
 	}
@@ -113,11 +113,11 @@ func (r *Ring) Grow(size int) {
 	}
 }
 
-// Standing returns what a node decides from. Its loads are current, and are those of
-// a random choice of the owners in its chart.
-func (r *Ring) Standing(node int) zone.Standing {
-	s := zone.Standing{Self: r.ids[node], Own: r.own[node]}
-	s.Known = r.excerpt(node).Outlook(r.Geometry, s.Self, r.deepest, nil).Kept
+// LocalState returns what a node decides from. Its loads are current, and are those of
+// a random choice of the owners in its zone map.
+func (r *Ring) LocalState(node int) zone.LocalState {
+	s := zone.LocalState{Self: r.ids[node], Own: r.own[node]}
+	s.Known = r.excerpt(node).Selection(r.Geometry, s.Self, r.deepest, nil).Kept
 	if r.Space == nil {
 		return s
 	}
@@ -137,14 +137,14 @@ func (r *Ring) load(node int) zone.Load {
 	return l
 }
 
-// excerpt returns a part of the chart that has all that a node would keep. An
-// outlook takes time in proportion to the chart that it is given.
-func (r *Ring) excerpt(node int) (c zone.Chart) {
+// excerpt returns a part of the zone map that has all that a node would keep. An
+// selection takes time in proportion to the zone map that it is given.
+func (r *Ring) excerpt(node int) (c zone.Map) {
 	const zonesWorthCutting = 256 // for each of the node's own
-	if r.Lagging == nil && len(r.Chart) < zonesWorthCutting*len(r.own[node]) {
-		return r.Chart
+	if r.Lagging == nil && len(r.Map) < zonesWorthCutting*len(r.own[node]) {
+		return r.Map
 	}
-	far := r.Chart
+	far := r.Map
 	if r.Lagging != nil {
 		far = r.Lagging
 	}
@@ -157,7 +157,7 @@ func (r *Ring) excerpt(node int) (c zone.Chart) {
 		keyed := zone.Prefix{Bits: z.Bits, Depth: z.Depth}
 		sides := []zone.Prefix{z.Prefix, keyed, zone.Spot(z.Reality, z.Bits-1), zone.Spot(z.Reality, z.Last()+1)}
 		for _, region := range append(sides, r.Geometry.Around(z.Prefix)...) {
-			put(&c, r.Chart.Over(region))
+			put(&c, r.Map.Over(region))
 		}
 		put(&c, r.window(z.Bits-1, -1))
 		put(&c, r.window(z.Last()+1, +1))
@@ -167,7 +167,7 @@ func (r *Ring) excerpt(node int) (c zone.Chart) {
 
 // window returns the zones from point on, in one direction, until they have more owners than a route.
 func (r *Ring) window(point uint64, step int) (zones []zone.Zone) {
-	c := r.Chart.In(0)
+	c := r.Map.In(0)
 	at, _ := slices.BinarySearchFunc(c, point, func(z zone.Zone, point uint64) int {
 		if z.Last() < point {
 			return -1

@@ -17,7 +17,7 @@ func TestNodeKnowsWhatAMemberKeeps(t *testing.T) {
 		r := New(g, rand.New(rand.NewPCG(1, 1)))
 		r.Grow(600)
 		for node := 0; node < r.Size(); node += 10 {
-			got, want := r.Standing(node), zonetest.Standing(g, r.Chart, r.ID(node))
+			got, want := r.LocalState(node), zonetest.LocalState(g, r.Map, r.ID(node))
 			if !slices.EqualFunc(got.Own, want.Own, same) || !slices.EqualFunc(got.Known, want.Known, same) {
 				t.Fatalf("%T: node %d knows %d zones, and a member %d", g, node, len(got.Known), len(want.Known))
 			}

@@ -8,13 +8,13 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// A Chart is leaves of the zone tree: zones that do not overlap, in order of
+// A Map is leaves of the zone tree: zones that do not overlap, in order of
 // reality and key. It has gaps where they are not known. All that is decided
-// from a chart is decided without I/O.
-type Chart []Zone
+// from a zone map is decided without I/O.
+type Map []Zone
 
 // span returns the bounds of the zones that overlap p.
-func (c Chart) span(p Prefix) (from, to int) {
+func (c Map) span(p Prefix) (from, to int) {
 	from = sort.Search(len(c), func(i int) bool {
 		return c[i].Reality > p.Reality || c[i].Reality == p.Reality && c[i].Last() >= p.Bits
 	})
@@ -23,16 +23,16 @@ func (c Chart) span(p Prefix) (from, to int) {
 }
 
 // Over returns the part of c that overlaps p.
-func (c Chart) Over(p Prefix) Chart {
+func (c Map) Over(p Prefix) Map {
 	from, to := c.span(p)
 	return c[from:to:to]
 }
 
 // In returns the part of c in one reality.
-func (c Chart) In(reality uint8) Chart { return c.Over(Prefix{Reality: reality}) }
+func (c Map) In(reality uint8) Map { return c.Over(Prefix{Reality: reality}) }
 
 // Of returns a copy of the zones that id owns.
-func (c Chart) Of(id keys.Hash) (own Chart) {
+func (c Map) Of(id keys.Hash) (own Map) {
 	for _, z := range c {
 		if z.OwnedBy(id) {
 			own = append(own, z)
@@ -42,7 +42,7 @@ func (c Chart) Of(id keys.Hash) (own Chart) {
 }
 
 // Volume returns the sum of the zones' volumes.
-func (c Chart) Volume() (sum float64) {
+func (c Map) Volume() (sum float64) {
 	for _, z := range c {
 		sum += z.Volume()
 	}
@@ -50,7 +50,7 @@ func (c Chart) Volume() (sum float64) {
 }
 
 // Gaps returns the largest prefixes in p of which c says nothing.
-func (c Chart) Gaps(p Prefix) []Prefix {
+func (c Map) Gaps(p Prefix) []Prefix {
 	c = c.Over(p)
 	switch {
 	case len(c) == 0:
@@ -63,7 +63,7 @@ func (c Chart) Gaps(p Prefix) []Prefix {
 }
 
 // gapAt returns the largest gap around a spot that c lacks.
-func (c Chart) gapAt(spot Prefix) Prefix {
+func (c Map) gapAt(spot Prefix) Prefix {
 	gap := spot
 	for gap.Depth > 0 && len(c.Over(gap.Parent())) == 0 {
 		gap = gap.Parent()
@@ -72,9 +72,9 @@ func (c Chart) gapAt(spot Prefix) Prefix {
 }
 
 // Put gives z all of its prefix. A larger zone there keeps its other parts.
-func (c *Chart) Put(z Zone) {
+func (c *Map) Put(z Zone) {
 	from, to := c.span(z.Prefix)
-	pieces := Chart{z}
+	pieces := Map{z}
 	if from < to && (*c)[from].Depth < z.Depth {
 		old := (*c)[from]
 		for _, rest := range pieces.Gaps(old.Prefix) {
@@ -87,8 +87,8 @@ func (c *Chart) Put(z Zone) {
 
 // paint gives z the keys for which c has nothing as new, and reports whether
 // there were any.
-func (c *Chart) paint(z Zone) bool {
-	var newer Chart
+func (c *Map) paint(z Zone) bool {
+	var newer Map
 	for _, old := range c.Over(z.Prefix) {
 		if old.version.compare(z.version) >= 0 {
 			newer = append(newer, old)
@@ -102,7 +102,7 @@ func (c *Chart) paint(z Zone) bool {
 }
 
 // nextTerm returns a term above all that c knows for p.
-func (c Chart) nextTerm(p Prefix) (term uint64) {
+func (c Map) nextTerm(p Prefix) (term uint64) {
 	for _, z := range c.Over(p) {
 		term = max(term, z.version.term)
 	}
@@ -110,8 +110,8 @@ func (c Chart) nextTerm(p Prefix) (term uint64) {
 }
 
 // walk yields the indexes from i on, forwards for a step of 1 and backwards for
-// -1, up to a gap or for one lap. The chart is of one reality.
-func (c Chart) walk(i, step int) iter.Seq[int] {
+// -1, up to a gap or for one lap. The zone map is of one reality.
+func (c Map) walk(i, step int) iter.Seq[int] {
 	return func(yield func(int) bool) {
 		for range c {
 			next := (i + step + len(c)) % len(c)
@@ -123,8 +123,8 @@ func (c Chart) walk(i, step int) iter.Seq[int] {
 	}
 }
 
-// whole reports whether a chart of one reality has no gap.
-func (c Chart) whole() bool {
+// whole reports whether a zone map of one reality has no gap.
+func (c Map) whole() bool {
 	for i, z := range c {
 		if !z.precedes(c[(i+1)%len(c)].Prefix) {
 			return false

@@ -18,7 +18,7 @@ var statements = rapid.Custom(func(t *rapid.T) Zone {
 	return z.For(keys.Hash{rapid.Byte().Draw(t, "owner")}).sign(rapid.Uint64Max(3).Draw(t, "term"), rapid.Uint64Max(2).Draw(t, "loans"))
 })
 
-func painted(zones []Zone) (c Chart) {
+func painted(zones []Zone) (c Map) {
 	for _, z := range zones {
 		c.paint(z)
 	}
@@ -32,7 +32,7 @@ func TestHighestVersionWinsInAnyOrder(t *testing.T) {
 		for cell := range uint64(2 << testDepth) {
 			spot := Spot(uint8(cell>>testDepth), cell<<(64-testDepth))
 			said := slices.DeleteFunc(slices.Clone(zones), func(z Zone) bool { return !z.Contains(spot) })
-			for _, c := range []Chart{one, other} {
+			for _, c := range []Map{one, other} {
 				got := c.Over(spot)
 				if len(got) != min(len(said), 1) || (len(c.Gaps(spot)) == 0) != (len(got) == 1) {
 					t.Fatalf("%v has %d zones after %d statements", spot, len(got), len(said))
@@ -50,7 +50,7 @@ func TestHighestVersionWinsInAnyOrder(t *testing.T) {
 
 func TestRoutesAreTheNextDistinctOwners(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var c Chart
+		var c Map
 		machines, nodes := rapid.ByteRange(1, 50).Draw(t, "machines"), map[keys.Hash]space.Node{}
 		for cell := range uint64(1 << testDepth) {
 			z := Zone{Prefix: Prefix{Bits: cell << (64 - testDepth), Depth: testDepth}}

@@ -14,9 +14,9 @@ import (
 var errOwnID = errors.New("that node has this one's ID")
 
 // introduce makes sure that the node at addr is another, and that it knows of no
-// twin of this one, before the member's card can displace the twin's.
+// twin of this one, before the member's peer record can displace the twin's.
 func (m *Member) introduce(ctx context.Context, addr netip.AddrPort) error {
-	reply, err := m.knock(ctx, addr, probePatience)
+	reply, err := m.identify(ctx, addr, probePatience)
 	switch {
 	case errors.Is(err, errOwnID) && reply.run == m.run:
 		return fmt.Errorf("%s: %w", addr, entry.ErrSelf)
@@ -25,21 +25,21 @@ func (m *Member) introduce(ctx context.Context, addr netip.AddrPort) error {
 	case err != nil || !reply.former.IsValid() || reply.former == m.ep.Addr():
 		return err
 	}
-	if there, err := m.knock(ctx, reply.former, leavePatience); errors.Is(err, errOwnID) && there.run != m.run {
+	if there, err := m.identify(ctx, reply.former, leavePatience); errors.Is(err, errOwnID) && there.run != m.run {
 		return m.guard.Yield(ctx, addr, reply.former)
 	}
 	return nil
 }
 
-func (m *Member) knock(ctx context.Context, addr netip.AddrPort, patience time.Duration) (knock, error) {
-	body, err := m.call(ctx, addr, opKnock, knock{id: m.id, run: m.run, yours: addr}.marshal(), patience)
+func (m *Member) identify(ctx context.Context, addr netip.AddrPort, patience time.Duration) (identify, error) {
+	body, err := m.call(ctx, addr, opIdentify, identify{id: m.id, run: m.run, yours: addr}.marshal(), patience)
 	if err != nil {
-		return knock{}, err
+		return identify{}, err
 	}
-	reply, err := codec.Parse(body, readKnock)
+	reply, err := codec.Parse(body, readIdentify)
 	switch {
 	case err != nil:
-		return knock{}, fmt.Errorf("%s: %w", addr, err)
+		return identify{}, fmt.Errorf("%s: %w", addr, err)
 	case reply.id == m.id:
 		return reply, errOwnID
 	}
@@ -47,14 +47,14 @@ func (m *Member) knock(ctx context.Context, addr netip.AddrPort, patience time.D
 	return reply, nil
 }
 
-func (m *Member) handleKnock(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
-	k, err := codec.Parse(body, readKnock)
+func (m *Member) handleIdentify(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
+	k, err := codec.Parse(body, readIdentify)
 	if err != nil {
 		return nil, err
 	} else if m.ctx.Err() != nil {
 		return nil, entry.ErrLeft
 	}
-	reply := knock{id: m.id, run: m.run, yours: from}
+	reply := identify{id: m.id, run: m.run, yours: from}
 	m.locked(func() {
 		if p := m.peers[k.id]; p != nil && !p.down {
 			reply.former = p.addr

@@ -19,9 +19,9 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// A crowd is real members on a simulated network, one on each host of a matrix.
+// A cluster is real members on a simulated network, one on each host of a matrix.
 // They store nothing, and cache no routes.
-type crowd struct {
+type cluster struct {
 	t         *testing.T
 	net       *simnet.Network
 	key       keys.Ring
@@ -49,8 +49,8 @@ func address(host int) netip.AddrPort {
 
 func hostAt(addr netip.Addr) int { return int(binary.BigEndian.Uint16(addr.AsSlice()[2:])) }
 
-func newCrowd(t *testing.T, m *measure.Matrix, c contender, random *rand.Rand) *crowd {
-	w := &crowd{t: t, key: keys.RingFromSeed([32]byte{1}, c.settings), contender: c, random: random}
+func newCluster(t *testing.T, m *measure.Matrix, c contender, random *rand.Rand) *cluster {
+	w := &cluster{t: t, key: keys.RingFromSeed([32]byte{1}, c.settings), contender: c, random: random}
 	w.net = simnet.New(simnet.Options{Delay: func(from, to netip.Addr) time.Duration { return m.RTT(hostAt(from), hostAt(to)) / 2 }})
 	t.Cleanup(func() {
 		w.net.Close()
@@ -61,16 +61,16 @@ func newCrowd(t *testing.T, m *measure.Matrix, c contender, random *rand.Rand) *
 	return w
 }
 
-func (w *crowd) space() (used, capacity int64) { return w.used.Load(), leastCapacity }
+func (w *cluster) space() (used, capacity int64) { return w.used.Load(), leastCapacity }
 
-func (w *crowd) randomKey() keys.Hash {
+func (w *cluster) randomKey() keys.Hash {
 	return keys.Sum(binary.BigEndian.AppendUint64(nil, w.random.Uint64()))
 }
 
-func (w *crowd) randomMember() process { return w.members[w.random.IntN(len(w.members))] }
+func (w *cluster) randomMember() process { return w.members[w.random.IntN(len(w.members))] }
 
 // open starts a process on a host. The caller is to crash it.
-func (w *crowd) open(host int, key keys.Ring, opts ring.Options) (process, error) {
+func (w *cluster) open(host int, key keys.Ring, opts ring.Options) (process, error) {
 	conn, err := w.net.Listen(address(host))
 	if err != nil {
 		return process{}, err
@@ -86,7 +86,7 @@ func (w *crowd) open(host int, key keys.Ring, opts ring.Options) (process, error
 }
 
 // join starts a member on the next host.
-func (w *crowd) join() error {
+func (w *cluster) join() error {
 	opts := ring.Options{Identity: new(keys.PrivateFromSeed(w.randomKey())), Settings: w.key.Settings(), Space: w.space}
 	if w.hosts > 0 {
 		opts.Peers = []netip.AddrPort{address(0)}
@@ -100,7 +100,7 @@ func (w *crowd) join() error {
 }
 
 // sent returns the bytes that all have sent so far, with headers.
-func (w *crowd) sent() (total float64) {
+func (w *cluster) sent() (total float64) {
 	for host := range w.hosts {
 		total += float64(w.net.Traffic(address(host).Addr()).SentBytes)
 	}
@@ -108,7 +108,7 @@ func (w *crowd) sent() (total float64) {
 }
 
 // idle waits, and returns the bytes that all sent in a second meanwhile.
-func (w *crowd) idle(wait time.Duration) float64 {
+func (w *cluster) idle(wait time.Duration) float64 {
 	before := w.sent()
 	time.Sleep(wait)
 	return (w.sent() - before) / wait.Seconds()
@@ -116,7 +116,7 @@ func (w *crowd) idle(wait time.Duration) float64 {
 
 // settled reports whether the members' ranges tile the keys, and each member's route
 // for the range after its own is the owners from there on.
-func (w *crowd) settled() bool {
+func (w *cluster) settled() bool {
 	type share struct {
 		ring.Range
 		owner process

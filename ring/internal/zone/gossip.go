@@ -16,19 +16,19 @@ import (
 
 var errForged = errors.New("a node's card does not bear the signature of its key")
 
-// send completes a letter, exchanges it with the node at addr, and returns the
+// send completes a gossip message, exchanges it with the node at addr, and returns the
 // reply once that has been taken in. The peer is nil if it is not known who is there.
-func (m *Member) send(ctx context.Context, addr netip.AddrPort, p *peer, l letter) (reply letter, err error) {
+func (m *Member) send(ctx context.Context, addr netip.AddrPort, p *peer, l gossip) (reply gossip, err error) {
 	m.locked(func() {
 		l.wants = append(l.wants, m.wants()...)
 		l.wants, l.suspects = l.wants[:min(len(l.wants), maxWants)], m.suspects()
 		l = m.compose(l, addr, cmp.Or(p, new(peer)), nil)
 	})
-	body, err := m.call(ctx, addr, opLetter, l.marshal(), probePatience)
+	body, err := m.call(ctx, addr, opGossip, l.marshal(), probePatience)
 	if err != nil {
 		return reply, err
 	}
-	reply, err = codec.Parse(body, readLetter)
+	reply, err = codec.Parse(body, readGossip)
 	if err == nil {
 		m.locked(func() { _, err = m.absorb(reply, addr) })
 	}
@@ -38,12 +38,12 @@ func (m *Member) send(ctx context.Context, addr netip.AddrPort, p *peer, l lette
 	return reply, nil
 }
 
-func (m *Member) handleLetter(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
-	l, err := codec.Parse(body, readLetter)
+func (m *Member) handleGossip(_ context.Context, from netip.AddrPort, body []byte) ([]byte, error) {
+	l, err := codec.Parse(body, readGossip)
 	if err != nil {
 		return nil, err
 	}
-	var reply letter
+	var reply gossip
 	m.locked(func() { reply, err = m.reply(l, from) })
 	if err != nil {
 		return nil, err
@@ -51,16 +51,16 @@ func (m *Member) handleLetter(_ context.Context, from netip.AddrPort, body []byt
 	return reply.marshal(), nil
 }
 
-// reply acts on a letter. The caller holds mu, as for all that follows.
-func (m *Member) reply(l letter, from netip.AddrPort) (letter, error) {
+// reply acts on a gossip message. The caller holds mu, as for all that follows.
+func (m *Member) reply(l gossip, from netip.AddrPort) (gossip, error) {
 	if m.ctx.Err() != nil {
-		return letter{}, entry.ErrLeft
+		return gossip{}, entry.ErrLeft
 	}
 	p, err := m.absorb(l, from)
 	if err != nil {
-		return letter{}, err
+		return gossip{}, err
 	}
-	reply := letter{news: l.news}
+	reply := gossip{news: l.news}
 	switch l.purpose {
 	case plain:
 	case leaving:
@@ -71,44 +71,44 @@ func (m *Member) reply(l letter, from netip.AddrPort) (letter, error) {
 	case seeking, balancing, insisting:
 		reply.next, reply.purpose, err = m.admit(p, l.wish, l.purpose)
 		if err != nil {
-			return letter{}, err
+			return gossip{}, err
 		}
 	}
 	for _, id := range l.suspects {
 		if suspect := m.peers[id]; suspect != nil && time.Since(suspect.heard) > newsGap {
-			m.check(suspect, quietly)
+			m.check(suspect, alertNone)
 		}
 	}
 	reply = m.compose(reply, from, p, l.wants)
 	if reply.upTo > 0 {
-		p.acked = reply.upTo // If the reply is lost, its next letter says so.
+		p.acked = reply.upTo // If the reply is lost, its next gossip message says so.
 	}
 	return reply, nil
 }
 
 // compose fills in what the member has to tell p.
-func (m *Member) compose(l letter, to netip.AddrPort, p *peer, wants []Prefix) letter {
-	l.subscribe = m.contacts[p.card.ID]
+func (m *Member) compose(l gossip, to netip.AddrPort, p *peer, wants []Prefix) gossip {
+	l.subscribe = m.contacts[p.peerRecord.ID]
 	l.yours, l.load, l.deepest, l.have = to, m.load(), m.deepest, p.got
 	for _, region := range p.owed {
-		l.zones = append(l.zones, m.chart.Over(region)...)
+		l.zones = append(l.zones, m.zoneMap.Over(region)...)
 	}
 	p.owed = nil
 	hushed := time.Now().Before(m.hushed)
 	if !l.news || hushed {
 		// Enough for each to correct the other about itself.
-		for _, z := range m.chart {
-			if z.OwnedBy(m.id) && !z.Lent() || z.OwnedBy(p.card.ID) {
+		for _, z := range m.zoneMap {
+			if z.OwnedBy(m.id) && !z.Lent() || z.OwnedBy(p.peerRecord.ID) {
 				l.zones = append(l.zones, z)
 			}
 		}
 	}
 	if !hushed {
 		for _, region := range wants {
-			l.zones = append(l.zones, m.chart.Over(region)...)
+			l.zones = append(l.zones, m.zoneMap.Over(region)...)
 		}
 	}
-	l.zones = l.zones[:min(len(l.zones), maxLetter-maxNews)]
+	l.zones = l.zones[:min(len(l.zones), maxGossip-maxNews)]
 	if l.news && !hushed {
 		news := m.news(p)
 		l.after, l.upTo = p.acked, m.serial
@@ -118,15 +118,15 @@ func (m *Member) compose(l letter, to netip.AddrPort, p *peer, wants []Prefix) l
 		}
 		l.zones = append(l.zones, news[:min(len(news), maxNews)]...)
 	}
-	return m.withCards(l)
+	return m.withRecords(l)
 }
 
-func (m *Member) withCards(l letter) letter {
+func (m *Member) withRecords(l gossip) gossip {
 	ids := owners(slices.Concat(l.zones, l.move))
-	l.cards, l.places = append(make([]card, 0, 1+len(ids)), m.card), make(codec.Places, len(ids))
+	l.records, l.places = append(make([]peerRecord, 0, 1+len(ids)), m.peerRecord), make(codec.Places, len(ids))
 	for _, id := range ids {
 		if p := m.peers[id]; p != nil {
-			l.cards, l.places[id] = append(l.cards, p.card), m.ep.Estimate(p.addr).Coordinate
+			l.records, l.places[id] = append(l.records, p.peerRecord), m.ep.Estimate(p.addr).Coordinate
 		}
 	}
 	return l
@@ -137,7 +137,7 @@ func (m *Member) news(p *peer) (zones []Zone) {
 	if p.acked == m.serial {
 		return nil
 	}
-	for _, z := range m.chart {
+	for _, z := range m.zoneMap {
 		if z.serial > p.acked && z.source != p {
 			zones = append(zones, z)
 		}
@@ -146,22 +146,22 @@ func (m *Member) news(p *peer) (zones []Zone) {
 	return zones
 }
 
-// absorb takes in a letter that came from an address, and returns its sender.
-func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
-	sender := l.cards[0].ID
-	claimed := space.Widen(l.cards[0].Addr, from)
+// absorb takes in a gossip message that came from an address, and returns its sender.
+func (m *Member) absorb(l gossip, from netip.AddrPort) (*peer, error) {
+	sender := l.records[0].ID
+	claimed := space.Widen(l.records[0].Addr, from)
 	if sender == m.id {
-		m.guard.Suspect(m.id, m.card.Addr, from)
+		m.guard.Suspect(m.id, m.peerRecord.Addr, from)
 		return nil, entry.ErrTwin
 	}
 	if m.guard.Refuses(space.Node{ID: sender, Addr: claimed}) {
 		return nil, entry.ErrTwin
 	}
-	if len(m.peers) == 0 && len(l.cards) >= space.Window {
+	if len(m.peers) == 0 && len(l.records) >= space.Window {
 		m.vacate()
 	}
-	for _, c := range l.cards {
-		if !m.learnCard(c, from) {
+	for _, c := range l.records {
+		if !m.learnRecord(c, from) {
 			return nil, errForged
 		}
 		if place, ok := l.places[c.ID]; ok && c.ID != m.id {
@@ -169,8 +169,8 @@ func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 		}
 	}
 	p := m.peers[sender]
-	if p.card.issued > l.cards[0].issued && p.addr != claimed {
-		m.guard.Suspect(sender, p.addr, claimed) // It has not heard of its own later card.
+	if p.peerRecord.issued > l.records[0].issued && p.addr != claimed {
+		m.guard.Suspect(sender, p.addr, claimed) // It has not heard of its own later peer record.
 	}
 	m.learnAddress(l.yours)
 	m.noteAlive(p)
@@ -194,16 +194,16 @@ func (m *Member) absorb(l letter, from netip.AddrPort) (*peer, error) {
 		m.learn(z, p)
 	}
 	for _, z := range l.zones {
-		outdated := slices.ContainsFunc(m.chart.Over(z.Prefix), func(mine Zone) bool { return mine.version.compare(z.version) > 0 })
+		outdated := slices.ContainsFunc(m.zoneMap.Over(z.Prefix), func(mine Zone) bool { return mine.version.compare(z.version) > 0 })
 		if outdated && (z.OwnedBy(sender) || z.OwnedBy(m.id)) {
 			p.owe(z.Prefix)
-			m.wake.Ring()
+			m.wake.Notify()
 		}
 	}
 	return p, nil
 }
 
-// owe has the next letter to p say what the member knows of region.
+// owe has the next gossip message to p say what the member knows of region.
 func (p *peer) owe(region Prefix) {
 	if len(p.owed) < maxNews && !slices.Contains(p.owed, region) {
 		p.owed = append(p.owed, region)
@@ -214,7 +214,7 @@ func (m *Member) load() (l Load) {
 	if m.opts.Space != nil {
 		l.Used, l.Capacity = m.opts.Space()
 	}
-	own := m.chart.Of(m.id)
+	own := m.zoneMap.Of(m.id)
 	l.Zones, l.Volume = len(own), own.Volume()
 	return l
 }

@@ -20,26 +20,26 @@ const (
 	newHeadStart = 2 * time.Second
 )
 
-// recall reads the memory in opts, tells ep where the nodes were, and returns
+// loadBootstrap reads the memory in opts, tells ep where the nodes were, and returns
 // it with the ways into the ring other than own.
-func recall(ep *net.Endpoint, opts Options, own netip.AddrPort) (memory.Memory, entry.Doors) {
+func loadBootstrap(ep *net.Endpoint, opts Options, own netip.AddrPort) (memory.Memory, entry.Bootstrap) {
 	past := memory.Parse(opts.Memory)
 	for addr, place := range past.Places {
 		ep.Hint(addr, place)
 	}
-	doors := entry.Doors{Peers: opts.Peers, Familiar: past.Expects(opts.Peers)}
+	bootstrap := entry.Bootstrap{Peers: opts.Peers, Familiar: past.Expects(opts.Peers)}
 	for _, n := range past.Nodes {
-		if len(doors.Spares) < maxSpares && n.Addr != own && !slices.Contains(doors.Peers, n.Addr) && !slices.Contains(doors.Spares, n.Addr) {
-			doors.Spares = append(doors.Spares, n.Addr)
+		if len(bootstrap.Spares) < maxSpares && n.Addr != own && !slices.Contains(bootstrap.Peers, n.Addr) && !slices.Contains(bootstrap.Spares, n.Addr) {
+			bootstrap.Spares = append(bootstrap.Spares, n.Addr)
 		}
 	}
 	switch {
-	case !doors.Familiar:
-		doors.HeadStart = newHeadStart
-	case len(doors.Peers) > 0:
-		doors.HeadStart = headStart
+	case !bootstrap.Familiar:
+		bootstrap.HeadStart = newHeadStart
+	case len(bootstrap.Peers) > 0:
+		bootstrap.HeadStart = headStart
 	}
-	return past, doors
+	return past, bootstrap
 }
 
 func (a *attached) Memory() []byte {

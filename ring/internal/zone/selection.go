@@ -9,7 +9,7 @@ import (
 
 // routes returns the route of each zone of the first reality: its owners and
 // those of the zones after it, each machine once. A gap cuts a route short.
-func (c Chart) routes(nodes map[keys.Hash]space.Node) []space.Route {
+func (c Map) routes(nodes map[keys.Hash]space.Node) []space.Route {
 	c = c.In(0)
 	routes := make([]space.Route, len(c))
 	var (
@@ -39,10 +39,10 @@ func (c Chart) routes(nodes map[keys.Hash]space.Node) []space.Route {
 	return routes
 }
 
-// An Outlook is what a member needs of the zone tree, and what it lacks of that.
-type Outlook struct {
-	// Kept is the part of the chart that it needs.
-	Kept Chart
+// A Selection is what a member needs of the zone tree, and what it lacks of that.
+type Selection struct {
+	// Kept is the part of the zone map that it needs.
+	Kept Map
 	// Contacts are the nodes with which it exchanges news.
 	Contacts map[keys.Hash]bool
 	// Gaps are the regions that it needs and does not know: true for those that it
@@ -50,11 +50,11 @@ type Outlook struct {
 	Gaps map[Prefix]bool
 }
 
-// Outlook returns what self needs of c: its zones, their neighbours and shortcuts,
+// Selection returns what self needs of c: its zones, their neighbours and shortcuts,
 // the windows that give the routes in which it appears, and the regions in also.
 // For a zone in another reality it needs the routes of the same keys.
-func (c Chart) Outlook(g Geometry, self keys.Hash, deepest uint8, also []Prefix) Outlook {
-	s := surveyor{chart: c, self: self, keep: make([]bool, len(c)), Outlook: Outlook{Contacts: map[keys.Hash]bool{}, Gaps: map[Prefix]bool{}}}
+func (c Map) Selection(g Geometry, self keys.Hash, deepest uint8, also []Prefix) Selection {
+	s := zoneSelector{zoneMap: c, self: self, keep: make([]bool, len(c)), Selection: Selection{Contacts: map[keys.Hash]bool{}, Gaps: map[Prefix]bool{}}}
 	for _, z := range c.Of(self) {
 		s.cover(z.Prefix)
 		for _, region := range g.Shortcuts(z.Prefix, deepest) {
@@ -65,12 +65,12 @@ func (c Chart) Outlook(g Geometry, self keys.Hash, deepest uint8, also []Prefix)
 		}
 		for _, n := range append(c.touching(g, z.Prefix), z) {
 			s.cover(n.Prefix)
-			s.befriend(n)
+			s.addContact(n)
 		}
 		keyed := Prefix{Bits: z.Bits, Depth: z.Depth}
 		s.want(true, s.cover(keyed)...)
 		for _, n := range c.Over(keyed) {
-			s.befriend(n)
+			s.addContact(n)
 		}
 		s.window(keyed.Last()+1, +1)
 		if z.Reality == 0 {
@@ -82,43 +82,45 @@ func (c Chart) Outlook(g Geometry, self keys.Hash, deepest uint8, also []Prefix)
 	for _, region := range also {
 		s.cover(region)
 	}
-	s.Kept = make(Chart, 0, len(c))
+	s.Kept = make(Map, 0, len(c))
 	for i, z := range c {
 		if s.keep[i] {
 			s.Kept = append(s.Kept, z)
 		}
 	}
-	return s.Outlook
+	return s.Selection
 }
 
 // touching returns p's neighbours, and the zones on either side of it in key order.
-func (c Chart) touching(g Geometry, p Prefix) []Zone {
+func (c Map) touching(g Geometry, p Prefix) []Zone {
 	return slices.Concat(c.Neighbours(g, p), c.Over(Spot(p.Reality, p.Bits-1)), c.Over(Spot(p.Reality, p.Last()+1)))
 }
 
-type surveyor struct {
-	Outlook
-	chart Chart
-	self  keys.Hash
-	keep  []bool
+// A zoneSelector picks the zones of a map that a member keeps. keep has one flag for
+// each.
+type zoneSelector struct {
+	Selection
+	zoneMap Map
+	self    keys.Hash
+	keep    []bool
 }
 
 // cover keeps the zones in region, and returns its gaps.
-func (s *surveyor) cover(region Prefix) []Prefix {
-	from, to := s.chart.span(region)
+func (s *zoneSelector) cover(region Prefix) []Prefix {
+	from, to := s.zoneMap.span(region)
 	for i := from; i < to; i++ {
 		s.keep[i] = true
 	}
-	return s.chart[from:to].Gaps(region)
+	return s.zoneMap[from:to].Gaps(region)
 }
 
-func (s *surveyor) want(urgently bool, gaps ...Prefix) {
+func (s *zoneSelector) want(urgently bool, gaps ...Prefix) {
 	for _, gap := range gaps {
 		s.Gaps[gap] = s.Gaps[gap] || urgently
 	}
 }
 
-func (s *surveyor) befriend(z Zone) {
+func (s *zoneSelector) addContact(z Zone) {
 	for _, id := range z.Owners {
 		if id != s.self {
 			s.Contacts[id] = true
@@ -127,8 +129,8 @@ func (s *surveyor) befriend(z Zone) {
 }
 
 // window keeps the zones from point on until they have a route's worth of other machines.
-func (s *surveyor) window(point uint64, step int) {
-	c := s.chart.In(0)
+func (s *zoneSelector) window(point uint64, step int) {
+	c := s.zoneMap.In(0)
 	if from, to := c.span(Spot(0, point)); from < to {
 		seen := append(make([]keys.Hash, 0, space.Window+MaxPeers), s.self)
 		for i := range c.walk(from, step) {
