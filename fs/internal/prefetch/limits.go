@@ -2,6 +2,8 @@ package prefetch
 
 import "time"
 
+// The values in this file are choices, from no paper.
+
 // Bytes ahead of the readers. The total is half of the memory cache, so that a
 // block is still there when it is read.
 const (

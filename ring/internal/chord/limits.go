@@ -6,7 +6,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-// Sizes.
+// Sizes. Here and below, a value that names no source is a choice, from no paper.
 const (
 	// reach is how many successors, and how many predecessors, a member knows.
 	reach   = space.Window

@@ -106,7 +106,7 @@ func (m *Member) meet(ctx context.Context, addr netip.AddrPort) error {
 		return fmt.Errorf("%s: %w", addr, entry.ErrJoining)
 	}
 	if len(t.own) > 0 && !t.whole {
-		// If that is another ring, the news matters to those who zone map the same keys.
+		// If that is another ring, the news matters to those who map the same keys.
 		if near, err := m.informant(ctx, Spot(t.own[0].Reality, t.own[0].Bits), addr); err == nil && near != addr {
 			_, _ = m.send(ctx, near, nil, gossip{news: true})
 		}

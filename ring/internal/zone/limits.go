@@ -2,7 +2,7 @@ package zone
 
 import "time"
 
-// Sizes.
+// Sizes. Here and below, a value that names no source is a choice, from no paper.
 const (
 	// MaxPeers is the most owners that a zone can have.
 	MaxPeers = 4

@@ -90,7 +90,7 @@ func roundTrip[T message](t *testing.T, data []byte, fields func(*wire.Reader) T
 	return parsed
 }
 
-// FuzzMessages also checks that any zones that parse are safe to zone map and route by.
+// FuzzMessages also checks that any zones that parse are safe to put in a map and route by.
 func FuzzMessages(f *testing.F) {
 	for _, g := range golden {
 		f.Add(unhex(f, g.text))

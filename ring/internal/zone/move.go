@@ -59,7 +59,7 @@ func (m *Member) endLoans() {
 
 // consider makes p's move, if that rests on no old news and the geometry consents.
 func (m *Member) consider(move []Zone, p *peer) {
-	s := m.localState() // which may forget the peer records of owners that the member does not zone map
+	s := m.localState() // which may forget the peer records of owners outside the zone map
 	current := !slices.ContainsFunc(owners(move), func(id keys.Hash) bool { return id != m.id && m.peers[id] == nil })
 	for _, z := range move {
 		p.owe(z.Prefix)
