@@ -30,7 +30,8 @@ func Open(ctx context.Context, h home.Home, spec, dir string) (*Identity, error)
 	}
 	e, err := Lookup(h, spec)
 	if errors.Is(err, fs.ErrNotExist) && !strings.HasSuffix(spec, ".pub") {
-		if _, _, err = keys.LoadOrCreatePrivate(spec); err == nil {
+		_, _, err = keys.LoadOrCreatePrivate(spec)
+		if err == nil {
 			e, err = Lookup(h, spec)
 		}
 	}

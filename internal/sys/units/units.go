@@ -91,7 +91,8 @@ func sum(text string, scale func(unit string) (int64, bool), limit int) (int64, 
 			break
 		}
 		total.Add(total, number.Mul(number, big.NewRat(factor, 1)))
-		if rest = rest[len(match[0]):]; rest == "" {
+		rest = rest[len(match[0]):]
+		if rest == "" {
 			whole := new(big.Int).Quo(total.Num(), total.Denom())
 			return whole.Int64(), whole.IsInt64()
 		}
