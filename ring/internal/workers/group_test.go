@@ -11,7 +11,7 @@ func TestForwardsAreBoundedAndEndWithTheGroup(t *testing.T) {
 	c, ctx := New()
 	for i := range maxForwards {
 		if err := c.GoForward(func() { <-ctx.Done() }); err != nil {
-			t.Fatalf("favour %d: %v", i, err)
+			t.Fatalf("forward %d: %v", i, err)
 		}
 	}
 	if _, err := c.Forward(func() ([]byte, error) { return nil, nil }); !errors.Is(err, entry.ErrBusy) {

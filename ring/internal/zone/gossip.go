@@ -14,7 +14,7 @@ import (
 	"github.com/cooperative-fs/cfs/ring/internal/space"
 )
 
-var errForged = errors.New("a node's card does not bear the signature of its key")
+var errForged = errors.New("a node's record does not bear the signature of its key")
 
 // send completes a gossip message, exchanges it with the node at addr, and returns the
 // reply once that has been taken in. The peer is nil if it is not known who is there.
