@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 
 	"github.com/cooperative-fs/cfs/fs/internal/kernel"
 	"github.com/cooperative-fs/cfs/fs/internal/mountpoint"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -30,6 +32,12 @@ type MountOptions struct {
 	// Status is likewise called for each [Status] of the mount, which any of its
 	// users may ask for. It may return up to 60 KiB.
 	Status func(context.Context) ([]byte, error)
+	// Record, if set, is given [Mounted.Profile] as it grows, never concurrently. The kernel
+	// then reads ahead less, so that the profile has little more than programs ask for.
+	Record io.Writer
+	// Learned is a [Mounted.Profile] of an earlier mount, most usefully of an earlier
+	// version. It is followed like the tree's own profiles, and ignored if it is damaged.
+	Learned []byte
 
 	nameBudget int64 // tests lower it
 }
@@ -49,7 +57,11 @@ type Mounted struct {
 // must not execute or map files of its own mount, which can deadlock it.
 func Mount(fsys *FS, dir string, opts MountOptions) (*Mounted, error) {
 	point := mountpoint.Options{Source: cmp.Or(opts.Name, "cfs"), AllowOther: opts.AllowOther, NoExec: opts.NoExec}
-	mount, err := kernel.Serve(fsys.tree, dir, point, opts.nameBudget, kernel.Controls{Refresh: opts.Refresh, Status: opts.Status}, fsys.logger)
+	learned, _ := trace.Parse(opts.Learned)
+	mount, err := kernel.Serve(fsys.tree, dir, kernel.Options{
+		Point: point, NameBudget: opts.nameBudget, Controls: kernel.Controls{Refresh: opts.Refresh, Status: opts.Status},
+		Record: opts.Record, Learned: learned, Logger: fsys.logger,
+	})
 	if err != nil {
 		return nil, pathError("mount on", dir, err)
 	}
@@ -69,6 +81,14 @@ func (m *Mounted) Update(root merkle.Root) error {
 		return pathError("update", m.dir, errors.New("the root is sealed or has no tree"))
 	}
 	return pathError("update", m.dir, m.mount.Update(root))
+}
+
+// Profile returns the order in which programs have first touched the mount's paths and
+// bytes, as a start-up profile. To publish it, set [MountOptions.Record]. A very long run is cut short, and then it is
+// not complete. It may be called after the mount has ended.
+func (m *Mounted) Profile() (profile []byte, complete bool) {
+	steps, complete := m.mount.Recorded()
+	return steps.Encode(), complete
 }
 
 // Refresh runs [MountOptions.Refresh] in the process that serves the mount that

@@ -20,6 +20,7 @@ func mountCommand() *cli.Command {
 			&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"},
 			&cli.BoolFlag{Name: "share", Usage: "trade cached blocks with readers nearby, who can then tell what you read [$CFS_SHARE]"},
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),
+			&cli.StringFlag{Name: "record", Usage: "write what programs touch to `FILE`, for cfs-publish --profile-from"},
 			&cli.StringFlag{Name: "http", Usage: "serve /metrics and /healthz on `HOST:PORT`; port 0 takes any"},
 		),
 		Action: command.NamingMissing(runMount),
@@ -38,7 +39,10 @@ func runMount(c *cli.Context) error {
 	if c.Bool("share") && len(settings.Peers) == 0 {
 		return command.Usage(errors.New("--share finds neighbours through a ring: name one of its nodes with --peer"))
 	}
-	opts := mount.Options{Dir: args[1], AllowExpired: c.Bool("allow-expired"), Logger: command.Log(), Ready: func() {}}
+	if c.IsSet("record") && c.String("record") == "" {
+		return command.Usage(errors.New("--record needs a file"))
+	}
+	opts := mount.Options{Dir: args[1], Record: c.String("record"), AllowExpired: c.Bool("allow-expired"), Logger: command.Log(), Ready: func() {}}
 	if c.IsSet("http") { // The variable and the configuration file are for the home's node.
 		opts.HTTP = settings.HTTP
 	}

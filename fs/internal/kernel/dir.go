@@ -40,7 +40,7 @@ func (s *server) entriesAt(ctx context.Context, dir generation, from int64) ([]m
 	if c := s.chunk.Load(); c != nil && c.dir == dir.node && c.from < from && from-c.from < int64(len(c.entries)) {
 		return c.entries[from-c.from:], nil
 	}
-	entries, err := dir.tree.ReadDir(ctx, dir.node, from)
+	entries, err := unlessLed(dir.tree, from == 0 && s.profiles.List(dir.node)).ReadDir(ctx, dir.node, from)
 	if len(entries) > 0 {
 		s.chunk.Store(&chunk{dir.node, from, entries})
 	}

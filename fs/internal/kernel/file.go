@@ -21,7 +21,8 @@ func (s *server) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buf []byte) 
 	}
 	var n int
 	status := s.handleWithin(patience, interrupted, &in.InHeader, func(ctx context.Context, file view) (err error) {
-		n, err = file.tree.ReadAt(ctx, file.node, buf, int64(in.Offset))
+		led := s.profiles.Read(file.node, int64(in.Offset), int64(len(buf)))
+		n, err = unlessLed(file.tree, led).ReadAt(ctx, file.node, buf, int64(in.Offset))
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return nil
 		}

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"path/filepath"
 	"sync"
@@ -16,7 +17,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cooperative-fs/cfs/fs/internal/mountpoint"
+	"github.com/cooperative-fs/cfs/fs/internal/profile"
 	"github.com/cooperative-fs/cfs/fs/internal/tree"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 )
 
 // A Mount is a tree that is being served. It is safe for concurrent use.
@@ -30,21 +33,43 @@ type Mount struct {
 	updating sync.Mutex // no request takes it, except to refresh
 }
 
+// Options configure [Serve].
+type Options struct {
+	Point mountpoint.Options
+	// NameBudget bounds the table of names, in bytes. Zero means the default.
+	NameBudget int64
+	Controls   Controls
+	// Record, if set, is given the mount's accesses as a profile.
+	Record io.Writer
+	// Learned is what was read of an earlier version.
+	Learned trace.Trace
+	Logger  *slog.Logger
+}
+
 // Serve mounts t on dir and answers for it until the kernel ends the
-// connection. The mount works when Serve returns. The budget is for its names, in
-// bytes; zero means the default.
-func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, controls Controls, logger *slog.Logger) (*Mount, error) {
+// connection. The mount works when Serve returns.
+func Serve(t *tree.Tree, dir string, opts Options) (*Mount, error) {
+	logger := opts.Logger
 	if err := t.Totals.Allowance().Whole(); err != nil {
 		return nil, err
 	}
-	point, err := mountpoint.Attach(dir, opts)
+	point, err := mountpoint.Attach(dir, opts.Point)
 	if err != nil {
 		return nil, err
 	}
 	t.PrefetchRoot()
-	server := newServer(t, cmp.Or(budget, defaultBudget), point, controls, logger)
+	server := newServer(t, cmp.Or(opts.NameBudget, defaultBudget), point, opts.Controls, logger)
+	server.profiles.RecordTo(opts.Record)
+	if t.Guesses() {
+		server.profiles.Play(t.Version(), opts.Learned)
+	}
+	ahead := readahead
+	if opts.Record != nil || profile.HasProfiles(t.Version().Root) {
+		ahead = profileReadahead
+	}
 	conn, err := fuse.NewServer(server, fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
 		MaxWrite:                 maxRead,
+		MaxReadAhead:             ahead,
 		MaxBackground:            maxBackground,
 		EnableSymlinkCaching:     true,
 		ExplicitDataCacheControl: true,
@@ -52,6 +77,7 @@ func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, cont
 		Logger:                   slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
 	})
 	if err != nil {
+		server.profiles.Close()
 		return nil, errors.Join(fmt.Errorf("start FUSE: %w", err), point.Detach(mountpoint.Lazily))
 	}
 	done := make(chan struct{})
@@ -64,9 +90,10 @@ func Serve(t *tree.Tree, dir string, opts mountpoint.Options, budget int64, cont
 		conn.Serve()
 		close(stop)
 		pruner.Wait()
+		server.profiles.Close()
 	}()
 	disablePoll(point.Path)
-	if err := point.SetReadahead(readahead); err != nil {
+	if err := point.SetReadahead(ahead); err != nil {
 		logger.Debug("keeping the kernel's default readahead", "reason", err)
 	}
 	return m, nil
@@ -88,6 +115,9 @@ func disablePoll(dir string) {
 		}
 	}
 }
+
+// Recorded returns the accesses so far, and whether those are all.
+func (m *Mount) Recorded() (_ trace.Trace, complete bool) { return m.server.profiles.Recorded() }
 
 // Wait returns when the mount has ended or has been detached lazily.
 func (m *Mount) Wait() { <-m.done }

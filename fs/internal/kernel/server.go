@@ -15,6 +15,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
 	"github.com/cooperative-fs/cfs/fs/internal/mountpoint"
+	"github.com/cooperative-fs/cfs/fs/internal/profile"
 	"github.com/cooperative-fs/cfs/fs/internal/tree"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -25,6 +26,7 @@ type server struct {
 	fuse.RawFileSystem
 
 	current  atomic.Pointer[tree.Tree]
+	profiles profile.Mount
 	controls Controls
 	nodes    *table
 	point    *mountpoint.Point
@@ -65,6 +67,14 @@ func (s *server) node(ctx context.Context, id uint64) (v view, err error) {
 	return v, err
 }
 
+// unlessLed returns t, which guesses nothing for an access that a profile leads.
+func unlessLed(t *tree.Tree, led bool) *tree.Tree {
+	if led {
+		return t.WithoutGuesses()
+	}
+	return t
+}
+
 func (s *server) Forget(id, lookups uint64) { s.nodes.forget(id, lookups) }
 
 func (s *server) Lookup(interrupted <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
@@ -93,7 +103,7 @@ func (s *server) lookup(ctx context.Context, dir view, name string, out *fuse.En
 	if err := s.nodes.admit(); err != nil {
 		return false, err
 	}
-	child, err := dir.tree.Lookup(ctx, dir.node, name)
+	child, err := unlessLed(dir.tree, s.profiles.Lookup(dir.node, name)).Lookup(ctx, dir.node, name)
 	if errors.Is(err, merkle.ErrNoEntry) {
 		keep, ok := s.nodes.addAbsence(dir, name)
 		out.SetEntryTimeout(keep) // with ID zero: an absence that the kernel may keep

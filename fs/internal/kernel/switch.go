@@ -52,6 +52,9 @@ func (m *Mount) Update(root merkle.Root) error {
 	for {
 		if changed, done := nodes.commit(p); done {
 			m.server.current.Store(next)
+			if learned, _ := m.Recorded(); next.Guesses() {
+				m.server.profiles.Play(next.Version(), learned)
+			}
 			return m.expire(changed, withListing) // a listing has no lifetime that could be zero
 		}
 		if err := p.resolveDirs(nodes.unresolved(p)); err != nil {

@@ -1,6 +1,7 @@
 package profile
 
 import (
+	"io"
 	"slices"
 	"sync"
 
@@ -14,16 +15,27 @@ type recorder struct {
 	steps     trace.Trace
 	seen      map[trace.Step]bool
 	pathBytes int
+	encoded   int // what the steps take in a file
+	dropped   bool
+	out       io.Writer // if set, is given the encoding as it grows
+	last      []byte    // the encoding of the last step
 }
 
-// maxRecordedBytes bounds the paths of a recording, so that it always fits a tree.
-const maxRecordedBytes = trace.MaxPathBytes / 2
+// A recording stops at these sizes, in bytes, so that it always fits a tree that has no other.
+const (
+	maxRecordedPaths = trace.MaxPathBytes - trace.MaxPath
+	maxRecording     = trace.MaxSetBytes - 2*trace.MaxPath
+)
 
 // add notes s, unless a step with the same identity has been noted.
 func (r *recorder) add(s, identity trace.Step) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.seen[identity] || len(s.Path) > trace.MaxPath || r.isFull() {
+	if r.seen[identity] {
+		return
+	}
+	if len(s.Path) > trace.MaxPath || len(r.steps) == trace.MaxSteps || r.pathBytes > maxRecordedPaths || r.encoded > maxRecording {
+		r.dropped = true
 		return
 	}
 	if r.seen == nil {
@@ -32,12 +44,23 @@ func (r *recorder) add(s, identity trace.Step) {
 	r.seen[identity] = true
 	r.steps = append(r.steps, s)
 	r.pathBytes += len(s.Path)
+	r.last = r.steps.AppendLast(r.last[:0])
+	r.encoded += len(r.last)
+	r.write(r.last)
 }
 
-func (r *recorder) isFull() bool { return len(r.steps) == trace.MaxSteps || r.pathBytes > maxRecordedBytes }
+// write gives up after a failure, since each step is encoded after the one before.
+func (r *recorder) write(encoded []byte) {
+	if r.out == nil {
+		return
+	}
+	if _, err := r.out.Write(encoded); err != nil {
+		r.out, r.dropped = nil, true
+	}
+}
 
-func (r *recorder) trace() (_ trace.Trace, full bool) {
+func (r *recorder) trace() (_ trace.Trace, complete bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return slices.Clip(r.steps), r.isFull()
+	return slices.Clip(r.steps), !r.dropped
 }

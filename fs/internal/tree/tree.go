@@ -12,6 +12,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
 	"github.com/cooperative-fs/cfs/fs/internal/prefetch"
+	"github.com/cooperative-fs/cfs/fs/internal/profile"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -26,6 +27,7 @@ type Tree struct {
 	Totals  merkle.Totals
 	Timeout time.Duration // how long a fetch is retried
 
+	version merkle.Root
 	access
 	sharedState *sharedState
 }
@@ -33,7 +35,7 @@ type Tree struct {
 // An access reads every version that has one read key, or none.
 type access struct {
 	reader *merkle.Reader
-	ahead  *prefetch.Prefetcher
+	ahead  *prefetch.Prefetcher // nil in a tree that does not guess
 }
 
 // A sharedState is what a tree shares with the versions that follow it.
@@ -52,7 +54,26 @@ func New(source merkle.Source, root merkle.Root, timeout time.Duration) *Tree {
 }
 
 // Next returns another version, which shares t's source and decoded blocks.
-func (t *Tree) Next(root merkle.Root) *Tree { return t.sharedState.tree(root) }
+func (t *Tree) Next(root merkle.Root) *Tree {
+	next := t.sharedState.tree(root)
+	if !t.Guesses() {
+		return next.WithoutGuesses()
+	}
+	return next
+}
+
+// WithoutGuesses returns a view of t that fetches only what it is asked for.
+func (t *Tree) WithoutGuesses() *Tree {
+	exact := *t
+	exact.ahead = nil
+	return &exact
+}
+
+// Guesses reports whether t fetches ahead of its readers.
+func (t *Tree) Guesses() bool { return t.ahead != nil }
+
+// Version returns t as profiles are played on it.
+func (t *Tree) Version() profile.Version { return profile.Version{Reader: t.reader, Root: t.version} }
 
 func (f *sharedState) tree(root merkle.Root) *Tree {
 	f.mu.Lock()
@@ -65,7 +86,7 @@ func (f *sharedState) tree(root merkle.Root) *Tree {
 			f.accesses[i].ahead.Close()
 		}
 	}
-	return &Tree{Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: f.source.timeout, access: f.accesses[i], sharedState: f}
+	return &Tree{Root: inode.Root(root.Tree), Totals: root.Totals, Timeout: f.source.timeout, version: root, access: f.accesses[i], sharedState: f}
 }
 
 // Close fails all fetches of all versions, present and future, and waits for
@@ -81,10 +102,18 @@ func (t *Tree) Close() {
 }
 
 // PrefetchRoot starts fetching the top directory and its first subdirectories.
-func (t *Tree) PrefetchRoot() { t.ahead.ExpectListing(t.Root) }
+func (t *Tree) PrefetchRoot() {
+	if t.Guesses() {
+		t.ahead.ExpectListing(t.Root)
+	}
+}
 
 // PrefetchAll starts fetching for a reader of every file beneath dir, in order.
-func (t *Tree) PrefetchAll(dir *inode.Node) { t.ahead.ExpectTree(dir) }
+func (t *Tree) PrefetchAll(dir *inode.Node) {
+	if t.Guesses() {
+		t.ahead.ExpectTree(dir)
+	}
+}
 
 // Lookup finds name in dir.
 func (t *Tree) Lookup(ctx context.Context, dir *inode.Node, name string) (*inode.Node, error) {
@@ -106,7 +135,9 @@ func (t *Tree) ReadDir(ctx context.Context, dir *inode.Node, from int64) ([]merk
 	if dir.TooDeep() {
 		return nil, merkle.ErrTooDeep
 	}
-	t.ahead.Listing(dir, from)
+	if t.Guesses() {
+		t.ahead.Listing(dir, from)
+	}
 	return t.reader.ReadDir(ctx, dir.Entry, from)
 }
 
@@ -117,7 +148,9 @@ func (t *Tree) ReadAt(ctx context.Context, file *inode.Node, p []byte, off int64
 			return n, io.EOF
 		}
 		length := min(int64(len(p)-n), file.Size-off, ChunkSize)
-		t.ahead.Reading(file, off, length)
+		if t.Guesses() {
+			t.ahead.Reading(file, off, length)
+		}
 		if _, err := t.reader.ReadAt(ctx, file.Entry, p[n:][:length], off); err != nil {
 			return n, err
 		}

@@ -24,6 +24,7 @@ type Options struct {
 	AllowOther   bool
 	NoExec       bool
 	HTTP         string // where to serve health and metrics, if anywhere
+	Record       string // the file to record a profile in, if any
 	Logger       *slog.Logger
 	// Ready is called once the mount works.
 	Ready func()
@@ -55,10 +56,21 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 	if web != nil {
 		w.fixed.HTTP = web.Addr()
 	}
-	mounted, err := fs.Mount(tree.FS, opts.Dir, fs.MountOptions{
+	learned := learnedFileOf(s, opts.Name.Key, tree.Root)
+	mountOpts := fs.MountOptions{
 		Name: cmp.Or(opts.Source, opts.Name.Key.String()), AllowOther: opts.AllowOther, NoExec: opts.NoExec,
-		Refresh: f.Refresh, Status: w.report,
-	})
+		Refresh: f.Refresh, Status: w.report, Learned: learned.load(tree.Root.Version),
+	}
+	var record *recording
+	if opts.Record != "" {
+		record, err = newRecording(opts.Record)
+		if err != nil {
+			return err
+		}
+		defer record.file.Close()
+		mountOpts.Record = record
+	}
+	mounted, err := fs.Mount(tree.FS, opts.Dir, mountOpts)
 	if err != nil {
 		return err
 	}
@@ -85,6 +97,13 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 		<-ended
 	}
 	opts.Logger.Info("unmounted", "dir", opts.Dir)
+	profile, complete := mounted.Profile()
+	if shown := w.shown.Load(); !shown.IsPrivate() {
+		learned.save(shown.Version, profile)
+	}
+	if record != nil {
+		return record.close(complete)
+	}
 	return nil
 }
 

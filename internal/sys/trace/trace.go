@@ -58,22 +58,32 @@ type Trace []Step
 // Encode returns t as a file of its own holds it.
 func (t Trace) Encode() []byte { return t.appendTo([]byte(magic)) }
 
-// appendTo writes each path as its difference from the one before.
 func (t Trace) appendTo(b []byte) []byte {
-	previous := ""
-	for _, s := range t {
-		shared := 0
-		for shared < min(len(previous), len(s.Path)) && previous[shared] == s.Path[shared] {
-			shared++
+	for i := range t {
+		b = t.appendStep(b, i)
+	}
+	return b
+}
+
+// AppendLast appends what the last step adds to the encoding, which only ever grows at
+// its end.
+func (t Trace) AppendLast(b []byte) []byte { return t.appendStep(b, len(t)-1) }
+
+// appendStep writes a path as its difference from the one before.
+func (t Trace) appendStep(b []byte, i int) []byte {
+	s, previous, shared := t[i], "", 0
+	if i > 0 {
+		previous = t[i-1].Path
+	}
+	for shared < min(len(previous), len(s.Path)) && previous[shared] == s.Path[shared] {
+		shared++
+	}
+	b = binary.AppendUvarint(append(b, byte(s.Kind)), uint64(shared))
+	b = append(binary.AppendUvarint(b, uint64(len(s.Path)-shared)), s.Path[shared:]...)
+	if s.Kind == Read {
+		for _, n := range [...]int64{s.Offset / PageSize, s.Length / PageSize, s.Size} {
+			b = binary.AppendUvarint(b, uint64(n))
 		}
-		b = binary.AppendUvarint(append(b, byte(s.Kind)), uint64(shared))
-		b = append(binary.AppendUvarint(b, uint64(len(s.Path)-shared)), s.Path[shared:]...)
-		if s.Kind == Read {
-			for _, n := range []int64{s.Offset / PageSize, s.Length / PageSize, s.Size} {
-				b = binary.AppendUvarint(b, uint64(n))
-			}
-		}
-		previous = s.Path
 	}
 	return b
 }

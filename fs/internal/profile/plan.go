@@ -1,0 +1,170 @@
+package profile
+
+import (
+	"cmp"
+
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
+)
+
+// A plan follows a run through one profile, and decides which steps to fetch. It does
+// no I/O.
+//
+// Whatever the run does, the steps that are fetched and never used add up to at most
+// [plan.lead] plus a share of those that were used, and one step.
+type plan struct {
+	steps  trace.Trace
+	before []int64          // for each step and the end: the cost of all earlier steps
+	byPath map[string][]int // the steps that touch each path
+	state  []stepState
+
+	at       int // the step that the run has last been seen at
+	next     int // the first from there on that has not been considered for fetching
+	resolved int // likewise for finding its path
+
+	used   int64 // the cost of the steps that the run has made
+	unused int64 // of those that are fetched, and that it has not
+	misses int   // reads of files that the profile lacks
+
+	// started says that the run has come to one of the profile's files, and proven that
+	// it has done more than read that one from start to end.
+	started, proven bool
+	lastRead        trace.Step
+}
+
+type stepState struct{ resolved, fetched, used bool }
+
+func cost(s trace.Step) int64 { return stepCost + s.Length }
+
+func newPlan(steps trace.Trace) *plan {
+	p := &plan{steps: steps, before: make([]int64, len(steps)+1), byPath: map[string][]int{}, state: make([]stepState, len(steps))}
+	for i, s := range steps {
+		p.before[i+1] = p.before[i] + cost(s)
+		p.byPath[s.Path] = append(p.byPath[s.Path], i)
+	}
+	return p
+}
+
+// overlaps reports whether the access s makes the recorded step. In a file that has
+// changed its size, any read stands for all.
+func overlaps(recorded, s trace.Step) bool {
+	if recorded.Kind != s.Kind || s.Kind != trace.Read {
+		return recorded.Kind == s.Kind
+	}
+	return recorded.Size != s.Size || recorded.Offset < s.Offset+s.Length && s.Offset < recorded.Offset+recorded.Length
+}
+
+// observe takes in an access, and reports whether the profile touches its path.
+func (p *plan) observe(s trace.Step) bool {
+	indexes := p.byPath[s.Path]
+	if len(indexes) == 0 {
+		if s.Kind == trace.Read {
+			p.misses++
+		}
+		return false
+	}
+	moved := false
+	for _, i := range indexes {
+		recorded := p.steps[i]
+		// The lookup of a file comes a round trip or two before its first read.
+		if !p.started && recorded.Kind == trace.Read {
+			p.started = true
+			p.moveTo(i)
+		}
+		if p.state[i].used || !overlaps(recorded, s) {
+			continue
+		}
+		p.use(i)
+		// Every program looks up the same few names, so those say little of where a run is.
+		if !moved && (s.Kind == trace.Read || !p.started) {
+			p.moveTo(i)
+			moved = true
+		}
+	}
+	if last := p.lastRead; s.Kind == trace.Read {
+		p.proven = p.proven || last.Path != "" && (s.Path != last.Path || s.Offset > last.Offset+2*last.Length)
+		p.lastRead = s
+	}
+	return true
+}
+
+func (p *plan) use(i int) {
+	p.state[i].used = true
+	p.used += cost(p.steps[i])
+	if p.state[i].fetched {
+		p.unused -= cost(p.steps[i])
+	}
+}
+
+// moveTo follows the run to step i. After a jump, either way, the plan goes on from there.
+func (p *plan) moveTo(i int) {
+	if i > p.next || p.before[p.at]-p.before[i] > p.lead() {
+		p.next = i
+	}
+	if i > p.resolved || p.next == i {
+		p.resolved = i
+	}
+	p.at = i
+}
+
+// covers reports whether a read is of bytes that the plan sees to. Those of a long
+// file are left to others until it has proved itself.
+func (p *plan) covers(s trace.Step) bool {
+	if !p.proven && s.Offset >= firstCredit {
+		return false
+	}
+	for _, i := range p.byPath[s.Path] {
+		if recorded := p.steps[i]; overlaps(recorded, s) && (recorded.Size == s.Size || s.Size <= maxRewritten) {
+			return true
+		}
+	}
+	return false
+}
+
+// lead returns how many bytes the plan may be ahead of the run.
+func (p *plan) lead() int64 {
+	if !p.proven {
+		return firstCredit
+	}
+	return min(firstCredit+creditGain*p.used, maxLead)
+}
+
+// compare orders plans by how well they foretell the run, the best first. Of two that
+// have both been right, the one that has less left wastes less if the run is the other.
+func (p *plan) compare(other *plan) int {
+	left := func(p *plan) int64 { return p.before[len(p.steps)] - p.used }
+	return cmp.Or(cmp.Compare(p.misses, other.misses), cmp.Compare(left(p), left(other)))
+}
+
+// due returns the steps whose paths are now to be found, and those whose bytes are to
+// be fetched. Each step comes at most once in each, and is not fetched before it is found.
+func (p *plan) due() (resolve, fetch []int) {
+	lead := p.lead()
+	for p.started && p.next < len(p.steps) && p.before[p.next]-p.before[p.at] < lead && p.unused < lead+p.used/wasteShare {
+		if state := &p.state[p.next]; !state.fetched && (!state.used || p.steps[p.next].Kind == trace.Read) {
+			state.fetched = true
+			fetch = append(fetch, p.next)
+			if !state.used {
+				p.unused += cost(p.steps[p.next])
+			}
+		}
+		p.next++
+	}
+	claim := func(i int) {
+		if !p.state[i].resolved {
+			p.state[i].resolved = true
+			resolve = append(resolve, i)
+		}
+	}
+	for _, i := range fetch {
+		claim(i)
+	}
+	reach := resolveGain * lead
+	if !p.proven {
+		reach = min(reach, p.before[min(p.at+resolveSteps/8, len(p.steps))]-p.before[p.at])
+	}
+	for p.resolved < min(len(p.steps), max(p.next, p.at)+resolveSteps) && p.before[p.resolved]-p.before[p.at] < reach {
+		claim(p.resolved)
+		p.resolved++
+	}
+	return resolve, fetch
+}
