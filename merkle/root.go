@@ -30,7 +30,7 @@ type Root struct {
 	sealed  string  // a private root's tree and totals
 	sealer  *sealer // once it is unsealed
 
-	// Optional fields of later formats, kept so that a root encodes as it came.
+	// Optional fields, also those of later formats, kept so that a root encodes as it came.
 	extensions string
 }
 
@@ -156,10 +156,14 @@ func (r Root) flags() (flags byte) {
 	return flags
 }
 
+// head returns the start of r's encoding, up to the end of its extensions.
+func (r Root) head() []byte {
+	return appendBytes(append([]byte(rootMagic), formatVersion), r.extensions)
+}
+
 // MarshalBinary implements [encoding.BinaryMarshaler].
 func (r Root) MarshalBinary() ([]byte, error) {
-	b := appendBytes(append([]byte(rootMagic), formatVersion), r.extensions)
-	b = appendTime(append(b, r.flags()), r.Time)
+	b := appendTime(append(r.head(), r.flags()), r.Time)
 	b = append(binary.AppendUvarint(b, r.Version), r.History[:]...)
 	if !r.Expires.IsZero() {
 		b = appendTime(b, r.Expires)

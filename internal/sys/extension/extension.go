@@ -15,7 +15,8 @@ type Number uint64
 
 // The fields.
 const (
-	Lineage Number = 2
+	Lineage     Number = 2
+	Attachments Number = 4
 )
 
 const (
