@@ -124,3 +124,11 @@ func TestPublishRefusesBadOptions(t *testing.T) {
 	}
 	l.wantNote(fs.OpenOptions{}, "", dhash.ErrNotFound)
 }
+
+func TestPublishWithholdsTheKeyOfANodeWhoseStoreIsInTheTree(t *testing.T) {
+	l := newLibrary(t)
+	orPanic(dhash.Open(t.Context(), dhash.Options{StoreDir: filepath.Join(l.dir, "store")})).Close()
+	if withheld := l.publish("note", fs.PublishOptions{}).Withheld; len(withheld) != 1 || withheld[0].Path != "store/identity" {
+		t.Errorf("withheld: %v", withheld)
+	}
+}

@@ -1,6 +1,7 @@
 package keys
 
 import (
+	"bytes"
 	"crypto/rand"
 	"strings"
 	"unique"
@@ -35,10 +36,16 @@ func isReadText(text string) bool {
 	return err == nil
 }
 
+// storeIdentity starts the file in which a store keeps its node's key.
+const storeIdentity = "cfs store \x01"
+
 // IsSecret reports whether a file that starts with head is an OpenSSH private
 // key, a ring key, a write grant, a delegation or a read key, in any encoding
-// that this package reads.
+// that this package reads, or is the identity of a node's store.
 func IsSecret(head []byte) bool {
+	if bytes.HasPrefix(head, []byte(storeIdentity)) {
+		return true
+	}
 	const enough = 512 // for either first line in UTF-16, after some blank ones
 	text := strings.TrimSpace(decodeText(head[:min(len(head), enough)]))
 	return strings.HasPrefix(text, privateHeader) || isRingText(text) || isReadText(text) || isMandateText(text)
