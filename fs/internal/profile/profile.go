@@ -27,11 +27,9 @@ type Version struct {
 
 // HasProfiles reports whether root names any profiles.
 func HasProfiles(root merkle.Root) bool {
-	_, ok := attached(root)
+	_, ok := root.Attachment(trace.Attachment)
 	return ok
 }
-
-func attached(merkle.Root) (merkle.Entry, bool) { return merkle.Entry{}, false }
 
 // A Mount records and foresees the accesses to one mount. Its zero value only records.
 // It is safe for concurrent use, and only Close blocks.
@@ -90,7 +88,7 @@ func (m *Mount) Play(v Version, learned trace.Trace) {
 }
 
 func load(ctx context.Context, v Version) trace.Set {
-	entry, ok := attached(v.Root)
+	entry, ok := v.Root.Attachment(trace.Attachment)
 	if !ok || entry.Size > trace.MaxSetBytes {
 		return nil
 	}
