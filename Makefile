@@ -9,7 +9,7 @@
 # Not every shell expands the tilde in MATRIX=~/file.
 path = $(if $(filter ~/%,$(firstword $1)),$(HOME)$(patsubst ~%,%,$1),$1)
 
-.PHONY: build install uninstall dist check-install test test-mixed lint fuzz hostile bench bench-scale bench-wan experiment soak soak-blocks soak-versions
+.PHONY: build install uninstall dist check-install test test-mixed lint fuzz hostile bench bench-scale bench-wan bench-start experiment soak soak-blocks soak-versions
 
 build:
 	CGO_ENABLED=0 go build -buildvcs=auto -trimpath -o bin/ ./cmd/...
@@ -53,6 +53,9 @@ bench-scale:
 
 bench-wan:
 	@go run ./lab/bench -table wan $(if $(MATRIX),-matrix "$(call path,$(MATRIX))") $(BENCH)
+
+bench-start:
+	@go run ./lab/bench -table start $(BENCH)
 
 # A program has a file for each of its experiments. For an unknown name, all list theirs.
 labs = ring/internal/lab/experiment dhash/internal/lab/experiment

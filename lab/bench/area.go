@@ -53,12 +53,17 @@ func (c contender) around(wrap func(ctx context.Context, t *trial, run attempt) 
 // under gives the network a shape for the runs of c.
 func (a *area) under(shape wan.Shape, c contender) contender {
 	return c.around(func(ctx context.Context, t *trial, run attempt) error {
-		t.atEnd(func() error { return a.network.Reshape(a.loading) })
-		if err := a.network.Reshape(shape); err != nil {
+		if err := a.reshape(t.scope, shape); err != nil {
 			return err
 		}
 		return run(ctx, t)
 	})
+}
+
+// reshape gives the network a shape until the scope ends.
+func (a *area) reshape(s *scope, shape wan.Shape) error {
+	s.atEnd(func() error { return a.network.Reshape(a.loading) })
+	return a.network.Reshape(shape)
 }
 
 // use returns the ring, and has the row in s report its nodes' memory.

@@ -22,8 +22,8 @@ type deployment struct {
 	publisher *testbed.Home
 }
 
-func (b *bench) bed(s *scope) (*testbed.Bed, error) {
-	bed, err := testbed.New(b.programs)
+func (s *scope) bed(programs testbed.Programs) (*testbed.Bed, error) {
+	bed, err := testbed.New(programs)
 	if err == nil {
 		s.atEnd(bed.Close)
 	}
@@ -39,7 +39,7 @@ func (b *bench) prefix(h host, role string) []string {
 }
 
 func (b *bench) deploy(s *scope, at site, nodes int) (*deployment, error) {
-	bed, err := b.bed(s)
+	bed, err := s.bed(b.programs)
 	if err != nil {
 		return nil, err
 	}
@@ -113,7 +113,12 @@ func (s *scope) client(ctx context.Context, role string, argv []string) (stdout 
 
 // reader makes a home that lasts as long as the scope.
 func (d *deployment) reader(s *scope, role string) (*testbed.Home, error) {
-	bed, err := d.bed(s)
+	return d.readerWith(s, role, d.programs)
+}
+
+// readerWith is reader for any build of CFS.
+func (d *deployment) readerWith(s *scope, role string, programs testbed.Programs) (*testbed.Home, error) {
+	bed, err := s.bed(programs)
 	if err != nil {
 		return nil, err
 	}
@@ -132,6 +137,11 @@ func (d *deployment) mount(s *scope, key string, flags ...string) (string, error
 	if err != nil {
 		return "", err
 	}
+	return s.mountFrom(home, key, flags...)
+}
+
+// mountFrom mounts a key until the scope ends, and has it report the mount's memory.
+func (s *scope) mountFrom(home *testbed.Home, key string, flags ...string) (string, error) {
 	mount, err := home.Mount(key, flags...)
 	if err != nil {
 		return "", err

@@ -113,7 +113,7 @@ func (b *bench) setUp(ctx context.Context, s *scope) error {
 // print writes each row as soon as it is measured. A missed target is a finding,
 // but a run that breaks or reads wrong bytes is an error.
 func (b *bench) print(ctx context.Context, s *scope) error {
-	rows, err := b.table.rows(b, ctx, s)
+	heading, rows, err := b.table.lines(b, ctx, s)
 	if err != nil {
 		return err
 	}
@@ -129,12 +129,12 @@ func (b *bench) print(ctx context.Context, s *scope) error {
 	var failed []string
 	for _, r := range rows {
 		b.current = r.name
-		res, err := b.measure(ctx, r)
+		markdown, outcomes, err := r.measure(ctx)
 		if err != nil {
 			return fmt.Errorf("%s: %w", r.name, err)
 		}
-		fmt.Println(res.markdown())
-		if slices.ContainsFunc(res.outcomes, (*outcome).failed) {
+		fmt.Println(markdown)
+		if slices.ContainsFunc(outcomes, (*outcome).failed) {
 			failed = append(failed, r.name)
 		}
 	}
@@ -148,12 +148,16 @@ func (b *bench) build() (testbed.Programs, error) {
 	if b.bin == "" {
 		return testbed.Build(filepath.Join(b.scratch, "bin"))
 	}
-	dir, err := filepath.Abs(b.bin)
+	return programsIn(b.bin)
+}
+
+func programsIn(dir string) (testbed.Programs, error) {
+	dir, err := filepath.Abs(dir)
 	return testbed.Programs{CFS: filepath.Join(dir, "cfs"), Publish: filepath.Join(dir, "cfs-publish")}, err
 }
 
-func (b *bench) choose(all []row) ([]row, error) {
-	var chosen []row
+func (b *bench) choose(all []line) ([]line, error) {
+	var chosen []line
 	var names []string
 	for _, r := range all {
 		names = append(names, r.name)

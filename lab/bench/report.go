@@ -13,19 +13,26 @@ const heading = `| Row | Workload | CFS | Peers | Ratio | Target | Speed | Resou
 
 // markdown is the result's line under heading.
 func (r result) markdown() string {
-	var peers, gauges []string
+	var peers []string
 	for _, o := range r.outcomes[1:] {
 		if o.prepare != nil {
 			peers = append(peers, o.name+" "+o.summary())
 		}
 	}
 	ours := r.outcomes[0]
-	for _, g := range worst(ours.gauges) {
-		gauges = append(gauges, fmt.Sprintf("%s %.1f %s (%s) %s", g.name, g.value, g.unit, g.limit(), verdict(g.met())))
-	}
 	ratio, target, speed := r.judge()
-	cells := []string{"`" + r.name + "`", r.title, ours.summary(), strings.Join(peers, "; "), ratio, target, speed, strings.Join(gauges, "; ")}
-	return "| " + strings.Join(cells, " | ") + " |"
+	return tableLine([]string{"`" + r.name + "`", r.title, ours.summary(), strings.Join(peers, "; "), ratio, target, speed, describe(ours.gauges)})
+}
+
+func tableLine(cells []string) string { return "| " + strings.Join(cells, " | ") + " |" }
+
+// describe sets the worst gauge of each name beside its bound.
+func describe(gauges []gauge) string {
+	var texts []string
+	for _, g := range worst(gauges) {
+		texts = append(texts, fmt.Sprintf("%s %.1f %s (%s) %s", g.name, g.value, g.unit, g.limit(), verdict(g.met())))
+	}
+	return strings.Join(texts, "; ")
 }
 
 func (r result) judge() (ratio, target, speed string) {
@@ -61,12 +68,12 @@ func (o *outcome) summary() string {
 	return seconds(o.median())
 }
 
-func progress(r row, run int, o *outcome) {
+func progress(row string, run int, o *outcome) {
 	if o.err != nil {
-		log.Printf("%s, run %d: %s: %v", r.name, run+1, o.name, o.err)
+		log.Printf("%s, run %d: %s: %v", row, run+1, o.name, o.err)
 		return
 	}
-	log.Printf("%s, run %d: %s %s", r.name, run+1, o.name, seconds(o.times[run]))
+	log.Printf("%s, run %d: %s %s", row, run+1, o.name, seconds(o.times[run]))
 }
 
 func verdict(met bool) string {

@@ -29,6 +29,7 @@ type contender struct {
 	name  string
 	needs []string // programs on PATH
 	ours  bool
+	once  bool // too slow to repeat
 	// prepare starts what all runs share, such as servers.
 	prepare func(context.Context, *scope) (attempt, error)
 }
@@ -42,7 +43,14 @@ type trial struct {
 	limit   time.Duration
 	verify  bool
 	elapsed time.Duration
+	volume  volume
 	gauges  []gauge
+}
+
+// A volume is the data that a run took. What was not counted is 0.
+type volume struct {
+	bytes int64
+	files int
 }
 
 var errTooSlow = errors.New("over the time limit")
@@ -69,11 +77,12 @@ func (t *trial) timeCommands(ctx context.Context, cmds ...*exec.Cmd) error {
 // An outcome is what one contender achieved over all runs of a row.
 type outcome struct {
 	contender
-	limit  time.Duration
-	times  []time.Duration
-	gauges []gauge
-	absent string // why it did not run
-	err    error
+	limit   time.Duration
+	times   []time.Duration
+	volumes []volume
+	gauges  []gauge
+	absent  string // why it did not run
+	err     error
 }
 
 func (o *outcome) running() bool { return o.prepare != nil && o.absent == "" && o.err == nil }
@@ -82,11 +91,30 @@ func (o *outcome) failed() bool { return o.err != nil && (o.ours || !errors.Is(o
 
 // median is 0 unless every run was timed to its end.
 func (o *outcome) median() time.Duration {
-	n := len(o.times)
-	if n == 0 || o.err != nil {
+	if o.err != nil {
 		return 0
 	}
-	sorted := slices.Sorted(slices.Values(o.times))
+	return median(o.times)
+}
+
+// bytes is likewise the median of the runs' bytes.
+func (o *outcome) bytes() int64 {
+	if o.err != nil {
+		return 0
+	}
+	var all []int64
+	for _, v := range o.volumes {
+		all = append(all, v.bytes)
+	}
+	return median(all)
+}
+
+func median[T ~int64](values []T) T {
+	n := len(values)
+	if n == 0 {
+		return 0
+	}
+	sorted := slices.Sorted(slices.Values(values))
 	return (sorted[(n-1)/2] + sorted[n/2]) / 2
 }
 
@@ -96,37 +124,17 @@ type result struct {
 	outcomes []*outcome
 }
 
-// measure lets the contenders take turns, so that a drift in the machine's
-// speed touches all of them alike.
 func (b *bench) measure(ctx context.Context, r row) (result, error) {
 	res := result{row: r}
 	for i, c := range slices.Concat([]contender{r.cfs, r.reference}, r.others) {
+		c.once = r.once
 		o := b.enter(c, i <= 1)
 		o.absent = cmp.Or(r.skip, o.absent)
 		res.outcomes = append(res.outcomes, o)
 	}
-	runs := b.runs
-	if r.once {
-		runs = 1
-	}
 	return res, within(b.scratch, func(shared *scope) error {
-		attempts := make([]attempt, len(res.outcomes))
-		for run := range runs {
-			for i, o := range res.outcomes {
-				if !o.running() {
-					continue
-				}
-				if run == 0 {
-					attempts[i], o.err = o.prepare(ctx, shared)
-				}
-				if o.err == nil {
-					o.err = b.try(ctx, shared, attempts[i], o)
-				}
-				if ctx.Err() != nil {
-					return context.Cause(ctx)
-				}
-				progress(r, run, o)
-			}
+		if err := b.takeTurns(ctx, shared, r.name, res.outcomes); err != nil {
+			return err
 		}
 		peaks, err := shared.peaks()
 		if err != nil {
@@ -136,6 +144,30 @@ func (b *bench) measure(ctx context.Context, r row) (result, error) {
 		ours.gauges, ours.err = append(ours.gauges, peaks...), errors.Join(ours.err, err)
 		return nil
 	})
+}
+
+// takeTurns alternates the runs of a row's contenders, so that a drift in the
+// machine's speed touches all of them alike.
+func (b *bench) takeTurns(ctx context.Context, shared *scope, row string, outcomes []*outcome) error {
+	attempts := make([]attempt, len(outcomes))
+	for run := range b.runs {
+		for i, o := range outcomes {
+			if !o.running() || o.once && run > 0 {
+				continue
+			}
+			if run == 0 {
+				attempts[i], o.err = o.prepare(ctx, shared)
+			}
+			if o.err == nil {
+				o.err = b.try(ctx, shared, attempts[i], o)
+			}
+			if ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
+			progress(row, run, o)
+		}
+	}
+	return nil
 }
 
 // enter decides whether and for how long a contender may run.
@@ -163,6 +195,7 @@ func (b *bench) try(ctx context.Context, shared *scope, do attempt, o *outcome) 
 			return err
 		}
 		o.times, o.gauges = append(o.times, t.elapsed), append(o.gauges, t.gauges...)
+		o.volumes = append(o.volumes, t.volume)
 		return nil
 	})
 }

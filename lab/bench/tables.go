@@ -7,14 +7,35 @@ import (
 // A table is a list of rows that share a site.
 type table struct {
 	title string
-	// rows may leave in the scope what several of them use.
-	rows func(*bench, context.Context, *scope) ([]row, error)
+	// lines may leave in the scope what several of them use.
+	lines func(*bench, context.Context, *scope) (heading string, _ []line, _ error)
 }
 
 var tables = map[string]table{
-	"machine": {"One machine", (*bench).oneMachine},
-	"scale":   {"Ten times the data", (*bench).tenTimes},
-	"wan":     {"Wide area", (*bench).wideArea},
+	"machine": {"One machine", ratios((*bench).oneMachine)},
+	"scale":   {"Ten times the data", ratios((*bench).tenTimes)},
+	"wan":     {"Wide area", ratios((*bench).wideArea)},
+	"start":   {"Starting a program", (*bench).starting},
+}
+
+// A line is a row of any table, yet to be measured.
+type line struct {
+	name    string
+	measure func(context.Context) (markdown string, _ []*outcome, _ error)
+}
+
+// ratios lays out rows that each compare CFS with a reference.
+func ratios(list func(*bench, context.Context, *scope) ([]row, error)) func(*bench, context.Context, *scope) (string, []line, error) {
+	return func(b *bench, ctx context.Context, s *scope) (_ string, lines []line, _ error) {
+		rows, err := list(b, ctx, s)
+		for _, r := range rows {
+			lines = append(lines, line{r.name, func(ctx context.Context) (string, []*outcome, error) {
+				res, err := b.measure(ctx, r)
+				return res.markdown(), res.outcomes, err
+			}})
+		}
+		return heading, lines, err
+	}
 }
 
 func (b *bench) oneMachine(ctx context.Context, _ *scope) ([]row, error) {
