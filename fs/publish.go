@@ -5,11 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/history/state"
 	"github.com/cooperative-fs/cfs/internal/history/writer"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -35,6 +38,10 @@ type PublishOptions struct {
 	Exclude  []string
 	Chunker  merkle.Chunker
 	Progress func(merkle.Progress)
+
+	// Profiles are start-up profiles from [Mounted.Profile], by name. They join those
+	// that the tree has, which carry over, and replace any of the same name.
+	Profiles map[string][]byte
 
 	// StateDir, if set, is a folder in which Publish remembers, as cfs-publish does in
 	// its home. Unchanged files are then not read again, and a ring that has lost the
@@ -119,6 +126,13 @@ func (opts PublishOptions) change(dir string) (_ writer.Options, err error) {
 		change.Visibility = writer.Private
 	case opts.Public:
 		change.Visibility = writer.Public
+	}
+	for _, name := range slices.Sorted(maps.Keys(opts.Profiles)) {
+		steps, err := trace.Parse(opts.Profiles[name])
+		if err != nil {
+			return writer.Options{}, fmt.Errorf("profile %q: %w", name, err)
+		}
+		change.Profiles = append(change.Profiles, trace.Profile{Name: name, Trace: steps})
 	}
 	change.Dir, err = writer.RealDir(dir)
 	return change, err

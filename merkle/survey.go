@@ -57,21 +57,43 @@ func (b branch) visit() visit {
 
 // Run lists the blocks of root's tree, if it has one. In a private root that
 // has not been unsealed, the path of every block is the top.
-func (s *Survey) Run(ctx context.Context, source Source, root Root) (err error) {
+func (s *Survey) Run(ctx context.Context, source Source, root Root) error {
 	if root.isSealed() {
-		err = s.runSealed(ctx, source.GetBlocks, root)
-	} else {
-		err = s.run(ctx, NewReader(source, root), root.liveTree())
+		return s.end(s.runSealed(ctx, source.GetBlocks, root.sealed))
 	}
+	return s.end(s.run(ctx, NewReader(source, root), root.liveTree()))
+}
+
+// RunAttachments is like [Survey.Run] for root's attachments, which Run leaves out
+// because their blocks may be missing from a tree that is whole. The path of every
+// block is the top.
+func (s *Survey) RunAttachments(ctx context.Context, source Source, root Root) error {
+	list := string(root.attachmentList())
+	if list == "" {
+		return nil
+	}
+	if !root.private {
+		return s.end(s.run(ctx, NewReader(source, root), root.attachments()...))
+	}
+	if _, _, err := parseSealed(list); err != nil {
+		return nil // To a reader, too, such a root has no attachments.
+	}
+	return s.end(s.runSealed(ctx, source.GetBlocks, list))
+}
+
+// end returns err, the outcome of a run.
+func (s *Survey) end(err error) error {
 	if err != nil {
 		s.seen, s.seenSealed = nil, nil // some of them were never followed
 	}
 	return err
 }
 
-func (s *Survey) run(ctx context.Context, r *Reader, top Entry) error {
+func (s *Survey) run(ctx context.Context, r *Reader, tops ...Entry) (err error) {
 	s.pending = nil
-	err := s.enter(nil, top)
+	for i := 0; i < len(tops) && err == nil; i++ {
+		err = s.enter(nil, tops[i])
+	}
 	for len(s.pending) > 0 && err == nil {
 		take := surveyBlocks
 		if len(s.pending) > maxSurveyPending {

@@ -8,11 +8,11 @@ import (
 )
 
 // runSealed follows the links of a tree that it cannot read.
-func (s *Survey) runSealed(ctx context.Context, get getter, root Root) error {
+func (s *Survey) runSealed(ctx context.Context, get getter, sealed string) error {
 	if !s.Once || s.seenSealed == nil {
 		s.seenSealed = map[keys.Hash]bool{}
 	}
-	top, _, err := parseSealed(root.sealed)
+	top, _, err := parseSealed(sealed)
 	if err != nil {
 		return err
 	}

@@ -23,6 +23,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/history/writer"
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/sys/escape"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/internal/sys/units"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -43,6 +44,9 @@ func main() {
 			&cli.StringFlag{Name: "chunker", Value: "fixed", Usage: "`HOW` to cut files: fixed, or cdc for large ones whose contents shift"},
 			&cli.StringSliceFlag{Name: "exclude", KeepSpace: true, Usage: "leave out what matches `PATTERN`, as in .gitignore; repeatable"},
 			&cli.StringSliceFlag{Name: "exclude-from", KeepSpace: true, Usage: "read such patterns from `FILE`, one to a line; repeatable"},
+			&cli.StringSliceFlag{Name: "profile", KeepSpace: true, Usage: "run `COMMAND` in a mount of the new version, and store what it touches, so that mounts fetch ahead of it; repeatable"},
+			&cli.StringSliceFlag{Name: "profile-from", KeepSpace: true, Usage: "store the profile that cfs mount --record wrote to `FILE`; repeatable"},
+			&cli.StringFlag{Name: "profile-timeout", Value: "10m", Usage: "fail if a command of --profile runs longer than `DURATION`"},
 		),
 		Action: command.NamingMissing(run),
 	}))
@@ -123,7 +127,27 @@ func options(c *cli.Context) (opts publish.Options, err error) {
 		opts.Exclude = append(opts.Exclude, patterns...)
 	}
 	opts.Exclude = append(opts.Exclude, c.StringSlice("exclude")...) // last, so that they prevail
-	return opts, merkle.CheckExclude(opts.Exclude)
+	if err := merkle.CheckExclude(opts.Exclude); err != nil {
+		return opts, err
+	}
+	opts.Profiles, opts.Commands, err = profileOptions(c)
+	return opts, err
+}
+
+func profileOptions(c *cli.Context) (given trace.Set, commands publish.Commands, err error) {
+	commands = publish.Commands{Lines: c.StringSlice("profile"), Output: os.Stderr}
+	commands.Timeout, err = units.ParseDuration(c.String("profile-timeout"))
+	if err != nil {
+		return nil, commands, fmt.Errorf("--profile-timeout: %w", err)
+	}
+	for _, file := range c.StringSlice("profile-from") {
+		profile, err := publish.ReadProfile(file)
+		if err != nil {
+			return nil, commands, fmt.Errorf("--profile-from: %w", err)
+		}
+		given = append(given, profile)
+	}
+	return given, commands, commands.Check(given)
 }
 
 func publishWithBar(c *cli.Context, settings home.Settings, opts publish.Options) (publish.Result, error) {

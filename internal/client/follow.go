@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -15,7 +16,7 @@ import (
 type Follower struct {
 	publication *Publication
 	log         *slog.Logger
-	shown       uint64 // the version
+	shown       merkle.Root
 	trouble     string // the last error logged
 
 	requests chan chan error
@@ -27,7 +28,7 @@ type Follower struct {
 // for it alone to use.
 func NewFollower(tree *Tree, log *slog.Logger) *Follower {
 	return &Follower{
-		publication: tree.Publication, log: log, shown: tree.Root.Version,
+		publication: tree.Publication, log: log, shown: tree.Root,
 		requests: make(chan chan error), repins: make(chan func(context.Context) error, 1), stopped: make(chan struct{}),
 	}
 }
@@ -79,12 +80,12 @@ func (f *Follower) refresh(ctx context.Context, show func(merkle.Root) error) er
 	if err != nil {
 		return cmp.Or(p.Expiry(), err)
 	}
-	if root.Version != f.shown {
+	if root.Version != f.shown.Version || !sameProfiles(root, f.shown) {
 		if err := show(root); err != nil {
 			return err
 		}
-		f.shown = root.Version
-		f.log.Info("updated", "version", f.shown)
+		f.shown = root
+		f.log.Info("updated", "version", root.Version)
 	}
 	select {
 	case <-f.repins:
@@ -94,13 +95,20 @@ func (f *Follower) refresh(ctx context.Context, show func(merkle.Root) error) er
 	return nil
 }
 
+// sameProfiles is needed because a change of profiles keeps the version's number.
+func sameProfiles(a, b merkle.Root) bool {
+	ofA, _ := a.Attachment(trace.Attachment)
+	ofB, _ := b.Attachment(trace.Attachment)
+	return ofA == ofB
+}
+
 // report logs a trouble once, however long it lasts.
 func (f *Follower) report(ctx context.Context, err error) {
 	if err == nil {
 		f.trouble = ""
 	} else if ctx.Err() == nil && err.Error() != f.trouble {
 		f.trouble = err.Error()
-		f.log.Warn("cannot refresh", "serving", f.shown, "error", err)
+		f.log.Warn("cannot refresh", "serving", f.shown.Version, "error", err)
 	}
 }
 

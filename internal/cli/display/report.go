@@ -22,8 +22,14 @@ func Published(w io.Writer, r publish.Result, took time.Duration) {
 	for _, o := range r.Skipped {
 		fmt.Fprintln(w, escape.Text("skipped "+o.Path+": "+o.Reason))
 	}
+	for _, p := range r.Profiles {
+		files, bytes := p.Trace.Totals()
+		fmt.Fprintf(w, "Stored the profile %q: %s of %s.\n", p.Name, units.Size(bytes), units.Count(files, "file"))
+	}
 	headline := fmt.Sprintf("Published version %d", r.Version)
-	if r.Unchanged {
+	if r.Unchanged && len(r.Profiles) > 0 {
+		headline = fmt.Sprintf("No file has changed since version %d", r.Version)
+	} else if r.Unchanged {
 		headline = fmt.Sprintf("Nothing has changed since version %d", r.Version)
 	}
 	fmt.Fprintf(w, "%s: %s, %s (%s new, compressed) in %.2f s.\n", headline,

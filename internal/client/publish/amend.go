@@ -86,6 +86,11 @@ func (e Editor) Withdraw(ctx context.Context) (Outcome, error) {
 	return e.run(ctx, func(w *writer.Writer) (Outcome, error) { return w.Withdraw(ctx) })
 }
 
+// RemoveProfiles is [writer.Writer.RemoveProfiles].
+func (e Editor) RemoveProfiles(ctx context.Context, names []string) (Outcome, error) {
+	return e.run(ctx, func(w *writer.Writer) (Outcome, error) { return w.RemoveProfiles(ctx, names) })
+}
+
 // Undo is [writer.Writer.Undo].
 func (e Editor) Undo(ctx context.Context) (Outcome, error) {
 	return e.run(ctx, func(w *writer.Writer) (Outcome, error) { return w.Undo(ctx) })

@@ -13,6 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/internal/home/keyring"
 	"github.com/cooperative-fs/cfs/internal/home/relay"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -34,6 +35,9 @@ type Options struct {
 	Exclude  []string
 	Chunker  merkle.Chunker
 	Progress func(merkle.Progress)
+	// Profiles are added to the tree, and so is one of each of Commands.
+	Profiles trace.Set
+	Commands Commands
 	// Ring, if set, is used in place of the ring that the settings name, and left open.
 	Ring relay.Service
 	// Logger is told of what delays or degrades a publish without failing it.
@@ -58,6 +62,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (result Result, err
 		result.KeyFile = id.File()
 		result.Result, err = w.Publish(ctx, writer.Options{
 			Dir: dir, Tags: opts.Tags, Visibility: opts.Visibility, Lifetime: opts.Lifetime, StartAnew: opts.StartAnew, AllowShrink: opts.AllowShrink,
+			Profiles: opts.Profiles, Record: opts.Commands.recorder(s, opts.Logger),
 			Build: merkle.BuildOptions{
 				Exclude: opts.Exclude, Chunker: opts.Chunker, Progress: opts.Progress,
 				Withhold: append(s.Home.Paths(), secrets...), StateFile: s.Home.State().StateFile(dir),

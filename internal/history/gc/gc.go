@@ -2,6 +2,7 @@
 package gc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -69,7 +70,11 @@ func (m *marker) mark(ctx context.Context, root dhash.Signed, keep func(keys.Has
 		return fmt.Errorf("nothing was purged, because the blocks of %v cannot be listed: %w; see cfs check, or if nobody wants the tree, cfs ring remove", root.Key, err)
 	case !l.History && len(l.Versions) == 0:
 		delete(m.damaged, root.Signature)
-		return nil
+		if len(l.unread) == 0 {
+			return nil
+		}
+		// A missing attachment is no damage, but it too must be proved to be lost.
+		return &dhash.LostError{Blocks: l.unread}
 	}
 	// A publisher may store the lost blocks again at any time, and then what is
 	// beneath them must not count as visited.
@@ -116,12 +121,13 @@ func (l *listing) run(ctx context.Context, source merkle.Source, survey *merkle.
 		keep(key)
 		return nil
 	}
+	attached := merkle.Survey{Once: true, Found: survey.Found, Failed: func(_ *merkle.Path, err error) error { return l.excuse(err) }}
 	for _, v := range inventory.Versions {
 		survey.Failed = func(_ *merkle.Path, err error) error { return l.inVersion(v.Number, err) }
 		if v.Err != nil {
 			err = l.inVersion(v.Number, v.Err)
 		} else {
-			err = survey.Run(ctx, source, v.Root)
+			err = cmp.Or(survey.Run(ctx, source, v.Root), attached.RunAttachments(ctx, source, v.Root))
 		}
 		if err != nil {
 			return fmt.Errorf("version %d: %w", v.Number, err)

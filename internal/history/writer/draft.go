@@ -143,7 +143,18 @@ func (w *Writer) join(ctx context.Context, d *draft, branches []dhash.Signed) er
 		root.Time = time.Now()
 		w.succeed(d, root)
 	}
+	w.adoptProfiles(ctx, d, d.otherBranches()...)
 	return nil
+}
+
+// otherBranches returns the roots of the branches that the draft does not start from.
+func (d *draft) otherBranches() (roots []merkle.Root) {
+	for _, branch := range d.branches {
+		if root, err := merkle.ParseRoot(branch.Value); err == nil && branch.Signature != d.old.signed.Signature {
+			roots = append(roots, root)
+		}
+	}
+	return roots
 }
 
 // signRecord signs the root of an earlier version anew. It gets the lowest sequence

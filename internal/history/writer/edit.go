@@ -90,7 +90,9 @@ func (w *Writer) Rollback(ctx context.Context, selector string) (Outcome, error)
 		if !d.Expires.IsZero() && root.Time.After(d.Expires) {
 			w.log.Warn("the root has expired; readers refuse it until it is published again")
 		}
+		newest := d.Root
 		w.succeed(d, root)
+		w.adoptProfiles(ctx, d, newest)
 		return nil
 	})
 }
@@ -142,6 +144,9 @@ func (w *Writer) Withdraw(ctx context.Context) (Outcome, error) {
 			return nil
 		}
 		d.Withdrawn, d.Expires, d.past = true, time.Time{}, history.History{}
+		if err := d.setAttachments(nil); err != nil {
+			return err
+		}
 		return w.remember(d)
 	})
 }

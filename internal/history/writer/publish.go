@@ -12,6 +12,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/internal/history"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -40,6 +41,10 @@ type Options struct {
 	Lifetime time.Duration
 	// Build configures the tree. Its ReadKey follows from Visibility.
 	Build merkle.BuildOptions
+	// Profiles join those that the tree has, and replace any of the same name.
+	Profiles trace.Set
+	// Record, if set, is shown the tree before it is signed, and returns more profiles.
+	Record func(ctx context.Context, source merkle.Source, tree merkle.Root) (trace.Set, error)
 }
 
 // A Result describes a version that readers can now see.
@@ -55,6 +60,8 @@ type Result struct {
 	First bool
 	// Unchanged says that the ring had this tree as its newest version already.
 	Unchanged bool
+	// Profiles are those that this publish added.
+	Profiles trace.Set
 }
 
 // Publish makes a directory the next version.
@@ -63,6 +70,9 @@ func (w *Writer) Publish(ctx context.Context, opts Options) (Result, error) {
 		if err := history.CheckTag(tag); err != nil {
 			return Result{}, err
 		}
+	}
+	if err := CheckProfiles(opts.Profiles); err != nil {
+		return Result{}, err
 	}
 	build := opts.Build
 	var r Result
@@ -75,16 +85,29 @@ func (w *Writer) Publish(ctx context.Context, opts Options) (Result, error) {
 		if err := w.recall(ctx, d); err != nil {
 			return err
 		}
+		inherited, stop := w.inheritMeanwhile(ctx, append([]merkle.Root{d.Root}, d.otherBranches()...))
+		defer stop()
+		before := r.Root()
 		r.Built, r.Receipt, err = w.build(ctx, opts.Dir, build)
 		if err != nil {
 			return err
 		}
-		if root := r.Root(); !w.isCurrent(d) || d.Withdrawn || !root.SameTree(d.Root) {
+		root := r.Root()
+		if !w.isCurrent(d) || d.Withdrawn || !root.SameTree(d.Root) {
 			if err := w.guardShrink(ctx, d, r.Totals, opts.AllowShrink); err != nil {
 				return err
 			}
 			root.Time = time.Now()
 			w.succeed(d, root)
+		}
+		if !root.SameTree(before) { // A second attempt runs no command again.
+			r.Profiles, err = w.newProfiles(ctx, root, opts)
+			if err != nil {
+				return err
+			}
+		}
+		if err := w.carryProfiles(ctx, d, inherited(), r.Profiles); err != nil {
+			return err
 		}
 		d.Expires = time.Time{} // An earlier expiry does not carry over.
 		if opts.Lifetime > 0 {
