@@ -3,9 +3,11 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log"
 	"os"
 	"os/exec"
@@ -125,6 +127,11 @@ func (b *bench) print(ctx context.Context, s *scope) error {
 	if err != nil {
 		return err
 	}
+	if b.pause {
+		if err := pauseAfterSetUp(ctx, rows, os.Stdin); err != nil {
+			return err
+		}
+	}
 	fmt.Printf("## %s\n\n%s\n\n%s\n", b.table.title, b.conditions(), heading)
 	var failed []string
 	for _, r := range rows {
@@ -142,6 +149,27 @@ func (b *bench) print(ctx context.Context, s *scope) error {
 		return fmt.Errorf("runs failed in %s: the reasons are logged above", strings.Join(failed, ", "))
 	}
 	return nil
+}
+
+// pauseAfterSetUp returns once in gives a line or ends. Only from then on need the machine be quiet.
+func pauseAfterSetUp(ctx context.Context, rows []line, in io.Reader) error {
+	for _, r := range rows {
+		if err := r.setUp(ctx); err != nil {
+			return fmt.Errorf("set up %s: %w", r.name, err)
+		}
+	}
+	log.Print("all is set up: press Enter to measure")
+	entered := make(chan struct{})
+	go func() { // A read of the terminal cannot be stopped; it ends with the process.
+		bufio.NewScanner(in).Scan()
+		close(entered)
+	}()
+	select {
+	case <-entered:
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
 }
 
 func (b *bench) build() (testbed.Programs, error) {

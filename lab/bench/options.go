@@ -25,6 +25,7 @@ type options struct {
 	envs      string
 	other     string
 	columns   []column
+	pause     bool
 }
 
 func parseOptions(args []string) (o options, err error) {
@@ -42,6 +43,7 @@ func parseOptions(args []string) (o options, err error) {
 	flags.BoolVar(&o.verify, "verify", true, "compare what was read or published with its source")
 	flags.StringVar(&o.envs, "envs", "", "keep the start table's environments in this `folder` (default: as -work)")
 	flags.StringVar(&o.other, "other", "", "give the start table a column for the build of CFS in this `folder`")
+	flags.BoolVar(&o.pause, "pause", false, "set up all of the start table, then wait for a line of input before measuring")
 	flags.Func("columns", "measure only this `list` of the start table's columns: "+columnNames(), func(list string) (err error) {
 		o.columns, err = parseColumns(list)
 		return err
@@ -59,8 +61,8 @@ func parseOptions(args []string) (o options, err error) {
 		err = fmt.Errorf("-table %s: choose machine, scale, wan or start", *name)
 	case o.matrix != "" && *name != "wan":
 		err = errors.New("-matrix goes with -table wan")
-	case (o.envs != "" || o.other != "" || o.columns != nil) && *name != "start":
-		err = errors.New("-envs, -other and -columns go with -table start")
+	case (o.envs != "" || o.other != "" || o.columns != nil || o.pause) && *name != "start":
+		err = errors.New("-envs, -other, -columns and -pause go with -table start")
 	case o.other == "" && slices.Contains(o.columns, otherColumn):
 		err = errors.New("the column other needs -other")
 	case *name == "start" && (o.size != 1 || !o.verify):

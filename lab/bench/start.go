@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"time"
 )
 
@@ -56,19 +57,36 @@ func (b *bench) starting(ctx context.Context, s *scope) (heading string, lines [
 	}
 	shown, done := b.shownColumns(), map[string]cells{}
 	for _, r := range startRows(ctx, s, folder, done) {
-		lines = append(lines, line{r.name, func(ctx context.Context) (string, []*outcome, error) {
-			var outcomes []*outcome
-			found := cells{}
-			for _, c := range r.among(shown) {
-				found[c] = b.enter(st.contender(r, c), c != rcloneColumn)
-				outcomes = append(outcomes, found[c])
-			}
+		var outcomes []*outcome
+		found := cells{}
+		for _, c := range r.among(shown) {
+			found[c] = b.enter(st.contender(r, c), c != rcloneColumn)
+			outcomes = append(outcomes, found[c])
+		}
+		measure := func(ctx context.Context) (string, []*outcome, error) {
 			err := within(b.scratch, func(shared *scope) error { return b.takeTurns(ctx, shared, r.name, outcomes) })
 			done[r.name] = found
 			return r.markdown(shown, found), outcomes, err
-		}})
+		}
+		lines = append(lines, line{r.name, measure, func(ctx context.Context) error { return b.prepareAll(ctx, outcomes) }})
 	}
 	return startHeading(shown), lines, nil
+}
+
+// prepareAll leaves only what the contenders keep from row to row: images, published
+// trees and warm caches.
+func (b *bench) prepareAll(ctx context.Context, outcomes []*outcome) error {
+	return within(b.scratch, func(s *scope) error {
+		for _, o := range outcomes {
+			if !o.running() {
+				continue
+			}
+			if _, err := o.prepare(ctx, s); err != nil {
+				return fmt.Errorf("%s: %w", o.name, err)
+			}
+		}
+		return nil
+	})
 }
 
 // startRows takes the cells of the rows that have been measured, as they come.

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"io"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -137,4 +138,20 @@ func TestTheFloorCountsEachTouchedBlockOnceAndCompressed(t *testing.T) {
 		}
 		return err
 	}))
+}
+
+func TestAPauseFollowsAllSetUpAndEndsWithInput(t *testing.T) {
+	done := 0
+	row := line{setUp: func(context.Context) error { done++; return nil }}
+	must(t, pauseAfterSetUp(t.Context(), []line{row, row}, strings.NewReader("\n")))
+	if done != 2 {
+		t.Errorf("%d of 2 rows were set up", done)
+	}
+	silent, w := io.Pipe()
+	defer w.Close()
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if err := pauseAfterSetUp(ctx, nil, silent); !errors.Is(err, context.Canceled) {
+		t.Errorf("with no input, and interrupted: %v", err)
+	}
 }

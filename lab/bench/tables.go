@@ -22,6 +22,8 @@ var tables = map[string]table{
 type line struct {
 	name    string
 	measure func(context.Context) (markdown string, _ []*outcome, _ error)
+	// setUp, if set, does beforehand the slow and untimed work that measure would.
+	setUp func(context.Context) error
 }
 
 // ratios lays out rows that each compare CFS with a reference.
@@ -29,7 +31,7 @@ func ratios(list func(*bench, context.Context, *scope) ([]row, error)) func(*ben
 	return func(b *bench, ctx context.Context, s *scope) (_ string, lines []line, _ error) {
 		rows, err := list(b, ctx, s)
 		for _, r := range rows {
-			lines = append(lines, line{r.name, func(ctx context.Context) (string, []*outcome, error) {
+			lines = append(lines, line{name: r.name, measure: func(ctx context.Context) (string, []*outcome, error) {
 				res, err := b.measure(ctx, r)
 				return res.markdown(), res.outcomes, err
 			}})
