@@ -42,6 +42,10 @@ type Request struct {
 	// answering other calls). The call goes on, but the caller may
 	// do better to ask elsewhere too (thesis 5.2.3).
 	Late func()
+
+	// Promote, if set, is closed when somebody comes to wait for a call in the
+	// [Background]. From then on it is treated as [Waiting].
+	Promote <-chan struct{}
 }
 
 // errRestart says that a call must start over with fresh credentials.
@@ -109,6 +113,8 @@ func (e *Endpoint) attempt(ctx context.Context, req *Request) ([]byte, error) {
 	switch reply.outcome {
 	case answered:
 		return reply.body, nil
+	case greeted:
+		return e.acceptGreeting(req, reply)
 	case failed:
 		return nil, fmt.Errorf("%.500q", reply.body) // quoted: it may end on a terminal
 	case denied:

@@ -20,6 +20,8 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"golang.org/x/time/rate"
+
 	"github.com/cooperative-fs/cfs/internal/sys/errkind"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net/internal/auth"
@@ -105,6 +107,7 @@ func NewEndpoint(conn PacketConn, opts Options) *Endpoint {
 	}
 	e.server.guard = auth.NewGuard(e.secret)
 	e.server.rates = rates{}
+	e.server.greetings, e.server.greetingRate = map[Op]bool{}, rate.NewLimiter(maxGreetingRate, maxGreetingRate)
 	e.gate.init()
 	e.ctx, e.cancel = context.WithCancel(context.Background())
 	for _, l := range e.links() {

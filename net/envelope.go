@@ -86,6 +86,7 @@ const (
 	stale             // sign again, under the challenge in this reply
 	unoffered         // no such op or access in this version
 	expired           // the write grant has ended
+	greeted           // answered, to a caller that had no token; one comes before the body
 )
 
 func (o outcome) signed() bool { return o <= unparsed }

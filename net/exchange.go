@@ -48,7 +48,7 @@ func (x *exchange) enter(ctx context.Context) error {
 		return nil
 	}
 	out, back := len(x.req.Body)+maxEnvelope, max(x.req.Expect, 0)+maxEnvelope
-	if err := x.e.gate.enter(ctx, x.e.ctx, x.req.Priority, out+back); err != nil {
+	if err := x.e.gate.enter(ctx, x.e.ctx, x.req.Priority, x.req.Promote, out+back); err != nil {
 		return err
 	}
 	x.out.bytes, x.back.bytes = out, back
@@ -78,6 +78,23 @@ func (x *exchange) settle(c *charge, pieces, lost int) {
 		}
 	})
 	*c = charge{settled: true}
+}
+
+// received tells the window of a complete reply, if the call was a download.
+func (x *exchange) received(bytes int) {
+	if x.req.Priority < Control && bytes > len(x.message) {
+		x.e.gate.update(func(w *window.Window) { w.Receive(time.Now(), x.began, bytes) })
+	}
+}
+
+// awaited reports whether somebody waits for the call.
+func (x *exchange) awaited() bool {
+	select {
+	case <-x.req.Promote:
+		return true
+	default:
+		return x.req.Priority != Background
+	}
 }
 
 // run sends message and returns the reply.
@@ -134,6 +151,7 @@ func (x *exchange) react(n *events) error {
 	}
 	if n.message != nil {
 		x.settle(&x.back, n.count, 0)
+		x.received(len(n.message))
 		return nil
 	}
 	if !n.signalAt.IsZero() {
@@ -236,7 +254,7 @@ func (x *exchange) timedOut(n *events, now time.Time) error {
 	}
 	// From a node that is answering other calls, one timeout means a lost packet.
 	// Asking elsewhere would then fetch everything twice.
-	excused := x.req.Priority == Background && !x.timeouts && !x.e.Estimate(x.req.To).Silent
+	excused := !x.awaited() && !x.timeouts && !x.e.Estimate(x.req.To).Silent
 	if late := x.req.Late; late != nil && !excused {
 		x.req.Late = nil
 		late()

@@ -36,27 +36,40 @@ type waiter struct {
 
 func (g *gate) init() { g.window = window.New() }
 
-// enter waits until cost bytes are charged to the window.
-func (g *gate) enter(ctx, closed context.Context, priority Priority, cost int) error {
+// enter waits until cost bytes are charged to the window. Closing promote moves the
+// call to the queue of those that are [Waiting].
+func (g *gate) enter(ctx, closed context.Context, priority Priority, promote <-chan struct{}, cost int) error {
 	t := &waiter{cost: cost, admitted: make(chan struct{})}
 	g.update(func(*window.Window) { g.queues[priority] = append(g.queues[priority], t) })
 	err := ErrClosed
 	select {
 	case <-t.admitted:
 		return nil
+	case <-promote:
+		if g.withdraw(t) {
+			return g.enter(ctx, closed, Waiting, nil, cost)
+		}
+		return nil
 	case <-closed.Done():
 	case <-ctx.Done():
 		err = ctx.Err()
 	}
-	g.update(func(w *window.Window) {
+	if !g.withdraw(t) {
+		g.update(func(w *window.Window) { w.Release(cost) })
+	}
+	return err
+}
+
+// withdraw takes t out of its queue. It reports false if t has been admitted.
+func (g *gate) withdraw(t *waiter) bool {
+	g.update(func(*window.Window) {
 		select {
 		case <-t.admitted:
-			w.Release(cost)
 		default:
 			t.abandoned = true
 		}
 	})
-	return err
+	return t.abandoned
 }
 
 // update tells the window something, and admits whoever then fits.

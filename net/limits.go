@@ -20,6 +20,16 @@ const (
 	maxSources = 4096        // whose rate is remembered
 )
 
+const (
+	// An address that is not proved is sent at most maxAmplification times what came
+	// from it, as in QUIC (RFC 9000, section 8).
+	maxAmplification = 3
+
+	// maxGreetingRate is how many greetings a second an endpoint answers, from all
+	// such addresses together: under 1 MB. The others take a round trip more.
+	maxGreetingRate = 200
+)
+
 // Memory, per endpoint.
 const (
 	maxEnvelope = 128 // bytes around a body

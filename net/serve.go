@@ -1,10 +1,13 @@
 package net
 
 import (
+	"bytes"
 	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/time/rate"
 
 	"github.com/cooperative-fs/cfs/net/internal/auth"
 	"github.com/cooperative-fs/cfs/net/internal/packet"
@@ -17,8 +20,11 @@ type server struct {
 	tokens  auth.Tokens
 	guard   *auth.Guard
 
+	greetingRate *rate.Limiter
+
 	mu        sync.Mutex
 	handlers  map[Op]route
+	greetings map[Op]bool
 	jobs      map[jobID]*job
 	rates     rates
 	partial   []*job // in order of arrival; may hold jobs that have moved on
@@ -57,11 +63,16 @@ func (e *Endpoint) serve(on *link, from netip.AddrPort, p *packet.Packet) {
 	}
 	s.mu.Lock()
 	answer, reply, ready := s.step(jobID{on, from, p.Call}, p)
+	greeting := answer.Kind == packet.Retry && s.greets(p)
 	s.mu.Unlock()
 	answer.Call = p.Call
-	if reply != nil {
+	switch {
+	case greeting:
+		retry, request := answer, bytes.Clone(p.Payload)
+		e.running.Go(func() { e.greet(on, from, retry, request) })
+	case reply != nil:
 		e.sendTrain(on, from, answer, reply, p.Have)
-	} else if answer.Kind != 0 {
+	case answer.Kind != 0:
 		e.send(on, from, answer)
 	}
 	if ready != nil {

@@ -13,7 +13,7 @@ import (
 // Ops 1 to 7 are common to all overlays.
 const opHello net.Op = 1
 
-// helloVersion is all of the request, and the first byte of the reply.
+// helloVersion is the first byte of the request and of the reply.
 const helloVersion = 1
 
 // A hello tells a new reader, in one round trip, what kind of ring this is and
@@ -59,7 +59,7 @@ func helloHandler(settings keys.RingSettings, m member) net.Handler {
 }
 
 func sayHello(ctx context.Context, ep *net.Endpoint, peer netip.AddrPort) (hello, error) {
-	body, err := ep.Call(ctx, net.Request{To: peer, Op: opHello, Body: []byte{helloVersion}, Priority: net.Control})
+	body, err := ep.Greet(ctx, peer, opHello, []byte{helloVersion})
 	if err != nil {
 		return hello{}, err
 	}

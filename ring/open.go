@@ -89,7 +89,7 @@ func openMember(ctx context.Context, ep *net.Endpoint, opts Options) (Overlay, e
 	opts.Advertise = advertised(opts.Advertise, ep.Addr())
 	past, bootstrap := loadBootstrap(ep, opts, opts.Advertise)
 	m := p.member(ep, opts, bootstrap, past.Position)
-	ep.Handle(opHello, net.Anyone, helloHandler(settings, m))
+	ep.HandleGreeting(opHello, helloHandler(settings, m))
 	ep.Handle(opEcho, net.Anyone, echo)
 	ep.Serve()
 	if err := join(ctx, m); err != nil {

@@ -20,13 +20,15 @@ const (
 )
 
 // A call is one request to one holder, for fragments of many blocks. Calls are
-// pooled: none may be used after its last release. Fetcher.mu guards settled and
-// users.
+// pooled: none may be used after its last release. Fetcher.mu guards settled,
+// promote and users.
 type call struct {
 	holder.Get
 	source  *source
 	slots   []slot // one for each want
 	settled bool   // ended or late: nothing counts on its answer any more
+
+	promote chan struct{} // nil once somebody waits for the call
 
 	reply wire.Buffer
 	users int // perform, and each fetch whose pieces may lie in reply
@@ -38,7 +40,19 @@ var spareCalls = sync.Pool{New: func() any { return new(call) }}
 func newCall(s *source, priority net.Priority) *call {
 	c := spareCalls.Get().(*call)
 	c.source, c.Priority, c.Room, c.users = s, priority, &c.reply, 1
+	if priority == net.Background {
+		c.promote = make(chan struct{})
+		c.Promote = c.promote
+	}
 	return c
+}
+
+// hurry tells the transport that somebody has come to wait for c.
+func (c *call) hurry() {
+	if c.promote != nil {
+		close(c.promote)
+		c.promote = nil
+	}
 }
 
 // release ends one use of c. The last frees it for another call.
@@ -82,6 +96,7 @@ func (f *Fetcher) perform(c *call) {
 	for i, s := range c.slots {
 		b := s.fetch
 		b.calls--
+		b.candidates[s.position].call = nil
 		switch {
 		case b.finished:
 			continue
@@ -125,7 +140,7 @@ func (f *Fetcher) updateEstimates(s *source, want holder.Want, a holder.Answer) 
 	had := min(bits.OnesCount64(a.Held), int(want.Count))
 	s.hitRate += (float64(had)/float64(want.Count) - s.hitRate) / 32
 	if a.Held != 0 {
-		f.meanFragment += (float64(min(erasure.FragmentSize(a.Size), fullFragment)+8) - f.meanFragment) / 256
+		f.meanFragment += (float64(min(erasure.FragmentSize(a.Size), fullFragment)+8) - f.meanFragment) / 64
 	}
 }
 

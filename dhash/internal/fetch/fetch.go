@@ -56,6 +56,7 @@ type fetch struct {
 type candidate struct {
 	*source
 	state candidateState
+	call  *call  // the one under way, if any
 	share uint8  // fragments that it should hold, going by its position
 	spare uint64 // once it has answered: fragments that it holds and has not sent
 	sent  uint64

@@ -19,7 +19,7 @@ import (
 // A Fetcher gets blocks into a cache. It is safe for concurrent use.
 //
 // Prefetches queue here, not in the transport, because here a reader who comes
-// to wait for one can still move it to the front.
+// to wait for one can move it to the front without the others of its call.
 type Fetcher struct {
 	// NoSelection, set before first use, makes all holders seem equally near.
 	NoSelection bool
@@ -171,7 +171,14 @@ func (f *Fetcher) begin(key keys.Hash) *fetch {
 func (f *Fetcher) join(b *fetch, w waiter) {
 	w.request.left++
 	b.waiters = append(b.waiters, w)
-	b.urgent = b.urgent || w.request.blocks != nil
+	if w.request.blocks != nil && !b.urgent {
+		b.urgent = true
+		for i := range b.candidates {
+			if c := b.candidates[i].call; c != nil {
+				c.hurry()
+			}
+		}
+	}
 	// One that has begun may have been left to lapse by its earlier waiters.
 	if (b.urgent || b.begun) && b.expected < negligible {
 		f.wake(b)

@@ -155,7 +155,7 @@ func (r *round) ask(b *fetch, position, count int) {
 	c.Bulky = c.Bulky || holder.IsBulky(b.size)
 	c.Budget += budget
 	c.Expect += expect
-	cand.state = asked
+	cand.state, cand.call = asked, c
 	cand.load += expect
 	r.inFlight += expect
 	b.calls++

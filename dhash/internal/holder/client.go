@@ -123,14 +123,15 @@ type Get struct {
 	Expect   int // how many it probably will
 	Priority net.Priority
 	Bulky    bool
-	Late     func()       // see [net.Request]
-	Room     *wire.Buffer // likewise
+	Late     func()          // see [net.Request]
+	Room     *wire.Buffer    // likewise
+	Promote  <-chan struct{} // likewise
 }
 
 // Get returns one answer for each want. Their fragments are not yet verified.
 func (c *Client) Get(ctx context.Context, to ring.Node, get Get) ([]Answer, error) {
 	body := appendWants(make([]byte, 0, 4+36*len(get.Wants)), min(get.Budget, net.MaxMessage), get.Wants)
-	req := net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late, Room: get.Room}
+	req := net.Request{Op: opGet, Body: body, Expect: get.Expect, Priority: get.Priority, Bulk: get.Bulky, Late: get.Late, Room: get.Room, Promote: get.Promote}
 	if c.Repairing {
 		req.Op, req.Priority = opGetForRepair, net.Background
 	}

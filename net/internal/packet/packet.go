@@ -26,7 +26,10 @@ const (
 	// MaxCount is the most packets in one message.
 	MaxCount = 255
 	// MaxMessage is the longest message in either direction.
-	MaxMessage = MaxCount * (Size - requestHeader)
+	MaxMessage = MaxCount * RequestPayload
+
+	// RequestPayload is the most that one packet carries of a request.
+	RequestPayload = Size - requestHeader
 )
 
 // holdUnit is the resolution of [Packet.Hold]; sixteen bits of it span 4 s.
@@ -138,7 +141,7 @@ func (p *Packet) parsePiece(r *wire.Reader) {
 // room is the payload of a full packet of kind k.
 func (k Kind) room() int {
 	if k == Request {
-		return Size - requestHeader
+		return RequestPayload
 	}
 	return Size - replyHeader
 }

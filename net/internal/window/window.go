@@ -50,9 +50,16 @@ const (
 	// path shows no queue. It doubles the window in six round trips.
 	probeGain = 0.125
 
+	// measuredGain replaces the start's doubling once the path has been measured.
+	// Doubling a window that fills the path would overflow a usual queue.
+	measuredGain = 0.5
+
 	// A queue is short if draining it leaves more than shortQueueCut of the window,
 	// that is, if it makes up less than a fifth of the round trip.
 	shortQueueCut = 0.8
+
+	// awaitedFor is for how many round trips after an urgent call another is expected.
+	awaitedFor = 4
 
 	// burstTime is the longest that packets leave back to back: one tick of the pacer.
 	burstTime = time.Millisecond
@@ -65,12 +72,14 @@ type Window struct {
 	size     float64
 	inFlight int
 	filledAt time.Time // when the window or the pacer last held a call back
+	urgentAt time.Time // when an urgent call last left
 
 	rtt    time.Duration    // smoothed over all destinations
 	queues [8]time.Duration // the latest queueing delays
 	next   int              // position in queues
 
 	starting bool      // no congestion seen yet: double every round trip
+	measured bool      // the size has been raised to what the path held: it may be full
 	yielded  bool      // to a loss; until then a queue may be another flow's
 	cutAt    time.Time // calls sent before this belong to the last congestion event
 	peak     float64   // size before that event
@@ -79,6 +88,7 @@ type Window struct {
 
 	pacer      pacer
 	lossFilter lossFilter
+	meter      meter
 }
 
 // New returns a window that knows nothing of the network.
@@ -110,6 +120,10 @@ func (w *Window) Admit(now time.Time, cost int, urgent bool) (ok bool, wait time
 		return false, wait
 	}
 	w.inFlight += cost
+	w.meter.ask(now)
+	if urgent {
+		w.urgentAt = now
+	}
 	return true, 0
 }
 
@@ -123,7 +137,7 @@ func (w *Window) rate() float64 {
 		return math.Inf(1)
 	}
 	gain := 1.25
-	if w.starting {
+	if w.starting && !w.measured {
 		gain = 2
 	}
 	return gain * w.size / w.rtt.Seconds()
@@ -136,6 +150,7 @@ func (w *Window) Sample(rtt, queued time.Duration) {
 		w.rtt = rtt
 	}
 	w.rtt += (rtt - w.rtt) / 16
+	w.meter.sample(rtt)
 	w.queues[w.next] = queued
 	w.next = (w.next + 1) % len(w.queues)
 }
@@ -162,8 +177,13 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 	}
 	switch w.lossFilter.add(arrived, lost) {
 	case overflowing:
+		factor := beta
+		if w.starting && w.meter.best > 0 {
+			// No queue has warned of the overshoot, which may be several times the path.
+			factor = max(beta/2, min(beta, w.capacity()/w.size))
+		}
 		w.yielded = true
-		w.cut(now, beta)
+		w.cut(now, factor)
 	case mistaken:
 		w.size = max(w.size, w.peak)
 	case ambient:
@@ -172,6 +192,28 @@ func (w *Window) Settle(now, sent time.Time, arrived, lost int) {
 		}
 	}
 }
+
+// Receive records a whole reply, of so many bytes, to a call that left at sent.
+//
+// Until the first loss, the window is at least what the path has just been seen to
+// hold, which spares the start most of its doublings. And while somebody waits for
+// calls, it gives up what would only stand in a queue in front of them. It never
+// gives up more than that, since the queue may be another flow's.
+func (w *Window) Receive(now, sent time.Time, bytes int) {
+	rate := w.meter.receive(now, sent, bytes)
+	if held := min(rate*w.meter.least.Seconds(), Max); !w.yielded && held > w.size {
+		w.size, w.measured = held, true
+	}
+	if sent.Before(w.cutAt) || now.Sub(w.urgentAt) > awaitedFor*w.rtt || !w.queueStands() {
+		return
+	}
+	if w.size > w.capacity() {
+		w.cut(now, max(beta, 1-w.queue().Seconds()/w.rtt.Seconds(), w.capacity()/w.size))
+	}
+}
+
+// capacity is the most bytes that the path has been seen to hold outside its queue.
+func (w *Window) capacity() float64 { return w.meter.best * (w.rtt - w.queue()).Seconds() }
 
 // yield answers a loss behind a queue. A short queue cannot have overflowed, so it
 // is only drained. After a long one the window does as TCP's does.
@@ -197,6 +239,8 @@ func (w *Window) cut(now time.Time, factor float64) {
 func (w *Window) grow(now time.Time, arrived float64) {
 	gain := 0.0 // per round trip, as a share of the window
 	switch stands := w.queueStands(); {
+	case w.starting && !stands && w.measured:
+		gain = measuredGain
 	case w.starting && !stands:
 		gain = 1
 	case w.starting:
@@ -217,4 +261,5 @@ func (w *Window) grow(now time.Time, arrived float64) {
 // Blackout starts over after a timeout during which no destination answered.
 func (w *Window) Blackout() {
 	w.size, w.starting = min(w.size, Initial), true
+	w.meter, w.measured = meter{}, false
 }

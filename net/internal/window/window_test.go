@@ -156,3 +156,37 @@ func TestBlackoutReturnsToSlowStart(t *testing.T) {
 	p.round(p.Size(), 0)
 	p.wantSize(t, 2*Initial)
 }
+
+func TestStartLeapsOnlyToWhatThePathWasSeenToHold(t *testing.T) {
+	for name, c := range map[string]struct {
+		transfer time.Duration // of the initial window
+		want     float64
+	}{
+		"slow path":    {2 * baseRTT, Initial},
+		"fast path":    {baseRTT / 4, 4 * Initial},
+		"all too fast": {0, maxLeap * Initial},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPath(Initial)
+			p.Admit(p.now, Initial, false)
+			p.Receive(p.now.Add(baseRTT+c.transfer), p.now, Initial)
+			p.wantSize(t, c.want)
+		})
+	}
+}
+
+func TestReaderDrainsItsOwnQueueButYieldsToNoOtherFlow(t *testing.T) {
+	p := newPath(Initial)
+	p.Admit(p.now, Initial, false)
+	p.Receive(p.now.Add(baseRTT+baseRTT/4), p.now, Initial)
+	p.Release(Initial)
+	p.size = 8 * Initial
+	p.setQueue(baseRTT)
+	for range 20 {
+		p.now = p.now.Add(time.Second)
+		p.Admit(p.now, segment, true)
+		p.Receive(p.now.Add(p.rtt), p.now, segment)
+		p.Release(segment)
+	}
+	p.wantSize(t, 4*Initial)
+}
