@@ -43,7 +43,7 @@ const (
 	readahead = 512 << 10
 	// profileReadahead, in bytes, is for a mount that records or plays profiles. The kernel
 	// reads as much around every page fault, and a profile would have it all fetched.
-	profileReadahead = 64 << 10
+	profileReadahead = 32 << 10
 	// maxBackground bounds the kernel's readahead requests in progress, and so
 	// their buffers.
 	maxBackground = 96
