@@ -10,6 +10,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash"
 	"github.com/cooperative-fs/cfs/fs"
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -55,6 +56,22 @@ func (l *library) wantNote(opts fs.OpenOptions, want string, wantErr error) {
 	l.Helper()
 	if got, err := l.note(opts); got != want || !errors.Is(err, wantErr) {
 		l.Errorf("got %q, %v; want %q, %v", got, err, want, wantErr)
+	}
+}
+
+func TestPublishAddsProfilesWithoutANewVersion(t *testing.T) {
+	l := newLibrary(t)
+	l.publish("first", fs.PublishOptions{})
+	opts := fs.PublishOptions{Profiles: map[string][]byte{"start": []byte("no profile")}}
+	if _, err := fs.Publish(l.Context(), l.node, l.key.Signer(), l.dir, opts); !errors.Is(err, trace.ErrMalformed) {
+		t.Errorf("got %v", err)
+	}
+	opts.Profiles["start"] = trace.Trace{{Path: "note"}}.Encode()
+	orPanic(fs.Publish(l.Context(), l.node, l.key.Signer(), l.dir, opts))
+	tree := orPanic(fs.Open(l.Context(), l.node, l.key.Public(), fs.OpenOptions{}))
+	defer tree.Close()
+	if _, ok := tree.Root().Attachment(trace.Attachment); !ok || tree.Root().Version != 1 {
+		t.Errorf("version %d; has profiles: %v", tree.Root().Version, ok)
 	}
 }
 

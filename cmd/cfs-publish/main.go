@@ -140,6 +140,9 @@ func profileOptions(c *cli.Context) (given trace.Set, commands publish.Commands,
 	if err != nil {
 		return nil, commands, fmt.Errorf("--profile-timeout: %w", err)
 	}
+	if commands.Timeout <= 0 {
+		return nil, commands, errors.New("--profile-timeout must be more than zero")
+	}
 	for _, file := range c.StringSlice("profile-from") {
 		profile, err := publish.ReadProfile(file)
 		if err != nil {
@@ -156,6 +159,7 @@ func publishWithBar(c *cli.Context, settings home.Settings, opts publish.Options
 		bar := display.NewBar(os.Stderr, "Publishing")
 		defer bar.Close()
 		opts.Logger = command.Warnings(bar)
+		opts.Commands.Starting = bar.Close // It would draw over their output.
 		opts.Progress = func(p merkle.Progress) {
 			if !p.Scanned {
 				p.BytesSeen = 0

@@ -66,7 +66,7 @@ func runCopy(c *cli.Context) error {
 		return fmt.Errorf("the destination: %w", err)
 	}
 
-	var opts backup.Options
+	opts := backup.Options{Logger: log}
 	if display.IsTerminal(os.Stderr) {
 		opts.Progress = func(r dhash.Receipt) {
 			fmt.Fprintf(os.Stderr, "%s, %s copied  \r", units.Count(r.Blocks, "block"), units.Size(r.NewBytes))

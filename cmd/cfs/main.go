@@ -23,7 +23,7 @@ func main() {
 		Commands: []*cli.Command{
 			mountCommand(), unmountCommand(), refreshCommand(), statusCommand(), serveCommand(),
 			lsCommand(), catCommand(), getCommand(), pinCommand(), unpinCommand(),
-			logCommand(), diffCommand(), tagCommand(), rollbackCommand(), forgetCommand(),
+			logCommand(), diffCommand(), tagCommand(), rollbackCommand(), forgetCommand(), profileCommand(),
 			nodeCommand(), ringCommand(), checkCommand(), gcCommand(), copyCommand(),
 			keyCommand(), blockCommand(), planCommand(), doctorCommand(), demoCommand(),
 		},

@@ -137,8 +137,9 @@ func load(ctx context.Context, source merkle.Source, head keys.Hash) (History, [
 func MayBeRoot(value []byte) bool { return extension.IsRoot(value) }
 
 // Blocks gives survey.Found every block that a signed root keeps alive: those of
-// its history, and of all kept trees. One survey may serve many roots.
-func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, survey *merkle.Survey) error {
+// its history, and of all kept trees. One survey may serve many roots. What is attached
+// to those trees may be missing, and is left to attached, which is given each one's root.
+func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, survey *merkle.Survey, attached func(merkle.Root) error) error {
 	if !MayBeRoot(signed.Value) {
 		return ErrNotRoot
 	}
@@ -172,6 +173,9 @@ func Blocks(ctx context.Context, source merkle.Source, signed dhash.Signed, surv
 		}
 		if err := survey.Run(ctx, source, root); err != nil {
 			return fmt.Errorf("version %d: %w", root.Version, err)
+		}
+		if err := attached(root); err != nil {
+			return err
 		}
 	}
 	return nil

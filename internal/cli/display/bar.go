@@ -16,11 +16,13 @@ type Bar struct {
 	progress *mpb.Progress
 	bar      *mpb.Bar
 	files    atomic.Int64
+	screen   io.Writer
+	closed   atomic.Bool
 }
 
 // NewBar starts to draw on w. While it does, write to w only through the Bar.
 func NewBar(w io.Writer, verb string) *Bar {
-	b := &Bar{progress: mpb.New(mpb.WithOutput(w), mpb.WithWidth(30))}
+	b := &Bar{progress: mpb.New(mpb.WithOutput(w), mpb.WithWidth(30)), screen: w}
 	start := time.Now()
 	b.bar = b.progress.New(0, mpb.BarStyle(),
 		mpb.PrependDecorators(decor.Name(verb)),
@@ -43,10 +45,18 @@ func (b *Bar) Update(files, bytes, total int64) {
 }
 
 // Write puts whole lines above the bar.
-func (b *Bar) Write(lines []byte) (int, error) { return b.progress.Write(lines) }
+func (b *Bar) Write(lines []byte) (int, error) {
+	if b.closed.Load() {
+		return b.screen.Write(lines)
+	}
+	return b.progress.Write(lines)
+}
 
-// Close takes the bar off the screen.
+// Close takes the bar off the screen, if it is still there.
 func (b *Bar) Close() {
+	if b.closed.Swap(true) {
+		return
+	}
 	b.bar.Abort(true)
 	b.progress.Wait()
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 
 	"github.com/cooperative-fs/cfs/dhash"
@@ -28,6 +29,8 @@ var errCollected = errors.New("cfs gc keeps running at the destination; copy aga
 type Options struct {
 	// Progress, if set, is told of the blocks so far, by one goroutine at a time.
 	Progress func(dhash.Receipt)
+	// Logger, if set, is told of profiles that are left out.
+	Logger *slog.Logger
 }
 
 // A Result describes a copy that is whole and on the destination's disks.
@@ -148,15 +151,21 @@ func contains(list []dhash.Signed, root dhash.Signed) bool {
 func (c *copier) copyBlocks(ctx context.Context) error {
 	s := newSender(ctx, c.source, c.to, c.opts.Progress)
 	survey := merkle.Survey{Once: true, Found: func(_ *merkle.Path, key keys.Hash) error { return s.add(key) }}
-	var unlisted error
+	var unlisted, unsent error
 	for i := 0; i < len(c.roots) && unlisted == nil; i++ {
-		unlisted = history.Blocks(s.ctx, c.source, c.roots[i], &survey)
+		unlisted = history.Blocks(s.ctx, c.source, c.roots[i], &survey, func(root merkle.Root) error {
+			unsent = s.addAttached(root)
+			return unsent
+		})
 	}
 	receipt, err := s.finish()
+	if s.attached.Missed != nil && err == nil && unlisted == nil && c.opts.Logger != nil {
+		c.opts.Logger.Warn("some profiles could not be read; the next copy tries them again", "error", s.attached.Missed)
+	}
 	c.NewBlocks, c.NewBytes, c.Survives = c.NewBlocks+receipt.NewBlocks, c.NewBytes+receipt.NewBytes, receipt.Survives
 	switch {
-	case err != nil:
-		return err
+	case err != nil || unsent != nil:
+		return cmp.Or(err, unsent)
 	case unlisted != nil:
 		return unreadable(unlisted)
 	case receipt.Blocks > 0:

@@ -75,7 +75,7 @@ func TestCopySendsAgainWhatACollectionPurgesUnderIt(t *testing.T) {
 	must(t, history.Blocks(ctx, from, root, &merkle.Survey{Found: func(_ *merkle.Path, key keys.Hash) error {
 		list = append(list, key)
 		return nil
-	}}))
+	}}, func(merkle.Root) error { return nil }))
 	_, held, err := to.HasBlocks(ctx, list)
 	must(t, err)
 	if to.purged == 0 || held.Blocks != len(list) {

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cooperative-fs/cfs/dhash"
+	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/home/relay"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -29,8 +30,9 @@ type sender struct {
 	to       relay.Service
 	progress func(dhash.Receipt)
 
-	batches *errgroup.Group
-	batch   []keys.Hash // in the order of the tree, which is that of the source's disk
+	batches  *errgroup.Group
+	batch    []keys.Hash // in the order of the tree, which is that of the source's disk
+	attached history.Attached
 
 	mu      sync.Mutex
 	receipt dhash.Receipt
@@ -56,7 +58,7 @@ func (s *sender) add(key keys.Hash) error {
 func (s *sender) flush() {
 	list := s.batch
 	s.batch = nil
-	s.batches.Go(func() error { return s.send(list) })
+	s.batches.Go(func() error { return s.send(list, s.fetch) })
 }
 
 // finish returns once all that was added is stored.
@@ -66,7 +68,16 @@ func (s *sender) finish() (dhash.Receipt, error) {
 	return s.receipt, err
 }
 
-func (s *sender) send(list []keys.Hash) error {
+func (s *sender) fetch(list []keys.Hash) ([]keys.Block, error) { return s.from.GetBlocks(s.ctx, list) }
+
+// addAttached sends, before it returns, what can be had of root's attachments.
+func (s *sender) addAttached(root merkle.Root) error {
+	return s.attached.List(s.ctx, s.from, root, func(list []keys.Hash) error {
+		return s.send(list, func(missing []keys.Hash) ([]keys.Block, error) { return s.attached.Fetch(s.ctx, s.from, missing), nil })
+	})
+}
+
+func (s *sender) send(list []keys.Hash, fetch func([]keys.Hash) ([]keys.Block, error)) error {
 	held, receipt, err := s.to.HasBlocks(s.ctx, list)
 	if err != nil {
 		return fmt.Errorf("the destination: %w", err)
@@ -78,7 +89,7 @@ func (s *sender) send(list []keys.Hash) error {
 		}
 	}
 	if len(missing) > 0 {
-		blocks, err := s.from.GetBlocks(s.ctx, missing)
+		blocks, err := fetch(missing)
 		if err != nil {
 			return unreadable(err)
 		}

@@ -160,7 +160,46 @@ func (c *checker) checkBlocks(ctx context.Context, s scope) error {
 			return err
 		}
 	}
-	return c.flush(ctx)
+	if err := c.flush(ctx); err != nil {
+		return err
+	}
+	return c.checkAttached(ctx, s)
+}
+
+// checkAttached examines the blocks of attachments. One that is lost is no damage.
+func (c *checker) checkAttached(ctx context.Context, s scope) error {
+	var (
+		attached history.Attached
+		lost     bool
+	)
+	for _, v := range s.versions {
+		err := attached.List(ctx, c.ring, v.Root, func(list []keys.Hash) error {
+			list = slices.DeleteFunc(list, func(key keys.Hash) bool { _, checked := c.readable[key]; return checked })
+			healths, err := c.examine(ctx, list)
+			for _, h := range healths {
+				if h.Survives >= 0 {
+					c.tally(h)
+				} else {
+					lost = true
+				}
+			}
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if lost {
+		c.LeftOut = append(c.LeftOut, "start-up profiles that are gone, which no file needs")
+	}
+	return nil
+}
+
+func (c *checker) examine(ctx context.Context, list []keys.Hash) ([]dhash.Health, error) {
+	if c.opts.Repair {
+		return c.ring.RepairBlocks(ctx, list)
+	}
+	return c.ring.CheckBlocks(ctx, list)
 }
 
 func (c *checker) add(ctx context.Context, key keys.Hash) error {
@@ -174,12 +213,8 @@ func (c *checker) add(ctx context.Context, key keys.Hash) error {
 }
 
 func (c *checker) flush(ctx context.Context) error {
-	examine := c.ring.CheckBlocks
-	if c.opts.Repair {
-		examine = c.ring.RepairBlocks
-	}
 	list := slices.Collect(maps.Keys(c.waiting))
-	healths, err := examine(ctx, list)
+	healths, err := c.examine(ctx, list)
 	if err != nil {
 		return err
 	}

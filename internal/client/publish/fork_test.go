@@ -30,13 +30,15 @@ func (f *fixture) absorb(other *fixture, key keys.Public) {
 	from, to := other.connect(), f.connect()
 	signed, err := from.GetSigned(f.Context(), key)
 	check(f.T, err)
-	check(f.T, history.Blocks(f.Context(), from, signed, &merkle.Survey{Found: func(_ *merkle.Path, key keys.Hash) error {
+	survey := merkle.Survey{Found: func(_ *merkle.Path, key keys.Hash) error {
 		blocks, err := from.GetBlocks(f.Context(), []keys.Hash{key})
 		if err == nil {
 			_, err = to.PutBlocks(f.Context(), blocks)
 		}
 		return err
-	}}))
+	}}
+	attached := func(root merkle.Root) error { return survey.RunAttachments(f.Context(), from, root) }
+	check(f.T, history.Blocks(f.Context(), from, signed, &survey, attached))
 	check(f.T, to.MergeSigned(f.Context(), signed))
 }
 

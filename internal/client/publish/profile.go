@@ -46,6 +46,8 @@ type Commands struct {
 	Timeout time.Duration
 	// Output is their standard output and error.
 	Output *os.File
+	// Starting, if set, is called before each.
+	Starting func()
 }
 
 // Check reports what can be known, before any has run, to keep the commands' profiles
@@ -66,6 +68,9 @@ func (c Commands) recorder(s home.Settings, log *slog.Logger) func(context.Conte
 	log = cmp.Or(log, slog.New(slog.DiscardHandler))
 	return func(ctx context.Context, source merkle.Source, tree merkle.Root) (set trace.Set, _ error) {
 		for _, line := range c.Lines {
+			if c.Starting != nil {
+				c.Starting()
+			}
 			fsys := fs.New(source, tree, fs.Options{Timeout: s.Timeout, Logger: log})
 			steps, err := c.record(ctx, fsys, line, log)
 			fsys.Close()

@@ -103,9 +103,11 @@ func (t *Tree) gather(ctx context.Context, source merkle.Source, signed dhash.Si
 		Found:  func(_ *merkle.Path, key keys.Hash) error { blocks[key] = true; return nil },
 		Failed: func(_ *merkle.Path, err error) error { t.note(err); return nil },
 	}
+	attached := merkle.Survey{Once: true, Found: survey.Found}
 	for _, v := range inventory.Versions {
 		if v.Err == nil {
 			v.Err = survey.Run(ctx, source, v.Root)
+			_ = attached.RunAttachments(ctx, source, v.Root) // That one is missing is no problem.
 		}
 		t.note(v.Err)
 	}

@@ -62,17 +62,14 @@ func (w *Writer) Undo(ctx context.Context) (Outcome, error) {
 
 // revive puts again those blocks of a root that a collection has condemned.
 func (w *Writer) revive(ctx context.Context, signed dhash.Signed) error {
-	var list []keys.Hash
+	var (
+		list     []keys.Hash
+		attached history.Attached
+	)
 	flush := func() error {
-		held, _, err := w.ring.HasBlocks(ctx, list)
+		condemned, err := w.notHeld(ctx, list)
 		if err != nil {
 			return err
-		}
-		var condemned []keys.Hash
-		for i, key := range list {
-			if !held[i] {
-				condemned = append(condemned, key)
-			}
 		}
 		blocks, err := w.ring.GetBlocks(ctx, condemned)
 		list = nil
@@ -87,11 +84,39 @@ func (w *Writer) revive(ctx context.Context, signed dhash.Signed) error {
 			return nil
 		}
 		return flush()
-	}})
+	}}, func(root merkle.Root) error { return w.reviveAttached(ctx, &attached, root) })
 	if err != nil {
 		return err
 	}
+	if attached.Missed != nil {
+		w.log.Warn("some profiles could not be read, and may not come back", "error", attached.Missed)
+	}
 	return flush()
+}
+
+// reviveAttached is revive for those of root's attachments that can still be had.
+func (w *Writer) reviveAttached(ctx context.Context, attached *history.Attached, root merkle.Root) error {
+	return attached.List(ctx, w.ring, root, func(list []keys.Hash) error {
+		condemned, err := w.notHeld(ctx, list)
+		if err == nil {
+			_, err = w.put(ctx, attached.Fetch(ctx, w.ring, condemned))
+		}
+		return err
+	})
+}
+
+// notHeld returns the blocks of list that are condemned or missing.
+func (w *Writer) notHeld(ctx context.Context, list []keys.Hash) (lacking []keys.Hash, _ error) {
+	held, _, err := w.ring.HasBlocks(ctx, list)
+	if err != nil {
+		return nil, err
+	}
+	for i, key := range list {
+		if !held[i] {
+			lacking = append(lacking, key)
+		}
+	}
+	return lacking, nil
 }
 
 // joinFirst gives the ring's branches one root, if it has several.

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cooperative-fs/cfs/internal/history"
 	"github.com/cooperative-fs/cfs/internal/sys/flock"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -113,12 +114,28 @@ func write(ctx context.Context, dir string, t Target, sequence uint64, source me
 	info := Info{Target: t, Version: root.Version, Sequence: sequence}
 	err = r.record(ctx, root, t.Path)
 	if err == nil {
+		err = r.recordAttached(ctx, root)
+	}
+	if err == nil {
 		err = w.finish(t.file(dir), &info)
 	}
 	if err != nil {
 		return Info{}, fmt.Errorf("pin %s: %w", t.Path, err)
 	}
 	return info, nil
+}
+
+// recordAttached gets what can be had of root's attachments. Nothing else may use r meanwhile.
+func (r *recorder) recordAttached(ctx context.Context, root merkle.Root) error {
+	var attached history.Attached
+	return attached.List(ctx, r.Source, root, func(list []keys.Hash) error {
+		for _, block := range attached.Fetch(ctx, r.Source, list) {
+			if err := r.pack.add(block); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // record gets the directories that lead to path, whole, and everything beneath it.
