@@ -57,7 +57,7 @@ func (b branch) visit() visit {
 
 // Run lists the blocks of root's tree, if it has one. In a private root that
 // has not been unsealed, the path of every block is the top.
-func (s *Survey) Run(ctx context.Context, source Source, root Root) error {
+func (s *Survey) Run(ctx context.Context, source Source, root Root) (err error) {
 	if root.isSealed() {
 		return s.end(s.runSealed(ctx, source.GetBlocks, root.sealed))
 	}
