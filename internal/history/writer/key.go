@@ -41,7 +41,7 @@ func (k Key) Sign(seq uint64, value []byte) (dhash.Signed, error) {
 
 // ReadKey returns the file system's read key, which never changes.
 func (k Key) ReadKey() (keys.Read, error) {
-	if !k.Mandate.Delegation.IsZero() {
+	if !k.Mandate.IsZero() {
 		return k.Mandate.Read, nil
 	}
 	return k.Signer.ReadKey()
