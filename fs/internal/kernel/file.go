@@ -23,6 +23,7 @@ func (s *server) Read(interrupted <-chan struct{}, in *fuse.ReadIn, buf []byte) 
 	status := s.handleWithin(patience, interrupted, &in.InHeader, func(ctx context.Context, file view) (err error) {
 		led := s.profiles.Read(file.node, int64(in.Offset), int64(len(buf)))
 		n, err = unlessLed(file.tree, led).ReadAt(ctx, file.node, buf, int64(in.Offset))
+		s.readahead.follow(file.tree.Loading())
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, not the end
 			return nil
 		}

@@ -41,6 +41,8 @@ const (
 
 	maxRead   = 1 << 20
 	readahead = 512 << 10
+	// programReadahead, in bytes, is for while a program is being loaded from afar.
+	programReadahead = 128 << 10
 	// profileReadahead, in bytes, is for a mount that records or plays profiles. The kernel
 	// reads as much around every page fault, and a profile would have it all fetched.
 	profileReadahead = 32 << 10

@@ -66,6 +66,8 @@ func Serve(t *tree.Tree, dir string, opts Options) (*Mount, error) {
 	ahead := readahead
 	if opts.Record != nil || profile.HasProfiles(t.Version().Root) {
 		ahead = profileReadahead
+	} else {
+		server.readahead.set = point.SetReadahead
 	}
 	conn, err := fuse.NewServer(server, fmt.Sprintf("/dev/fd/%d", point.FD), &fuse.MountOptions{
 		MaxWrite:                 maxRead,

@@ -33,8 +33,9 @@ type server struct {
 	owner    fuse.Owner
 	kernel   fuse.InitIn
 
-	chunk    atomic.Pointer[chunk]
-	timeouts timeouts
+	chunk     atomic.Pointer[chunk]
+	timeouts  timeouts
+	readahead readaheadSwitch
 
 	logger   *slog.Logger
 	complain rate.Sometimes

@@ -34,7 +34,7 @@ func (p *Prefetcher) walking(scope, dir *inode.Node) {
 			s.keepalive.end()
 		}
 		s = &crawler{
-			budget: budget{gain: crawlGain, credit: crawlStart}, keepalive: p.newKeepalive(),
+			budget: budget{gain: crawlGain, credit: crawlFirst}, keepalive: p.newKeepalive(),
 			scope: scope, start: dir, frontier: []*inode.Node{scope},
 		}
 		p.crawler = s

@@ -12,6 +12,7 @@ type fileWalkDetector struct {
 	last   *inode.Node
 	scope  *inode.Node // the deepest directory that holds all the files
 	files  int
+	skips  int   // times that it passed over more than walkSkip entries
 	deep   bool  // whether they lie in more than one directory
 	unpaid int64 // bytes read that have not yet been turned into credit
 }
@@ -22,12 +23,15 @@ func (t *fileWalkDetector) add(file *inode.Node) {
 	}
 	t.deep = t.deep || t.last.Parent.Number != file.Parent.Number
 	t.scope = inode.Common(t.scope, file.Parent)
+	if t.last.Parent.Number == file.Parent.Number && file.Index-t.last.Index > walkSkip {
+		t.skips++
+	}
 	t.last = file
 	t.files++
 	t.unpaid += cost(file)
 }
 
-func (t *fileWalkDetector) isWalk() bool { return t.files >= walkFiles }
+func (t *fileWalkDetector) isWalk() bool { return t.files >= walkFiles+min(t.skips, 2)*walkFiles }
 
 // takeCredit returns what the files read so far have earned, once.
 func (t *fileWalkDetector) takeCredit() int64 {
@@ -54,36 +58,4 @@ func (t *dirWalkDetector) add(dir *inode.Node, now time.Time) bool {
 		t.scope = dir
 	}
 	return walking
-}
-
-// touches remembers which directories were lately listed or had a file read.
-type touches struct {
-	ring [touchesKept]touch
-	next int
-}
-
-// A touch is one listing of a directory, or one read of a file in it.
-type touch struct {
-	dir, what uint64 // inode numbers
-	when      time.Time
-}
-
-// add records a touch of what, which is dir or a file in it, and returns how
-// many different things in dir have been touched lately.
-func (t *touches) add(dir, what uint64, now time.Time) int {
-	count, slot := 1, t.next
-	for i, old := range t.ring {
-		switch {
-		case old.dir != dir || now.Sub(old.when) > idleTime:
-		case old.what == what:
-			slot = i
-		default:
-			count++
-		}
-	}
-	t.ring[slot] = touch{dir, what, now}
-	if slot == t.next {
-		t.next = (t.next + 1) % len(t.ring)
-	}
-	return count
 }

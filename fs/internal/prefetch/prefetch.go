@@ -1,11 +1,12 @@
 // Package prefetch watches reads and listings and fetches what is likely to
 // follow them.
 //
-// Three kinds of job run ahead of readers: a stream within a file, a sweep
-// across files, and a crawler across directories. When to start one and how far
-// it may go is decided by types that do no I/O: window, budget, touches and the
-// two walk detectors. A job reports no failure, since the read that needs the
-// block will try again and report its own.
+// Three kinds of job run ahead of readers that keep an order: a stream within a
+// file, a sweep across files, and a crawler across directories. For the others, a
+// guesser ranks what is likely. When to start a job and how far it may go is decided
+// by types that do no I/O: window, budget, the two walk detectors, model and pace.
+// A job reports no failure, since the read that needs the block will try again and
+// report its own.
 package prefetch
 
 import (
@@ -33,7 +34,7 @@ type Prefetcher struct {
 	listing listing
 	files   fileWalkDetector
 	dirs    dirWalkDetector
-	touches touches
+	guesser guesser
 }
 
 // New returns a Prefetcher that fills the caches behind reader.
@@ -63,6 +64,24 @@ func (p *Prefetcher) Reading(file *inode.Node, off, n int64) {
 	if n < file.Size {
 		p.advanceStream(file, off, n, swept)
 	}
+	now := time.Now()
+	p.observe(func() { p.guesser.read(file, off, n, now) })
+}
+
+// Waited announces that a reader has been kept since start, and is now served.
+func (p *Prefetcher) Waited(start time.Time) {
+	took := time.Since(start)
+	if took < minWait {
+		return
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.observe(func() { p.guesser.pace.waited(took) })
+}
+
+// Loading reports whether a program is being loaded over a link with a long delay.
+func (p *Prefetcher) Loading() bool {
+	return time.Since(time.Unix(0, p.guesser.loadedAt.Load())) < programMemory
 }
 
 // Listing announces a listing of dir from the given position.
@@ -75,7 +94,6 @@ func (p *Prefetcher) Listing(dir *inode.Node, from int64) {
 		p.listAhead(dir, from)
 		return
 	}
-	p.touches.add(dir.Number, dir.Number, now)
 	if p.dirs.add(dir, now) {
 		p.walking(p.dirs.scope, dir)
 	} else {
@@ -97,7 +115,8 @@ func (p *Prefetcher) ExpectListing(dir *inode.Node) {
 func (p *Prefetcher) ExpectTree(dir *inode.Node) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.startSweep(area{dir, true}, dir, maxAhead)
+	s := p.startSweep(area{dir, true}, dir, maxAhead)
+	s.announced = true
 }
 
 // spawn runs job in a goroutine that Close waits for. The caller holds p.mu, so

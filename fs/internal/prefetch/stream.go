@@ -36,13 +36,18 @@ func (p *Prefetcher) advanceStream(file *inode.Node, off, n int64, swept bool) {
 		s.issued += length
 	}
 	from, to := s.indexDue(file.Size)
-	var probes []merkle.Span
-	for left := to - from; left > 0; left -= indexStride {
-		probes = append(probes, merkle.Span{Entry: file.Entry, Offset: to - left, Length: 1})
-	}
+	probes := indexProbes(file.Entry, from, to)
 	if len(probes) > 0 && p.fetchFor(s, probes...) {
 		s.indexed = to
 	}
+}
+
+// indexProbes returns spans that need the index of a part of file, and little else.
+func indexProbes(file merkle.Entry, from, to int64) (probes []merkle.Span) {
+	for left := to - from; left > 0; left -= indexStride {
+		probes = append(probes, merkle.Span{Entry: file, Offset: to - left, Length: 1})
+	}
+	return probes
 }
 
 func (p *Prefetcher) fetchFor(s *stream, spans ...merkle.Span) bool {

@@ -2,7 +2,6 @@ package prefetch
 
 import (
 	"slices"
-	"time"
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
 	"github.com/cooperative-fs/cfs/merkle"
@@ -23,6 +22,7 @@ type sweep struct {
 	keepalive *keepalive
 	marks     marks
 	current   uint64        // the inode number of the file that its reader is in
+	announced bool          // by its reader, who may then open files in any order
 	running   bool          // neither finished nor waiting for its reader
 	wake      chan struct{} // signalled when the reader has moved
 
@@ -46,7 +46,6 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		return false
 	}
 	p.files.add(file)
-	touchedOften := p.touches.add(file.Parent.Number, file.Number, time.Now()) >= sweepTouches
 	p.sweeps = slices.DeleteFunc(p.sweeps, func(s *sweep) bool { return !s.keepalive.alive() })
 	for _, s := range slices.Backward(p.sweeps) {
 		if mark, ok := s.marks.get(file.Number); ok {
@@ -61,10 +60,13 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		if s := p.sweepOf(walk); s == nil || !s.running {
 			p.startSweep(walk, file, max(p.files.takeCredit(), minBatch))
 		}
-	} else if siblings := (area{dir: file.Parent}); touchedOften && p.sweepOf(siblings) == nil {
-		p.startSweep(siblings, file, sweepStart)
 	}
 	return false
+}
+
+// sweeping reports whether a walk is reading files, for which a sweep fetches.
+func (p *Prefetcher) sweeping() bool {
+	return p.files.isWalk() || slices.ContainsFunc(p.sweeps, func(s *sweep) bool { return s.announced && s.keepalive.alive() })
 }
 
 // keepSweeping renews the sweeps whose reader is busy with a large file.
@@ -98,7 +100,7 @@ func (s *sweep) reached(file *inode.Node, mark int64) {
 
 // startSweep sweeps what follows reader in an area, in place of any earlier
 // sweep of it.
-func (p *Prefetcher) startSweep(a area, reader *inode.Node, credit int64) {
+func (p *Prefetcher) startSweep(a area, reader *inode.Node, credit int64) *sweep {
 	old := slices.Index(p.sweeps, p.sweepOf(a))
 	if old < 0 && len(p.sweeps) == maxSweeps {
 		old = 0
@@ -113,14 +115,13 @@ func (p *Prefetcher) startSweep(a area, reader *inode.Node, credit int64) {
 	}
 	p.sweeps = append(p.sweeps, s)
 	p.spawn(func() {
-		if p.sweepFrom(s, a.dir, reader) && !a.deep {
-			p.sweepUpTo(s, reader)
-		}
+		p.sweepFrom(s, a.dir, reader)
 		p.send(s)
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		s.running = false
 	})
+	return s
 }
 
 // sweepFrom sweeps what follows reader in dir, and reports whether to go on.
@@ -146,16 +147,6 @@ func (p *Prefetcher) sweepFrom(s *sweep, dir, reader *inode.Node) bool {
 		}
 	}
 	return s.keepalive.alive()
-}
-
-// sweepUpTo sweeps the files before reader in its directory, for programs that
-// read a directory's files in an order of their own.
-func (p *Prefetcher) sweepUpTo(s *sweep, reader *inode.Node) {
-	for e := range p.entries(s.keepalive.ctx, s.dir, s.dir) {
-		if e.Name >= reader.Name || !p.take(s, s.dir.Child(e)) {
-			return
-		}
-	}
 }
 
 // take adds n to the sweep once its budget allows, and reports whether to go on.

@@ -115,11 +115,22 @@ func (t *Tree) PrefetchAll(dir *inode.Node) {
 	}
 }
 
+// Loading reports whether a program is being loaded over a link with a long delay.
+func (t *Tree) Loading() bool { return t.Guesses() && t.ahead.Loading() }
+
+// waited tells the prefetcher that a reader has been kept since start.
+func (t *Tree) waited(start time.Time) {
+	if t.Guesses() {
+		t.ahead.Waited(start)
+	}
+}
+
 // Lookup finds name in dir.
 func (t *Tree) Lookup(ctx context.Context, dir *inode.Node, name string) (*inode.Node, error) {
 	if dir.TooDeep() {
 		return nil, merkle.ErrTooDeep
 	}
+	defer t.waited(time.Now())
 	e, err := t.reader.Lookup(ctx, dir.Entry, name)
 	if err != nil {
 		return nil, err
@@ -138,6 +149,7 @@ func (t *Tree) ReadDir(ctx context.Context, dir *inode.Node, from int64) ([]merk
 	if t.Guesses() {
 		t.ahead.Listing(dir, from)
 	}
+	defer t.waited(time.Now())
 	return t.reader.ReadDir(ctx, dir.Entry, from)
 }
 
@@ -151,9 +163,11 @@ func (t *Tree) ReadAt(ctx context.Context, file *inode.Node, p []byte, off int64
 		if t.Guesses() {
 			t.ahead.Reading(file, off, length)
 		}
+		start := time.Now()
 		if _, err := t.reader.ReadAt(ctx, file.Entry, p[n:][:length], off); err != nil {
 			return n, err
 		}
+		t.waited(start)
 		n, off = n+int(length), off+length
 	}
 	return n, nil
