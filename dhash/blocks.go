@@ -126,7 +126,8 @@ func (n *Node) GetBlocks(ctx context.Context, list []keys.Hash) ([]keys.Block, e
 
 // PrefetchBlocks brings blocks into the node's cache with whatever bandwidth
 // GetBlocks leaves, and returns once they are there. The latest 64 MiB stay in
-// memory. Ending ctx drops the blocks not yet asked for.
+// memory, less up to 24 MiB of blocks that have been got, which they never evict.
+// Ending ctx drops the blocks not yet asked for.
 func (n *Node) PrefetchBlocks(ctx context.Context, list []keys.Hash) error {
 	return n.parts.Fetcher.Prefetch(ctx, list)
 }

@@ -23,8 +23,13 @@ import (
 	"github.com/cooperative-fs/cfs/net"
 )
 
-// memoryCache is how many bytes of the latest blocks a node keeps in memory.
-const memoryCache = 64 << 20
+// A node keeps so many bytes of the latest blocks in memory. Prefetched ones get the
+// larger part, since they must outlast the lead of all readers, while used ones are
+// on disk too.
+const (
+	usedMemory  = 24 << 20
+	guessMemory = 40 << 20
+)
 
 // Options say what kind of [Node] to open. Addresses are HOST:PORT.
 type Options struct {

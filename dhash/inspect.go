@@ -60,6 +60,9 @@ type Stats struct {
 	// CacheHits counts the blocks that gets found in the cache, prefetched ones
 	// included, and CacheMisses those that they had to wait for.
 	CacheHits, CacheMisses int64
+	// GuessedBytes counts the blocks that were fetched for a prefetch, as they are
+	// stored, and GuessedUsedBytes those of them that a get then asked for.
+	GuessedBytes, GuessedUsedBytes int64
 	// CacheBytes is what the blocks in [Options.CacheDir] take.
 	CacheBytes int64
 	// Links are the nodes that it knows.
@@ -73,6 +76,7 @@ func (n *Node) Stats() Stats {
 		CacheHits: n.parts.Fetcher.Hits.Load(), CacheMisses: n.parts.Fetcher.Misses.Load(),
 		CacheBytes: n.parts.Cache.DiskBytes(), Links: n.parts.Overlay.Links(),
 	}
+	stats.GuessedBytes, stats.GuessedUsedBytes = n.parts.Cache.Guesses()
 	if ep := n.parts.Client.Endpoint; ep != nil {
 		stats.Network = ep.Stats()
 	}

@@ -32,7 +32,7 @@ func resolve(ctx context.Context, opts Options) (m node.Options, err error) {
 	m = node.Options{
 		Capacity: opts.Capacity, RingKey: opts.RingKey, Logger: opts.Logger, Ousted: opts.Ousted,
 		Repair: repair.Settings{Delay: opts.RepairDelay, Rate: opts.RepairRate, ScrubEvery: opts.ScrubEvery},
-		Cache:  cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: memoryCache},
+		Cache:  cache.Options{Dir: opts.CacheDir, DiskBytes: opts.CacheSize, MemoryBytes: usedMemory, GuessBytes: guessMemory},
 	}
 	ctx, cancel := context.WithTimeout(ctx, resolveTimeout)
 	defer cancel()

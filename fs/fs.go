@@ -30,6 +30,9 @@ type Options struct {
 	// Logger receives the reasons behind a mount's I/O errors. By default they
 	// are dropped.
 	Logger *slog.Logger
+	// NoPrefetch fetches only what is read, whatever profiles the tree has. It
+	// suits a link that is paid by the byte.
+	NoPrefetch bool
 }
 
 // An FS is one version of a published tree. It is safe for concurrent use.
@@ -57,7 +60,11 @@ func New(source merkle.Source, root merkle.Root, opts Options) *FS {
 	if opts.Timeout <= 0 {
 		opts.Timeout = defaultTimeout
 	}
-	return &FS{tree: tree.New(source, root, opts.Timeout), root: root, logger: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
+	t := tree.New(source, root, opts.Timeout)
+	if opts.NoPrefetch {
+		t = t.WithoutGuesses()
+	}
+	return &FS{tree: t, root: root, logger: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
 }
 
 // Root returns the version that fsys shows, as [Mounted.Update] takes it.

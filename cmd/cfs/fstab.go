@@ -87,7 +87,7 @@ func runMountHelper(c *cli.Context) error {
 }
 
 // mountSettings are the settings that a line of fstab can make.
-var mountSettings = []string{"peer", "home", "cache-size", "timeout", "refresh", "share"}
+var mountSettings = []string{"peer", "home", "cache-size", "timeout", "refresh", "share", "prefetch"}
 
 // idleOptions are addressed to mount(8), or change nothing in a mount that is
 // always ro, nosuid and nodev. mount(8) passes rw unless it is told otherwise.

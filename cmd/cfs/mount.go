@@ -16,7 +16,7 @@ func mountCommand() *cli.Command {
 		Name:      "mount",
 		Usage:     "mount a published tree, read-only",
 		ArgsUsage: "PUBKEY[@VERSION|@TAG] DIR",
-		Flags: readerFlags(
+		Flags: fileReaderFlags(
 			&cli.BoolFlag{Name: "daemon", Usage: "return once the mount works, and serve it in the background"},
 			&cli.BoolFlag{Name: "share", Usage: "trade cached blocks with readers nearby, who can then tell what you read [$CFS_SHARE]"},
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),

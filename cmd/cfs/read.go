@@ -21,6 +21,11 @@ func readerFlags(own ...cli.Flag) []cli.Flag {
 	)...)
 }
 
+// fileReaderFlags are for the commands that fetch ahead of what they read.
+func fileReaderFlags(own ...cli.Flag) []cli.Flag {
+	return readerFlags(append(own, command.Setting("prefetch", "whether to fetch ahead of reads, `on|off` (default: on)"))...)
+}
+
 func readerOptions(c *cli.Context) client.Options {
 	return client.Options{Logger: command.Warnings(os.Stderr), AllowExpired: c.Bool("allow-expired")}
 }
@@ -72,7 +77,7 @@ func lsCommand() *cli.Command {
 		Name:      "ls",
 		Usage:     "list a published directory",
 		ArgsUsage: "PUBKEY[/PATH]",
-		Flags:     readerFlags(&cli.BoolFlag{Name: "long", Aliases: []string{"l"}, Usage: "show modes, sizes, times and link targets"}),
+		Flags:     fileReaderFlags(&cli.BoolFlag{Name: "long", Aliases: []string{"l"}, Usage: "show modes, sizes, times and link targets"}),
 		Before:    command.DieOnSignal,
 		Action: withTree(1, func(c *cli.Context, tree *client.Tree, path string) error {
 			return display.List(os.Stdout, tree, path, display.ListOptions{Long: c.Bool("long"), Escape: display.IsTerminal(os.Stdout)})
@@ -85,7 +90,7 @@ func catCommand() *cli.Command {
 		Name:      "cat",
 		Usage:     "write a published file to standard output",
 		ArgsUsage: "PUBKEY/PATH",
-		Flags:     readerFlags(),
+		Flags:     fileReaderFlags(),
 		Before:    command.DieOnSignal,
 		Action: withTree(1, func(_ *cli.Context, tree *client.Tree, path string) error {
 			file, err := tree.Open(path)
@@ -104,7 +109,7 @@ func getCommand() *cli.Command {
 		Name:      "get",
 		Usage:     "copy a published file or directory, with its metadata; never overwrites",
 		ArgsUsage: "PUBKEY[/PATH] DEST",
-		Flags:     readerFlags(),
+		Flags:     fileReaderFlags(),
 		Action: withTree(2, func(c *cli.Context, tree *client.Tree, path string) error {
 			var opts fs.ExtractOptions
 			if display.IsTerminal(os.Stderr) {

@@ -14,7 +14,7 @@ func serveCommand() *cli.Command {
 		Name:      "serve",
 		Usage:     "serve a published tree over HTTP",
 		ArgsUsage: "PUBKEY[@VERSION|@TAG] --http HOST:PORT",
-		Flags: readerFlags(
+		Flags: fileReaderFlags(
 			// Not the setting of that name: published pages must not share an origin with a node's.
 			&cli.StringFlag{Name: "http", Usage: "listen on `HOST:PORT`; port 0 takes a free one"},
 			command.Setting("refresh", "look for a new version every `DURATION`; 0 for never (default: 30s)"),

@@ -35,7 +35,7 @@ func OpenTree(ctx context.Context, s home.Settings, name Name, opts Options) (*T
 	if p.Offline && !opts.Lasting {
 		s.Timeout = offlineTimeout
 	}
-	return &Tree{fs.New(p.source, root, fs.Options{Timeout: s.Timeout, Logger: opts.Logger}).Raw(), root, p}, nil
+	return &Tree{fs.New(p.source, root, fs.Options{Timeout: s.Timeout, Logger: opts.Logger, NoPrefetch: s.NoPrefetch}).Raw(), root, p}, nil
 }
 
 // StoredBytes returns the bytes outside holes at path, or zero if only a walk

@@ -32,6 +32,7 @@ type Settings struct {
 	Timeout     time.Duration
 	Refresh     time.Duration // zero: never
 	Share       bool          // of mounts alone
+	NoPrefetch  bool
 	Listen      string
 	Advertise   string
 	HTTP        string // of a node alone: where it shows its status
@@ -86,6 +87,14 @@ var setters = map[string]func(s *Settings, value string) error{
 	"share": func(s *Settings, value string) (err error) {
 		s.Share, err = parseSwitch(value)
 		return err
+	},
+	"prefetch": func(s *Settings, value string) error {
+		on, err := parseSwitch(value)
+		if err != nil {
+			return fmt.Errorf("%q is neither on nor off", value)
+		}
+		s.NoPrefetch = !on
+		return nil
 	},
 	"repair-delay": func(s *Settings, value string) (err error) {
 		s.RepairDelay, err = units.ParseDuration(value)

@@ -232,7 +232,7 @@ func TestReadOnlyFilesServeHits(t *testing.T) {
 	log, err := openReadOnlyLog(dir)
 	must(t, err)
 	defer log.close()
-	wantHits(t, &Cache{memory: newMemory(0), disk: &disk{log: log}}, blocks, 3)
+	wantHits(t, &Cache{memory: newMemory(0, 0), disk: &disk{log: log}, spill: new(spill)}, blocks, 3)
 }
 
 func TestFullDiskReusesItsSpace(t *testing.T) {
@@ -258,7 +258,7 @@ func TestFullDiskReusesItsSpace(t *testing.T) {
 func TestQueueDropsRatherThanWaits(t *testing.T) {
 	bubble.Test(t, func(t *testing.T) {
 		stalled, written := make(chan struct{}), 0
-		q := startQueue(func(blocks []keys.Block) { <-stalled; written += len(blocks) * blockSize })
+		q := startQueue(func(blocks []keys.Block) { <-stalled; written += len(blocks) * blockSize }, maxQueued)
 		blocks := makeBlocks(1, 64)
 		for range 2 * maxQueued / (len(blocks) * blockSize) {
 			q.add(blocks)

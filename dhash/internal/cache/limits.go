@@ -9,9 +9,15 @@ const (
 	// queue, which bounds the bookkeeping for tiny ones.
 	minCharge = 512
 
-	// maxQueued bounds what waits for the disk. The same bytes are in the
-	// memory cache, so a backlog seldom costs memory of its own.
-	maxQueued = 48 << 20
+	// maxQueued bounds the used blocks that wait for the disk. Most of them are in
+	// the memory cache too, so a backlog seldom costs memory of its own.
+	maxQueued = 40 << 20
+	// maxQueuedGuesses bounds the guesses that do, which have left memory.
+	maxQueuedGuesses = 8 << 20
+	// maxSpillBytes bounds the guesses on disk: those of a few large programs.
+	maxSpillBytes = 1 << 30
+	// maxTallied is how many unused guesses are remembered, in about 4 MiB.
+	maxTallied = 200_000
 	// Blocks wait until there are writeBytes of them, or for writeDelay.
 	writeBytes = 1 << 20
 	writeDelay = 50 * time.Millisecond

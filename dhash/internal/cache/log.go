@@ -16,6 +16,7 @@ import (
 const (
 	logName   = "v1.blocks"
 	indexName = "v1.index"
+	spillName = "guesses" // a folder, with a log and an index of its own
 )
 
 // A blockLog is a file of blocks that is overwritten in a circle, with its index.

@@ -6,66 +6,104 @@ import (
 	"github.com/cooperative-fs/cfs/keys"
 )
 
-// memory holds the blocks that were put most recently. Reading a block does not
-// renew it: in a readahead buffer, the ones not yet read matter most. It is safe
-// for concurrent use.
+// memory holds the latest blocks that were used and, apart from them, the latest
+// guesses. Guesses have room of their own, and borrow what used blocks leave free,
+// so no guess ever evicts a used block. Reading a used block does not renew it. It
+// is safe for concurrent use.
 type memory struct {
-	mu      sync.Mutex
-	room    int64
-	entries map[keys.Hash]*entry
-	ends    entry // closes the list into a ring: its newer is the oldest entry
+	usedRoom, totalRoom int64
+
+	mu            sync.Mutex
+	entries       map[keys.Hash]*entry
+	used, guessed list
 }
 
-// An entry is a block in the list that orders memory by age.
+// An entry is a block in one of memory's lists.
 type entry struct {
 	block        keys.Block
+	list         *list
 	older, newer *entry
 }
 
-func newMemory(size int64) *memory {
-	m := &memory{room: size, entries: make(map[keys.Hash]*entry)}
-	m.ends.older, m.ends.newer = &m.ends, &m.ends
+// A list orders entries by age.
+type list struct {
+	ends  entry // closes it into a ring: its newer is the oldest entry
+	bytes int64 // the charge of its blocks
+}
+
+func newMemory(usedBytes, guessBytes int64) *memory {
+	m := &memory{usedRoom: usedBytes, totalRoom: usedBytes + guessBytes, entries: make(map[keys.Hash]*entry)}
+	for _, l := range []*list{&m.used, &m.guessed} {
+		l.ends.older, l.ends.newer = &l.ends, &l.ends
+	}
 	return m
 }
 
 func charge(block keys.Block) int64 { return int64(max(len(block.Bytes()), minCharge)) }
 
-func (m *memory) get(key keys.Hash) (keys.Block, bool) {
+func (m *memory) get(key keys.Hash) (_ keys.Block, guess, ok bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if e := m.entries[key]; e != nil {
-		return e.block, true
+		return e.block, e.list == &m.guessed, true
 	}
-	return keys.Block{}, false
+	return keys.Block{}, false, false
 }
 
-func (m *memory) put(blocks ...keys.Block) {
+// use makes blocks the newest used ones. It returns the guesses that had to make room.
+func (m *memory) use(blocks []keys.Block) (evicted []keys.Block) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, block := range blocks {
-		e := m.entries[block.Key()]
-		if e != nil {
+		if e := m.entries[block.Key()]; e != nil {
 			m.remove(e)
 		}
-		for m.room < charge(block) && len(m.entries) > 0 {
-			e = m.ends.newer
-			m.remove(e)
+		m.add(&m.used, block)
+		for m.used.bytes > m.usedRoom {
+			m.remove(m.used.ends.newer)
 		}
-		if m.room < charge(block) {
-			continue
-		}
-		if e == nil {
-			e = new(entry)
-		}
-		*e = entry{block: block, older: m.ends.older, newer: &m.ends}
-		e.older.newer, e.newer.older = e, e
-		m.entries[block.Key()] = e
-		m.room -= charge(block)
 	}
+	return m.evictGuesses(m.totalRoom - m.used.bytes)
+}
+
+// guess adds the blocks that memory lacks, and returns the guesses that had to
+// make room.
+func (m *memory) guess(blocks []keys.Block) (evicted []keys.Block) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, block := range blocks {
+		if m.entries[block.Key()] == nil {
+			m.add(&m.guessed, block)
+		}
+	}
+	return m.evictGuesses(m.totalRoom - m.used.bytes)
+}
+
+// takeGuesses removes all guesses, and returns them.
+func (m *memory) takeGuesses() []keys.Block {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.evictGuesses(0)
+}
+
+func (m *memory) evictGuesses(room int64) (evicted []keys.Block) {
+	for m.guessed.bytes > room {
+		oldest := m.guessed.ends.newer
+		evicted = append(evicted, oldest.block)
+		m.remove(oldest)
+	}
+	return evicted
+}
+
+func (m *memory) add(l *list, block keys.Block) {
+	e := &entry{block: block, list: l, older: l.ends.older, newer: &l.ends}
+	e.older.newer, e.newer.older = e, e
+	m.entries[block.Key()] = e
+	l.bytes += charge(block)
 }
 
 func (m *memory) remove(e *entry) {
 	e.older.newer, e.newer.older = e.newer, e.older
 	delete(m.entries, e.block.Key())
-	m.room += charge(e.block)
+	e.list.bytes -= charge(e.block)
 }

@@ -10,6 +10,7 @@ import (
 // A queue gathers blocks into large writes, which its own goroutine makes. It
 // drops blocks rather than wait, and is safe for concurrent use.
 type queue struct {
+	room int64         // the most that waits or is being written
 	wake chan struct{} // there is a full write, or the delay is over, or the queue closed
 	done chan struct{}
 
@@ -22,14 +23,18 @@ type queue struct {
 }
 
 // startQueue passes blocks to write, which may alter but not keep the slice.
-func startQueue(write func([]keys.Block)) *queue {
-	q := &queue{wake: make(chan struct{}, 1), done: make(chan struct{})}
+func startQueue(write func([]keys.Block), room int64) *queue {
+	q := &queue{room: room, wake: make(chan struct{}, 1), done: make(chan struct{})}
 	q.delay = time.AfterFunc(writeDelay, q.signal)
 	go q.run(write)
 	return q
 }
 
+// add drops all blocks if q is nil.
 func (q *queue) add(blocks []keys.Block) {
+	if q == nil || len(blocks) == 0 {
+		return
+	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if q.closed {
@@ -39,7 +44,7 @@ func (q *queue) add(blocks []keys.Block) {
 		q.delay.Reset(writeDelay)
 	}
 	for _, block := range blocks {
-		if q.waiting+q.writing+charge(block) <= maxQueued {
+		if q.waiting+q.writing+charge(block) <= q.room {
 			q.blocks = append(q.blocks, block)
 			q.waiting += charge(block)
 		}
@@ -78,12 +83,15 @@ func (q *queue) run(write func([]keys.Block)) {
 	}
 }
 
-// close returns once everything added before it has been written.
-func (q *queue) close() {
+// close returns once everything added before it has been written. It reports
+// whether q was open.
+func (q *queue) close() bool {
 	q.mu.Lock()
+	open := !q.closed
 	q.closed = true
 	q.delay.Stop()
 	q.mu.Unlock()
 	q.signal()
 	<-q.done
+	return open
 }

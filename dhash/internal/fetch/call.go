@@ -185,7 +185,7 @@ func (f *Fetcher) decode(jobs []*job) (next []*job) {
 			blocks = append(blocks, j.block)
 		}
 	}
-	f.cache.Put(blocks)
+	f.keep(blocks)
 
 	f.mu.Lock()
 	defer f.mu.Unlock()

@@ -54,7 +54,7 @@ func (f *Fetcher) deliver(found []keys.Block, missed []keys.Hash) {
 	if len(found)+len(missed) == 0 {
 		return
 	}
-	f.cache.Put(found)
+	f.keep(found)
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, block := range found {

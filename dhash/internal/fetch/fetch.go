@@ -26,6 +26,7 @@ type fetch struct {
 	key     keys.Hash
 	waiters []waiter
 	urgent  bool // a Get waits for it
+	guessed bool // none did when it left the backlog
 
 	begun    bool // out of the backlog
 	ready    bool // in Fetcher.ready

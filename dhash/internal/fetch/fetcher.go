@@ -194,9 +194,28 @@ func (f *Fetcher) wake(b *fetch) {
 	}
 }
 
+// keep puts blocks, which fetches have just got, in the cache.
+func (f *Fetcher) keep(blocks []keys.Block) {
+	var used, guesses []keys.Block
+	f.mu.Lock()
+	for _, block := range blocks {
+		if f.fetches[block.Key()].guessed {
+			guesses = append(guesses, block)
+		} else {
+			used = append(used, block)
+		}
+	}
+	f.mu.Unlock()
+	f.cache.Put(used)
+	f.cache.PutGuesses(guesses)
+}
+
 // finish ends a fetch with its block or an error. No failure is remembered.
 func (f *Fetcher) finish(b *fetch, block keys.Block, err error) {
 	delete(f.fetches, b.key)
+	if err == nil && b.guessed && b.urgent {
+		f.cache.Use(block)
+	}
 	for _, w := range b.waiters {
 		if w.request.blocks != nil {
 			w.request.blocks[w.index] = block

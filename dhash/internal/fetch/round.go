@@ -55,7 +55,7 @@ func (f *Fetcher) schedule() {
 		b := f.backlog[0]
 		f.backlog[0], f.backlog = nil, f.backlog[1:]
 		if !b.begun {
-			b.begun = true
+			b.begun, b.guessed = true, true
 			r.advance(b)
 		}
 	}

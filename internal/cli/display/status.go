@@ -74,6 +74,11 @@ func Mount(w io.Writer, m status.Mount) error {
 		hitRate = fmt.Sprintf("%.1f%% of %s", 100*float64(m.CacheHits)/float64(reads), units.Count(reads, "block"))
 	}
 	fmt.Fprintf(table, "Hit rate\t%s\n", hitRate)
+	guesses := "off"
+	if m.Prefetch {
+		guesses = fmt.Sprintf("%s guessed, of which %s used", units.Size(m.GuessedBytes), units.Size(m.GuessedUsedBytes))
+	}
+	fmt.Fprintf(table, "Prefetch\t%s\n", guesses)
 	fmt.Fprintf(table, "Traffic\t%s received, %s sent\n", units.Size(m.ReceivedBytes), units.Size(m.SentBytes))
 	if m.HTTP != "" {
 		fmt.Fprintf(table, "HTTP\t%s\n", escape.Text(m.HTTP))

@@ -52,7 +52,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 	defer following.Wait()
 	life, stop := context.WithCancel(ctx)
 	defer stop()
-	f, w := client.NewFollower(tree, opts.Logger), newWatch(life, tree, s.CacheSize)
+	f, w := client.NewFollower(tree, opts.Logger), newWatch(life, tree, s)
 	if web != nil {
 		w.fixed.HTTP = web.Addr()
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/cooperative-fs/cfs/fs"
 	"github.com/cooperative-fs/cfs/internal/client"
 	"github.com/cooperative-fs/cfs/internal/client/status"
+	"github.com/cooperative-fs/cfs/internal/home"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -42,9 +43,9 @@ type offer struct {
 }
 
 // newWatch returns a watch whose calls to the ring end with ctx.
-func newWatch(ctx context.Context, tree *client.Tree, cacheSize int64) *watch {
+func newWatch(ctx context.Context, tree *client.Tree, s home.Settings) *watch {
 	p := tree.Publication
-	w := &watch{publication: p, fixed: status.Mount{Key: p.Key, Selector: p.Selector, CacheSize: cacheSize}}
+	w := &watch{publication: p, fixed: status.Mount{Key: p.Key, Selector: p.Selector, CacheSize: s.CacheSize, Prefetch: !s.NoPrefetch}}
 	w.shown.Store(&tree.Root)
 	w.probe = status.NewRecent(func() (offer, time.Duration) {
 		ctx, cancel := context.WithTimeout(ctx, probeTimeout)
@@ -103,6 +104,7 @@ func (w *watch) report(ctx context.Context) ([]byte, error) {
 	root := w.shown.Load()
 	m.Version, m.Time = root.Version, root.Time
 	m.CacheBytes, m.CacheHits, m.CacheMisses = stats.CacheBytes, stats.CacheHits, stats.CacheMisses
+	m.GuessedBytes, m.GuessedUsedBytes = stats.GuessedBytes, stats.GuessedUsedBytes
 	m.SentBytes, m.ReceivedBytes = stats.Network.SentBytes, stats.Network.ReceivedBytes
 	m.Peers = status.OfLinks(stats.Links[:min(len(stats.Links), maxPeers)])
 	return json.Marshal(m)

@@ -44,6 +44,10 @@ type Mount struct {
 	CacheHits   int64 `json:"cache_hits"`
 	CacheMisses int64 `json:"cache_misses"`
 
+	Prefetch         bool  `json:"prefetch"`
+	GuessedBytes     int64 `json:"guessed_bytes"`
+	GuessedUsedBytes int64 `json:"guessed_used_bytes"`
+
 	SentBytes     int64  `json:"sent_bytes"`
 	ReceivedBytes int64  `json:"received_bytes"`
 	Peers         []Link `json:"peers"`

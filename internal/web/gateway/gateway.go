@@ -47,7 +47,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) error {
 		return err
 	}
 	defer tree.Close()
-	shown := newVersions(tree.Publication.Source(), tree.Root, fs.Options{Timeout: s.Timeout, Logger: opts.Logger})
+	shown := newVersions(tree.Publication.Source(), tree.Root, fs.Options{Timeout: s.Timeout, Logger: opts.Logger, NoPrefetch: s.NoPrefetch})
 
 	var running sync.WaitGroup
 	defer running.Wait()

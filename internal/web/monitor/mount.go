@@ -29,5 +29,7 @@ func (s *Server) ShowMount(m Mount) {
 		out.gauge("mount_cache_bytes", "Bytes in the cache on disk.", stats.CacheBytes)
 		out.counter("mount_cache_hits_total", "Blocks that reads found in the cache, prefetched ones included.", stats.CacheHits)
 		out.counter("mount_cache_misses_total", "Blocks that reads had to wait for.", stats.CacheMisses)
+		out.counter("mount_guessed_bytes_total", "Bytes of blocks fetched before any read asked for them.", stats.GuessedBytes)
+		out.counter("mount_guessed_used_bytes_total", "Guessed bytes that a read then asked for.", stats.GuessedUsedBytes)
 	})
 }

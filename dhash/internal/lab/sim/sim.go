@@ -163,7 +163,7 @@ func (w *World) StartTogether(hosts ...*Host) error {
 }
 
 func (w *World) options(h *Host, members []*Host) node.Options {
-	opts := node.Options{RingKey: w.ringKey, Cache: cache.Options{MemoryBytes: 16 << 20}}
+	opts := node.Options{RingKey: w.ringKey, Cache: cache.Options{MemoryBytes: 16 << 20, GuessBytes: 16 << 20}}
 	if len(members) > 0 {
 		for range 3 {
 			opts.Peers = append(opts.Peers, members[w.Random.IntN(len(members))].Addr)
