@@ -23,7 +23,7 @@ func readerFlags(own ...cli.Flag) []cli.Flag {
 
 // fileReaderFlags are for the commands that fetch ahead of what they read.
 func fileReaderFlags(own ...cli.Flag) []cli.Flag {
-	return readerFlags(append(own, command.Setting("prefetch", "whether to fetch ahead of reads, `on|off` (default: on)"))...)
+	return readerFlags(append(own, command.Setting("prefetch", "fetch ahead of reads if `MODE` is on, not if it is off (default: on)"))...)
 }
 
 func readerOptions(c *cli.Context) client.Options {
