@@ -11,7 +11,7 @@ const (
 	creditGain = 16
 	// maxLead keeps such a link full while the program computes for half a second. It is
 	// also about what a run wastes that leaves its profile.
-	maxLead = 16 << 20
+	maxLead = 12 << 20
 	// Steps that a run passes over are allowed for, as one part in wasteShare of what it
 	// has used, so that a profile that is partly stale keeps going.
 	wasteShare = 2
