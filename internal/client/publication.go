@@ -27,6 +27,9 @@ type Options struct {
 	AllowExpired bool
 	// Branches asks for all the branches of a history that has forked, as a selector does.
 	Branches bool
+	// RememberLater leaves the first root for [Publication.Remember], so that the
+	// caller can have blocks on their way while it waits for the disk.
+	RememberLater bool
 }
 
 // A Publication is a reader's view of all that is published under one key. Its
@@ -52,6 +55,7 @@ func Open(ctx context.Context, s home.Settings, name Name, opts Options) (*Publi
 		settings: s, log: opts.Logger, pins: pin.Of(s.Home.PinDir(), name.Key), redial: opts.Lasting, dialing: make(chan struct{}, 1),
 	}}
 	err := p.Refresh(ctx)
+	p.opts.RememberLater = false
 	if err != nil && p.Offline && p.Signed.Value != nil && ctx.Err() == nil {
 		opts.Logger.Warn("offline: using the last verified version, as far as it is cached or pinned", "version", p.Newest.Version, "reason", err)
 		err = p.source.openCache(ctx)
@@ -91,14 +95,14 @@ func (p *Publication) Refresh(ctx context.Context) error {
 	}
 	// Pins are of use only with the root that they were made for, and a command
 	// that just reads does not bring them up to date.
-	if p.opts.Lasting || len(p.source.pins.List()) == 0 {
-		p.remember(ctx)
+	if !p.opts.RememberLater && (p.opts.Lasting || len(p.source.pins.List()) == 0) {
+		p.Remember(ctx)
 	}
 	return nil
 }
 
-// remember makes the newest root the one that this home never goes back from.
-func (p *Publication) remember(ctx context.Context) {
+// Remember makes the newest root the one that this home never goes back from.
+func (p *Publication) Remember(ctx context.Context) {
 	err := p.source.settings.Home.State().KeepRoot(ctx, p.Signed)
 	if err != nil && p.opts.Lasting {
 		p.opts.Logger.Warn("the root is not remembered, so the next mount could accept an older one", "error", err)

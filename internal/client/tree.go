@@ -65,7 +65,7 @@ func (p *Publication) Pin(ctx context.Context, path string) (pin.Info, error) {
 	if err := p.Repin()(ctx); err != nil {
 		p.opts.Logger.Warn("another pin stays at its old version", "error", err)
 	}
-	p.remember(ctx)
+	p.Remember(ctx)
 	return info, nil
 }
 

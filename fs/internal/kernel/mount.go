@@ -53,11 +53,11 @@ func Serve(t *tree.Tree, dir string, opts Options) (*Mount, error) {
 	if err := t.Totals.Allowance().Whole(); err != nil {
 		return nil, err
 	}
+	t.PrefetchRoot()
 	point, err := mountpoint.Attach(dir, opts.Point)
 	if err != nil {
 		return nil, err
 	}
-	t.PrefetchRoot()
 	server := newServer(t, cmp.Or(opts.NameBudget, defaultBudget), point, opts.Controls, logger)
 	server.profiles.RecordTo(opts.Record)
 	if t.Guesses() {

@@ -43,7 +43,9 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 		}
 		defer web.Close()
 	}
-	tree, err := client.OpenTree(ctx, s, opts.Name, client.Options{Logger: opts.Logger, Lasting: true, AllowExpired: opts.AllowExpired})
+	tree, err := client.OpenTree(ctx, s, opts.Name, client.Options{
+		Logger: opts.Logger, Lasting: true, AllowExpired: opts.AllowExpired, RememberLater: true,
+	})
 	if err != nil {
 		return err
 	}
@@ -74,6 +76,7 @@ func Run(ctx context.Context, s home.Settings, opts Options) (err error) {
 	if err != nil {
 		return err
 	}
+	tree.Publication.Remember(ctx) // while the top directory is on its way
 	following.Go(func() {
 		f.Follow(life, s.Refresh, func(root merkle.Root) error { return w.update(mounted, root) })
 	})
