@@ -2,6 +2,7 @@ package merkle
 
 import (
 	"math"
+	"sync/atomic"
 
 	"github.com/cooperative-fs/cfs/keys"
 )
@@ -41,6 +42,9 @@ type node struct {
 	pointers []pointer // above height zero
 	entries  []Entry   // in a directory leaf
 	inline   string    // in a byte tree's top of height zero
+
+	// guess is set in a node that a prefetcher loaded, and true until a reader visits it.
+	guess *atomic.Bool
 }
 
 // nodeHeader is the size of what appendNodeHeader writes.

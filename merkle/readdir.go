@@ -49,7 +49,7 @@ func (r *Reader) Lookup(ctx context.Context, dir Entry, name string) (Entry, err
 // loadWithSiblings returns leaf i of a small directory. If that takes a round
 // trip it brings the other leaves too, since one lookup tends to follow another.
 func (r *Reader) loadWithSiblings(ctx context.Context, top *node, leaf branch, i int) (*node, error) {
-	if n, ok := r.nodes.GetIfPresent(leaf.ref); ok {
+	if n, ok := r.nodes.GetIfPresent(leaf.ref); ok && !n.isFirstRead(ctx) {
 		return n, leaf.check(n)
 	}
 	nodes, err := r.load(ctx, r.source.GetBlocks, trunk(leaf.want).appendChildren(nil, top, maxDirTop))

@@ -4,10 +4,12 @@ import (
 	"context"
 	"fmt"
 	"io/fs"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/maypok86/otter/v2"
 
+	"github.com/cooperative-fs/cfs/internal/sys/purpose"
 	"github.com/cooperative-fs/cfs/keys"
 )
 
@@ -130,12 +132,18 @@ func (get getter) fetch(ctx context.Context, wanted []keys.Hash) ([]keys.Block, 
 // load returns the checked node of each branch, with at most one call of get.
 func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*node, error) {
 	nodes := make([]*node, len(branches))
-	var missing []keys.Hash
+	var missing, confirmed []keys.Hash
 	for i, b := range branches {
 		nodes[i], _ = r.nodes.GetIfPresent(b.ref)
 		if nodes[i] == nil {
 			missing = append(missing, b.key)
+		} else if nodes[i].isFirstRead(ctx) {
+			nodes[i].guess.Store(false)
+			confirmed = append(confirmed, b.key)
 		}
+	}
+	if len(confirmed) > 0 {
+		_ = r.source.PrefetchBlocks(purpose.With(ctx, purpose.Confirm), confirmed) // The read has what it needs.
 	}
 	blocks, err := get.fetch(ctx, missing)
 	if err != nil {
@@ -147,6 +155,10 @@ func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*no
 			if err != nil {
 				return nil, err
 			}
+			if purpose.Of(ctx) == purpose.Guess {
+				nodes[i].guess = new(atomic.Bool)
+				nodes[i].guess.Store(true)
+			}
 			r.nodes.Set(b.ref, nodes[i])
 			blocks = blocks[1:]
 		}
@@ -155,6 +167,12 @@ func (r *Reader) load(ctx context.Context, get getter, branches []branch) ([]*no
 		}
 	}
 	return nodes, nil
+}
+
+// isFirstRead reports whether a reader has come to a node that only a prefetcher had
+// seen. The source must hear of that, to keep the block as one that was used.
+func (n *node) isFirstRead(ctx context.Context) bool {
+	return n.guess != nil && n.guess.Load() && purpose.Of(ctx) != purpose.Guess
 }
 
 func (r *Reader) decode(block keys.Block, how codec) (*node, error) {

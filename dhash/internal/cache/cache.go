@@ -77,6 +77,17 @@ func (c *Cache) Get(key keys.Hash) (keys.Block, bool) {
 	return block, ok
 }
 
+// Peek is like Get, but leaves a guess a guess.
+func (c *Cache) Peek(key keys.Hash) (keys.Block, bool) {
+	block, _, ok := c.memory.get(key)
+	for _, d := range c.disks() {
+		if !ok {
+			block, ok = d.get(key)
+		}
+	}
+	return block, ok
+}
+
 // Has reports whether Get is likely to succeed, without reading the block.
 func (c *Cache) Has(key keys.Hash) bool {
 	_, _, ok := c.memory.get(key)

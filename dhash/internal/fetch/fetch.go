@@ -25,7 +25,7 @@ const fullFragment = 1171
 type fetch struct {
 	key     keys.Hash
 	waiters []waiter
-	urgent  bool // a Get waits for it
+	urgent  bool // a reader waits for it
 	guessed bool // none did when it left the backlog
 
 	begun    bool // out of the backlog

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cooperative-fs/cfs/dhash/internal/cache"
 	"github.com/cooperative-fs/cfs/dhash/internal/holder"
+	"github.com/cooperative-fs/cfs/internal/sys/purpose"
 	"github.com/cooperative-fs/cfs/keys"
 	"github.com/cooperative-fs/cfs/net"
 	"github.com/cooperative-fs/cfs/ring"
@@ -68,6 +69,7 @@ func (f *Fetcher) Close() error {
 // A request is one call of Get or Prefetch. Its fields are guarded by Fetcher.mu.
 type request struct {
 	blocks    []keys.Block // nil for a prefetch
+	guess     bool         // no reader waits for the blocks
 	left      int
 	err       error
 	abandoned bool
@@ -82,6 +84,9 @@ type waiter struct {
 
 // Get returns the blocks with the given keys, ahead of any prefetch.
 func (f *Fetcher) Get(ctx context.Context, list []keys.Hash) ([]keys.Block, error) {
+	if purpose.Of(ctx) == purpose.Guess {
+		return f.getGuesses(ctx, list)
+	}
 	r := &request{blocks: make([]keys.Block, len(list))}
 	hits := 0
 	err := f.await(ctx, r, list, func(i int) (ok bool) {
@@ -110,7 +115,11 @@ func (f *Fetcher) GetSome(ctx context.Context, list []keys.Hash) []keys.Block {
 
 // Prefetch returns once the blocks are in the cache.
 func (f *Fetcher) Prefetch(ctx context.Context, list []keys.Hash) error {
-	return f.await(ctx, &request{}, list, func(i int) bool { return f.cache.Has(list[i]) })
+	if purpose.Of(ctx) == purpose.Confirm {
+		f.confirm(list)
+		return nil
+	}
+	return f.await(ctx, &request{guess: true}, list, func(i int) bool { return f.cache.Has(list[i]) })
 }
 
 func (f *Fetcher) await(ctx context.Context, r *request, list []keys.Hash, cached func(i int) bool) error {
@@ -171,7 +180,7 @@ func (f *Fetcher) begin(key keys.Hash) *fetch {
 func (f *Fetcher) join(b *fetch, w waiter) {
 	w.request.left++
 	b.waiters = append(b.waiters, w)
-	if w.request.blocks != nil && !b.urgent {
+	if !w.request.guess && !b.urgent {
 		b.urgent = true
 		for i := range b.candidates {
 			if c := b.candidates[i].call; c != nil {
@@ -179,8 +188,12 @@ func (f *Fetcher) join(b *fetch, w waiter) {
 			}
 		}
 	}
+	if w.request.blocks != nil && !b.begun {
+		b.guessed = b.guessed || !b.urgent
+		f.wake(b)
+	}
 	// One that has begun may have been left to lapse by its earlier waiters.
-	if (b.urgent || b.begun) && b.expected < negligible {
+	if b.begun && b.expected < negligible {
 		f.wake(b)
 	}
 }
@@ -192,22 +205,6 @@ func (f *Fetcher) wake(b *fetch) {
 		b.ready = true
 		f.ready = append(f.ready, b)
 	}
-}
-
-// keep puts blocks, which fetches have just got, in the cache.
-func (f *Fetcher) keep(blocks []keys.Block) {
-	var used, guesses []keys.Block
-	f.mu.Lock()
-	for _, block := range blocks {
-		if f.fetches[block.Key()].guessed {
-			guesses = append(guesses, block)
-		} else {
-			used = append(used, block)
-		}
-	}
-	f.mu.Unlock()
-	f.cache.Put(used)
-	f.cache.PutGuesses(guesses)
 }
 
 // finish ends a fetch with its block or an error. No failure is remembered.

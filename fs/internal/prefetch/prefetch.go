@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
+	"github.com/cooperative-fs/cfs/internal/sys/purpose"
 	"github.com/cooperative-fs/cfs/merkle"
 )
 
@@ -39,7 +40,7 @@ type Prefetcher struct {
 
 // New returns a Prefetcher that fills the caches behind reader.
 func New(reader *merkle.Reader) *Prefetcher {
-	life, end := context.WithCancel(context.Background())
+	life, end := context.WithCancel(purpose.With(context.Background(), purpose.Guess))
 	return &Prefetcher{reader: reader, life: life, end: end, slots: make(chan struct{}, maxBatches)}
 }
 
