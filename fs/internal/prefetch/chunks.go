@@ -36,10 +36,11 @@ func (f *file) mark(i int, state chunkState) {
 // noteRead records a read of n bytes at off, and returns the bytes of the guessed
 // chunks that it is the first to use.
 func (f *file) noteRead(off, n int64) (used int64) {
-	if off != f.next {
+	if !f.window.continues(off) {
 		f.jumps++
+		f.window = window{}
 	}
-	f.next = off + n
+	f.window.read(off, n)
 	for i := off / chunkBytes; i < int64(f.chunkCount()) && i*chunkBytes < off+n; i++ {
 		chunk := int(i)
 		if f.is(chunk, chunkFetched) && !f.is(chunk, chunkRead) {
@@ -53,10 +54,10 @@ func (f *file) noteRead(off, n int64) (used int64) {
 	return used
 }
 
-// reach returns how many chunks of f are guessed at, for now. A large file that is
-// read in order is left to a stream.
-func (f *file) reach() int {
-	if f.image == nil && f.size > wholeBytes && f.jumps < mappedJumps {
+// reach returns how many chunks of f are guessed at, for now. A large file is left
+// to a stream, unless a program seems to have mapped it.
+func (f *file) reach(program bool) int {
+	if f.size > wholeBytes && (!program || f.image == nil && f.jumps < mappedJumps) {
 		return 1
 	}
 	return f.chunkCount()
@@ -75,7 +76,7 @@ func (f *file) chunkChance(i int) float64 {
 		near = nearChance / 2
 	}
 	if f.image == nil {
-		return max(near, densityGain*float64(f.read)/float64(f.chunkCount()))
+		return max(near, float64(f.read)/float64(f.chunkCount()))
 	}
 	from, to := int64(i)*chunkBytes-faultAround, int64(i+1)*chunkBytes+faultAround
 	for _, s := range f.tables {
@@ -97,5 +98,5 @@ func (f *file) chunkChance(i int) float64 {
 	if !inside {
 		return near / 2 // debugging information, mostly
 	}
-	return min(1, max(near, (usualTouch+densityGain*float64(f.read)*chunkBytes)/loaded))
+	return min(1, max(near, (usualTouch+float64(f.read)*chunkBytes)/loaded))
 }

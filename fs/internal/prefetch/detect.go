@@ -31,7 +31,14 @@ func (t *fileWalkDetector) add(file *inode.Node) {
 	t.unpaid += cost(file)
 }
 
-func (t *fileWalkDetector) isWalk() bool { return t.files >= walkFiles+min(t.skips, 2)*walkFiles }
+// isWalk reports whether the files so far make a walk. That takes more of them if
+// many were skipped, or while a program is loading, since imports are often sorted.
+func (t *fileWalkDetector) isWalk(loading bool) bool {
+	if loading {
+		return t.files >= loadingWalkFiles
+	}
+	return t.files >= walkFiles*(1+min(t.skips, 2))
+}
 
 // takeCredit returns what the files read so far have earned, once.
 func (t *fileWalkDetector) takeCredit() int64 {

@@ -162,7 +162,7 @@ func (p *Prefetcher) feed(ctx context.Context) {
 		case next.file == nil:
 			b = &dirs
 		}
-		if next.file != nil {
+		if next.file != nil && !next.probe {
 			p.examine(ctx, next.file, next.chance)
 		}
 		g.credit -= next.bytes + requestBytes
@@ -250,11 +250,12 @@ func (p *Prefetcher) fetchIndex(ctx context.Context, f *file) {
 // are loaded and which libraries it needs.
 func (p *Prefetcher) examine(ctx context.Context, f *file, chance float64) {
 	g := &p.guesser
-	if !f.executable || f.examined || g.examines == maxExamines {
+	if !f.executable || f.examined || g.examines == maxExamines || g.credit <= 0 {
 		return
 	}
 	f.examined = true
 	g.examines++
+	g.credit -= examineBytes
 	m, usual := g.model, slices.Clone(g.model.libDirs)
 	p.jobs.Go(func() {
 		defer p.report(func() { g.examines-- })

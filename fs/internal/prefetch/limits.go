@@ -22,6 +22,7 @@ const (
 const (
 	streamGain = 4         // bytes ahead for each byte read in sequence
 	minRun     = 128 << 10 // bytes read in sequence before any is fetched ahead
+	mappedRun  = 2 << 20   // the same, from the middle of a program that is being loaded
 	// A smallFile is fetched whole once half of minRun is read from its start.
 	smallFile = 512 << 10
 	// reorderSlack is how far a read may be from the last and still continue
@@ -44,8 +45,9 @@ const (
 	fileCost  = 1 << 10   // added to each file's bytes, to bound their number
 	minBatch  = 256 << 10 // batches start small, since the reader is close behind
 
-	walkFiles = 5 // files read in the tree's order that make a walk
-	walkSkip  = 4 // entries that a walk may pass over unremarked: links, empty files, directories
+	walkFiles        = 5  // files read in the tree's order that make a walk
+	loadingWalkFiles = 64 // the same, while a program is being loaded
+	walkSkip         = 4  // entries that a walk may pass over unremarked: links, empty files, directories
 
 	maxSweeps = 8
 )
@@ -85,11 +87,12 @@ const (
 	hitCredit    = 64 << 10 // and for the wait that it saved
 	maxCredit    = 32 << 20
 
-	guessBatch  = 256 << 10            // bytes
-	planPause   = 5 * time.Millisecond // between plans, so that news is taken in bulk
-	maxNews     = 4096                 // reads that may await a plan
-	maxExamines = 64                   // files being examined at once
-	maxSteps    = 64                   // elements of a library's path, with those of its links
+	guessBatch   = 256 << 10            // bytes
+	planPause    = 8 * time.Millisecond // between plans, so that news is taken in bulk
+	maxNews      = 4096                 // reads that may await a plan
+	maxExamines  = 64                   // files being examined at once
+	examineBytes = 24 << 10             // the blocks of a head, a dynamic section and its strings
+	maxSteps     = 64                   // elements of a library's path, with those of its links
 
 	// programMemory is how long a program is taken to be starting after it opened an ELF file.
 	programMemory = 30 * time.Second
@@ -100,11 +103,11 @@ const (
 	minWait   = time.Millisecond     // a shorter read was served from a cache
 	farDelay  = 5 * time.Millisecond // from here on, bytes count for more than system calls
 	usualRate = 32 << 20             // bytes a second: 100 Mbit/s of blocks that shrink to 37%
-	// A guess may cost one in thrift of the bytes that a wait could have carried.
-	thrift = 3
+	// The bytes that a wait could have carried, divided by thrift, are the most to spend on saving it.
+	thrift = 2.5
 	// The window grows if a batch takes under fastTrips round trips, and shrinks over slowTrips.
-	fastTrips = 1.5
-	slowTrips = 2
+	fastTrips = 1.4
+	slowTrips = 1.8
 
 	// The delay is judged by the latest waits: as many as add up to waitMemory, within bounds.
 	waitMemory = 4 * time.Second
@@ -114,23 +117,30 @@ const (
 
 // What the model expects of files and folders. A weight is a number of trials.
 const (
-	trialOpens  = 16   // opens after which what was not opened in a folder counts as unused
-	halfLife    = 100  // opens after which a folder or a file is half as likely to be used again
+	youngOpens  = 40   // opens after which the model is half trusted
+	trialOpens  = 8    // opens after which what was not opened in a folder counts as unused
+	halfLife    = 50   // opens after which a folder or a file is half as likely to be used again
 	activeOpens = 1024 // opens after which no more of a file is guessed
+
+	// Of two files of a kind, the larger is the likelier: by this power of its size.
+	sizePower = 0.4
+	usualSize = 16 << 10 // bytes
 
 	kindPrior   = 0.002 // the chance of a file whose kind has never been opened
 	kindWeight  = 4
 	groupWeight = 8   // the most that one folder's files of a kind weigh
-	firstHit    = 0.5 // the least that the first of them to be opened weighs
+	firstHit    = 0.2 // the least that the first of them to be opened weighs
 	enterPrior  = 0.4 // the chance of a subfolder, if its name and its siblings say nothing
 	enterWeight = 3
-	nameWeight  = 1 // of the kind or the siblings, against files or folders of the same name
+	nameWeight  = 2 // of the kind or the siblings, against files or folders of the same name
 
 	// Waits saved, beside the one for a first block.
-	loaderWaits  = 3 // by an ELF file, which a loader reads in several places
+	loaderWaits  = 2 // by an ELF file, which a loader reads in several places
+	indexWaits   = 3 // by the index of a large file
 	listingWaits = 8 // by a folder's entries, since every guess beneath it needs them
 
 	requestBytes = 2 << 10 // added to the bytes of each guess, to bound their number
+	probeBytes   = 8 << 10 // one block
 	entryBytes   = 160     // of one entry of a directory
 	maxListed    = 8 << 10 // entries; in a larger directory no one file is likely
 
@@ -147,7 +157,6 @@ const (
 	mappedJumps = 2        // reads out of order that show a file to be mapped
 	faultAround = 64 << 10 // bytes that the kernel reads on each side of a page fault
 	usualTouch  = 1 << 20  // bytes of its code that a program runs, before any is seen
-	densityGain = 1        // chunks yet to be read for each that has been
 	nearChance  = 0.5      // of the rest of a chunk that was read in part; half that for the next
 
 	// maxIndexed is how many bytes of an open file have their index fetched, which is a 200th of that.

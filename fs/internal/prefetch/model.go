@@ -1,6 +1,7 @@
 package prefetch
 
 import (
+	"math"
 	"slices"
 	"strings"
 
@@ -71,6 +72,7 @@ type file struct {
 	name   string
 	named  *tally
 	size   int64
+	heft   float64      // how much likelier its size makes it than others of its kind
 	chunks []chunkState // nil until one is read or fetched
 	left   int          // chunks that are neither
 	read   int          // chunks that have been read
@@ -78,9 +80,10 @@ type file struct {
 	opened, active bool
 	lastRead       int     // by the model's clock
 	foretold       float64 // the chance of the likeliest file that needs it
-	next           int64   // the end of its latest read
+	window         window  // of its latest reads in sequence
 	jumps          int     // reads that began elsewhere
 
+	probed     bool // whether its first block has been sent for
 	indexed    bool // whether its index has been sent for
 	executable bool // by its mode or name; only such a file is examined
 	examined   bool // whether its head has been sent for
@@ -95,12 +98,19 @@ func newModel(root *inode.Node) *model {
 	return m
 }
 
+func (m *model) isFull() bool { return m.bytes > maxModelBytes }
+
 // kindOf returns the last two extensions of a name, apart from version numbers.
 func kindOf(name string) string {
 	parts := slices.DeleteFunc(strings.Split(name, ".")[1:], func(part string) bool {
 		return part == "" || '0' <= part[0] && part[0] <= '9'
 	})
 	return strings.Join(parts[max(0, len(parts)-2):], ".")
+}
+
+// isExecutable reports whether a file's mode or name allow that it is an ELF file.
+func isExecutable(e merkle.Entry) bool {
+	return e.Mode&0o111 != 0 || strings.HasSuffix(e.Name, ".so") || strings.Contains(e.Name, ".so.")
 }
 
 func tallyOf(tallies map[string]*tally, key string) *tally {
@@ -143,7 +153,8 @@ func (m *model) file(dir *folder, e merkle.Entry) *file {
 	}
 	f := &file{
 		folder: dir, group: dir.groups[i], name: name, named: tallyOf(m.names, name), size: e.Size,
-		executable: e.Mode&0o111 != 0 || kind == "so" || strings.HasSuffix(kind, ".so"),
+		heft:       math.Pow(float64(min(e.Size, unindexedBytes))/usualSize, sizePower),
+		executable: isExecutable(e),
 	}
 	f.left = f.chunkCount()
 	f.group.size++
@@ -167,7 +178,7 @@ func (m *model) list(dir *folder, entries []merkle.Entry) {
 	}
 	for _, e := range entries {
 		switch {
-		case m.bytes > maxModelBytes:
+		case m.isFull():
 		case e.IsDir():
 			m.folder(dir.node.Child(e))
 		case e.Mode.IsRegular() && e.Size > 0:
@@ -293,6 +304,9 @@ func (m *model) activate(f *file) {
 // link records the libraries that f needs.
 func (m *model) link(f *file, libraries []*inode.Node, chance float64) {
 	for _, n := range libraries {
+		if m.isFull() {
+			return
+		}
 		dir := m.folder(n.Parent)
 		library := m.file(dir, n.Entry)
 		library.executable = true

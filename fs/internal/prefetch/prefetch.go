@@ -65,8 +65,10 @@ func (p *Prefetcher) Reading(file *inode.Node, off, n int64) {
 	if n < file.Size {
 		p.advanceStream(file, off, n, swept)
 	}
-	now := time.Now()
-	p.observe(func() { p.guesser.read(file, off, n, now) })
+	if !p.sweeping() { // a walk reads every kind, and so teaches nothing
+		now := time.Now()
+		p.observe(func() { p.guesser.read(file, off, n, now) })
+	}
 }
 
 // Waited announces that a reader has been kept since start, and is now served.

@@ -10,6 +10,7 @@ type guess struct {
 	folder *folder
 	file   *file
 	chunk  int
+	probe  bool    // only the start of the chunk
 	chance float64 // that the file is opened
 	sure   bool    // to be needed, and soon: it does not wait for room on the link
 	bytes  int64
@@ -22,6 +23,11 @@ func (g guess) claim() bool {
 	if g.file == nil {
 		g.folder.asked = true
 		return true
+	}
+	if g.probe {
+		fresh := !g.file.probed
+		g.file.probed = true
+		return fresh
 	}
 	fresh := !g.file.is(g.chunk, chunkFetched)
 	g.file.mark(g.chunk, chunkFetched)
@@ -40,13 +46,14 @@ func (g guess) isIndexed() bool {
 type ranking struct {
 	*model
 	least   float64
+	trust   float64 // in what has been learned of kinds and names
 	guesses []guess
 }
 
 // rank returns the guesses that are worth at least least, the best first. It
 // reuses the memory of old. Unless all is set, it looks only at the active files.
 func (m *model) rank(least float64, all bool, old []guess) []guess {
-	r := ranking{model: m, least: least, guesses: old[:0]}
+	r := ranking{model: m, least: least, trust: 1, guesses: old[:0]}
 	m.active = slices.DeleteFunc(m.active, func(f *file) bool {
 		f.active = f.left > 0 && m.opens-f.lastRead < activeOpens
 		return !f.active
@@ -57,6 +64,7 @@ func (m *model) rank(least float64, all bool, old []guess) []guess {
 	switch {
 	case !all:
 	case m.program:
+		r.trust = float64(m.opens) / (float64(m.opens) + youngOpens)
 		r.addFolder(m.root, 1)
 	case m.opens >= firstOpens:
 		r.addFolder(m.scope, 1)
@@ -71,7 +79,7 @@ func (r *ranking) recency(when int) float64 { return halfLife / (halfLife + floa
 // addFolder adds what lies in and beneath dir, which has this chance of being
 // entered, or entered again.
 func (r *ranking) addFolder(dir *folder, chance float64) {
-	if !dir.asked && dir.node.Size <= maxListed && !dir.node.TooDeep() && r.bytes < maxModelBytes {
+	if !dir.asked && dir.node.Size <= maxListed && !dir.node.TooDeep() && !r.isFull() {
 		bytes := dir.node.Size * entryBytes
 		if worth := chance * listingWaits / float64(bytes+requestBytes); worth >= r.least {
 			r.guesses = append(r.guesses, guess{folder: dir, bytes: bytes, worth: worth})
@@ -97,9 +105,12 @@ func (r *ranking) addGroup(dir *folder, g *group, chance float64) {
 		return
 	}
 	rate := dir.kindRate(g.kind)
+	if t := dir.kinds[g.kind]; t != nil && t.tried > g.counted.tried+1 { // subfolders may differ
+		rate = g.counted.rate(rate, kindWeight)
+	}
 	g.pending = slices.DeleteFunc(g.pending, func(f *file) bool { return f.foretold == 1 || f.left == 0 })
 	for _, f := range g.pending {
-		r.addFile(f, chance*f.named.rate(rate, nameWeight))
+		r.addFile(f, r.trust*chance*f.named.rate(min(1, rate*f.heft), nameWeight))
 	}
 }
 
@@ -122,7 +133,7 @@ func (dir *folder) kindRate(kind string) float64 {
 // addFile adds the chunks of a file that has this chance of being opened.
 func (r *ranking) addFile(f *file, chance float64) {
 	if f.foretold == 1 {
-		for i := range f.reach() {
+		for i := range f.reach(r.program) {
 			r.addChunk(f, i, 1, chance*f.chunkChance(i)/float64(f.chunkSize(0)+requestBytes))
 		}
 		return
@@ -136,14 +147,23 @@ func (r *ranking) addFile(f *file, chance float64) {
 	if f.executable {
 		waits += loaderWaits
 	}
-	worth := chance * waits / float64(min(f.size, wholeBytes)+requestBytes)
+	worth := chance * waits / float64(min(f.size, usualTouch)+requestBytes)
 	if worth < r.least {
+		r.addIndex(f, chance)
 		return
 	}
-	for i := range f.reach() {
+	for i := range f.reach(r.program) {
 		if f.chunkChance(i) == 1 {
 			r.addChunk(f, i, chance, worth)
 		}
+	}
+}
+
+// addIndex adds the first block of a large file, for the sake of the index above it.
+func (r *ranking) addIndex(f *file, chance float64) {
+	worth := chance * indexWaits / (probeBytes + requestBytes)
+	if worth >= r.least && f.size > unindexedBytes && f.chunks == nil && !f.probed {
+		r.guesses = append(r.guesses, guess{file: f, probe: true, chance: chance, bytes: probeBytes, worth: worth})
 	}
 }
 

@@ -27,6 +27,9 @@ func (p *Prefetcher) advanceStream(file *inode.Node, off, n int64, swept bool) {
 	}
 	s.read(off, n)
 	s.keepalive.renew()
+	if s.run < mappedRun && s.run < s.next && isExecutable(file.Entry) && p.Loading() {
+		return // page faults that happen to be adjacent
+	}
 
 	for limit := p.share(); ; {
 		length := s.due(file.Size, limit)

@@ -54,7 +54,7 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		}
 	}
 
-	if walk := (area{p.files.scope, p.files.deep}); p.files.isWalk() {
+	if walk := (area{p.files.scope, p.files.deep}); p.files.isWalk(p.Loading()) {
 		// A sweep that is running will catch up. One that waits has lost its
 		// reader, who skipped more than it was ahead by.
 		if s := p.sweepOf(walk); s == nil || !s.running {
@@ -66,7 +66,7 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 
 // sweeping reports whether a walk is reading files, for which a sweep fetches.
 func (p *Prefetcher) sweeping() bool {
-	return p.files.isWalk() || slices.ContainsFunc(p.sweeps, func(s *sweep) bool { return s.announced && s.keepalive.alive() })
+	return p.files.isWalk(p.Loading()) || slices.ContainsFunc(p.sweeps, func(s *sweep) bool { return s.announced && s.keepalive.alive() })
 }
 
 // keepSweeping renews the sweeps whose reader is busy with a large file.
