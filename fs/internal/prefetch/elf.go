@@ -113,7 +113,7 @@ func (m *image) readLinkage(file io.ReaderAt) (l linkage) {
 			paths = append(paths, at)
 		}
 	}
-	for _, table := range [][2]elf.DynTag{{elf.DT_STRTAB, elf.DT_STRSZ}, {elf.DT_RELA, elf.DT_RELASZ}, {elf.DT_REL, elf.DT_RELSZ}} {
+	for _, table := range [][2]elf.DynTag{{elf.DT_STRTAB, elf.DT_STRSZ}, {elf.DT_RELA, elf.DT_RELASZ}, {elf.DT_REL, elf.DT_RELSZ}} { //nolint:misspell // the name of a tag
 		if offset, ok := m.offsetOf(values[table[0]]); ok && values[table[1]] > 0 {
 			l.tables = append(l.tables, segment{offset: offset, size: values[table[1]]})
 		}

@@ -104,10 +104,10 @@ const (
 	farDelay  = 5 * time.Millisecond // from here on, bytes count for more than system calls
 	usualRate = 32 << 20             // bytes a second: 100 Mbit/s of blocks that shrink to 37%
 	// The bytes that a wait could have carried, divided by thrift, are the most to spend on saving it.
-	thrift = 2.5
+	thrift = 3
 	// The window grows if a batch takes under fastTrips round trips, and shrinks over slowTrips.
-	fastTrips = 1.4
-	slowTrips = 1.8
+	fastTrips = 1.3
+	slowTrips = 1.6
 
 	// The delay is judged by the latest waits: as many as add up to waitMemory, within bounds.
 	waitMemory = 4 * time.Second
@@ -117,7 +117,7 @@ const (
 
 // What the model expects of files and folders. A weight is a number of trials.
 const (
-	youngOpens  = 40   // opens after which the model is half trusted
+	youngOpens  = 50   // opens after which the model is half trusted
 	trialOpens  = 8    // opens after which what was not opened in a folder counts as unused
 	halfLife    = 50   // opens after which a folder or a file is half as likely to be used again
 	activeOpens = 1024 // opens after which no more of a file is guessed
@@ -127,7 +127,7 @@ const (
 	usualSize = 16 << 10 // bytes
 
 	kindPrior   = 0.002 // the chance of a file whose kind has never been opened
-	kindWeight  = 4
+	kindWeight  = 8
 	groupWeight = 8   // the most that one folder's files of a kind weigh
 	firstHit    = 0.2 // the least that the first of them to be opened weighs
 	enterPrior  = 0.4 // the chance of a subfolder, if its name and its siblings say nothing
