@@ -10,6 +10,7 @@ import (
 // as tar and grep -r do. It needs no listings, which the kernel may have cached.
 type fileWalkDetector struct {
 	last   *inode.Node
+	first  int64       // the position of the first file in its directory
 	scope  *inode.Node // the deepest directory that holds all the files
 	files  int
 	skips  int   // times that it passed over more than walkSkip entries
@@ -19,7 +20,7 @@ type fileWalkDetector struct {
 
 func (t *fileWalkDetector) add(file *inode.Node) {
 	if t.last == nil || inode.Compare(t.last, file) > 0 {
-		*t = fileWalkDetector{last: file, scope: file.Parent}
+		*t = fileWalkDetector{last: file, scope: file.Parent, first: file.Index}
 	}
 	t.deep = t.deep || t.last.Parent.Number != file.Parent.Number
 	t.scope = inode.Common(t.scope, file.Parent)
@@ -34,10 +35,19 @@ func (t *fileWalkDetector) add(file *inode.Node) {
 // isWalk reports whether the files so far make a walk. That takes more of them if
 // many were skipped, or while a program is loading, since imports are often sorted.
 func (t *fileWalkDetector) isWalk(loading bool) bool {
-	if loading {
+	switch {
+	case loading:
 		return t.files >= loadingWalkFiles
+	case t.fromTop():
+		return t.files >= topWalkFiles
+	default:
+		return t.files >= walkFiles*(1+min(t.skips, 2))
 	}
-	return t.files >= walkFiles*(1+min(t.skips, 2))
+}
+
+// fromTop reports whether the files are the first of one directory.
+func (t *fileWalkDetector) fromTop() bool {
+	return t.last != nil && !t.deep && t.first == 0 && t.last.Index == int64(t.files-1)
 }
 
 // takeCredit returns what the files read so far have earned, once.

@@ -40,12 +40,14 @@ const (
 
 // Sweeps: ahead across files.
 const (
-	sweepGain = 8         // bytes fetched for each byte read
-	headBytes = 2 << 20   // of each file; a stream fetches the rest
-	fileCost  = 1 << 10   // added to each file's bytes, to bound their number
-	minBatch  = 256 << 10 // batches start small, since the reader is close behind
+	sweepGain  = 8         // bytes fetched for each byte read
+	sweepStart = 2 << 20   // bytes fetched at once for a walk that has skipped nothing
+	headBytes  = 2 << 20   // of each file; a stream fetches the rest
+	fileCost   = 1 << 10   // added to each file's bytes, to bound their number
+	minBatch   = 256 << 10 // batches start small, since the reader is close behind
 
 	walkFiles        = 5  // files read in the tree's order that make a walk
+	topWalkFiles     = 2  // the same, if they are the first of their directory
 	loadingWalkFiles = 64 // the same, while a program is being loaded
 	walkSkip         = 4  // entries that a walk may pass over unremarked: links, empty files, directories
 

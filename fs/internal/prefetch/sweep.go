@@ -58,7 +58,11 @@ func (p *Prefetcher) opening(file *inode.Node) (swept bool) {
 		// A sweep that is running will catch up. One that waits has lost its
 		// reader, who skipped more than it was ahead by.
 		if s := p.sweepOf(walk); s == nil || !s.running {
-			p.startSweep(walk, file, max(p.files.takeCredit(), minBatch))
+			credit := max(p.files.takeCredit(), minBatch)
+			if s == nil && p.files.skips == 0 {
+				credit = max(credit, sweepStart)
+			}
+			p.startSweep(walk, file, credit)
 		}
 	}
 	return false
