@@ -35,7 +35,7 @@ test:
 release1 = 8576905
 bin/release1/cfs:
 	src=$$(mktemp -d) && trap 'rm -rf "$$src"' EXIT && git archive $(release1) | tar -x -C "$$src" && \
-		CGO_ENABLED=0 go build -C "$$src" -trimpath -o "$(CURDIR)/bin/release1/" ./cmd/...
+		go build -C "$$src" -o "$(CURDIR)/bin/release1/" ./cmd/...
 
 test-mixed: bin/release1/cfs
 	CFS_TEST_RELEASE1="$(CURDIR)/bin/release1" go test ./internal/test/e2e -run TestMixed

@@ -15,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/cooperative-fs/cfs/fs/internal/inode"
+	"github.com/cooperative-fs/cfs/internal/sys/purpose"
 	"github.com/cooperative-fs/cfs/internal/sys/trace"
 	"github.com/cooperative-fs/cfs/merkle"
 )
@@ -63,7 +64,7 @@ func (m *Mount) Play(v Version, learned trace.Trace) {
 	if m.stop != nil {
 		m.stop()
 	}
-	ctx, stop := context.WithCancel(context.Background())
+	ctx, stop := context.WithCancel(purpose.With(context.Background(), purpose.Guess))
 	m.stop, m.players, m.early, m.led, m.loading = stop, nil, nil, false, true
 	m.jobs.Go(func() {
 		set := append(load(ctx, v), trace.Profile{Trace: learned})

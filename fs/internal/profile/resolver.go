@@ -12,8 +12,8 @@ import (
 // A resolver finds a profile's paths in one version of a tree, many at once. It is safe
 // for concurrent use.
 //
-// It fetches directories and index blocks as a reader would, ahead of prefetches. They
-// are small, and each level would otherwise wait behind all the bytes that are queued.
+// It gets directories and index blocks, which puts them ahead of prefetches. They are
+// small, and each level would otherwise wait behind all the bytes that are queued.
 type resolver struct {
 	reader *merkle.Reader
 	top    merkle.Entry
