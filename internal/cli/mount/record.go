@@ -1,10 +1,14 @@
 package mount
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
+
+	"github.com/cooperative-fs/cfs/internal/sys/trace"
 )
 
 // A recording is the file of --record. The mount writes each access before it answers
@@ -15,12 +19,31 @@ type recording struct {
 }
 
 func newRecording(path string) (*recording, error) {
+	if !replaceable(path) {
+		return nil, fmt.Errorf("--record: %s exists and is not a profile; name another file", path)
+	}
 	// It has the names of files, which in a private tree are secret.
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return nil, fmt.Errorf("--record: %w", err)
 	}
 	return &recording{file: file}, nil
+}
+
+// replaceable reports whether writing to path loses nothing but an earlier recording.
+func replaceable(path string) bool {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() == 0 {
+		return true
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	header := trace.Trace{}.Encode()
+	start := make([]byte, len(header))
+	_, err = io.ReadFull(file, start)
+	return err == nil && bytes.Equal(start, header)
 }
 
 func (r *recording) Write(p []byte) (int, error) {
