@@ -24,6 +24,9 @@ const (
 	// maxRewritten is the largest file that is fetched whole if its size has changed, and
 	// with it the meaning of the profile's ranges.
 	maxRewritten = 2 << 20
+	// What that adds to the recorded ranges is held to one part in excessShare of the
+	// lead, which with firstCredit stays under 1 MiB.
+	excessShare = 4
 )
 
 // Paths are found further ahead than their bytes are fetched, since each directory on

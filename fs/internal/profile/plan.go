@@ -10,7 +10,8 @@ import (
 // no I/O.
 //
 // Whatever the run does, the steps that are fetched and never used add up to at most
-// [plan.lead] plus a share of those that were used, and one step.
+// [plan.lead] plus a share of those that were used, and one step. Changed files
+// that are fetched whole add at most another share of the lead.
 type plan struct {
 	steps  trace.Trace
 	before []int64          // for each step and the end: the cost of all earlier steps
@@ -23,6 +24,7 @@ type plan struct {
 
 	used   int64 // the cost of the steps that the run has made
 	unused int64 // of those that are fetched, and that it has not
+	excess int64 // what those steps fetch beyond their cost
 	misses int   // reads of files that the profile lacks
 
 	// started says that the run has come to one of the profile's files, and proven that
@@ -31,7 +33,10 @@ type plan struct {
 	lastRead        trace.Step
 }
 
-type stepState struct{ resolved, fetched, used bool }
+type stepState struct {
+	resolved, fetched, used bool
+	excess                  int64 // its part of plan.excess
+}
 
 func cost(s trace.Step) int64 { return stepCost + s.Length }
 
@@ -92,7 +97,34 @@ func (p *plan) use(i int) {
 	p.used += cost(p.steps[i])
 	if p.state[i].fetched {
 		p.unused -= cost(p.steps[i])
+		p.excess -= p.state[i].excess
 	}
+}
+
+// wantsWhole reports whether step i stands for all of its file, which now has the given size.
+func (p *plan) wantsWhole(i int, size int64) bool {
+	return p.steps[i].Offset == 0 && size != p.steps[i].Size && size <= maxRewritten
+}
+
+// claimWhole reports whether there is credit for all of the file of step i, which has
+// been due. If so it counts the bytes that no step has paid for.
+func (p *plan) claimWhole(i int, size int64) bool {
+	if p.state[i].used {
+		return true
+	}
+	excess := size
+	for _, j := range p.byPath[p.steps[i].Path] {
+		if p.state[j].fetched {
+			excess -= p.steps[j].Length
+		}
+	}
+	excess = max(excess, 0)
+	if p.excess+excess > p.lead()/excessShare {
+		return false
+	}
+	p.state[i].excess = excess
+	p.excess += excess
+	return true
 }
 
 // moveTo follows the run to step i. After a jump, either way, the plan goes on from there.

@@ -108,3 +108,34 @@ func TestWasteIsBoundedWhateverTheRunDoes(t *testing.T) {
 		}
 	})
 }
+
+func TestChangedFilesAreFetchedWholeOnlyWithinAShareOfTheLead(t *testing.T) {
+	const size = 100 << 10
+	var steps trace.Trace
+	for i := range 100 {
+		steps = append(steps, trace.Step{Kind: trace.Read, Path: fmt.Sprint(i), Length: trace.PageSize, Size: size - 1})
+	}
+	p := newPlan(steps)
+	read := func(i int) {
+		s := steps[i]
+		s.Size = size
+		p.observe(s)
+	}
+	read(0)
+	_, fetch := p.due()
+	var whole []int
+	for _, i := range fetch {
+		if p.claimWhole(i, size) {
+			whole = append(whole, i)
+		}
+	}
+	if len(whole) < 2 || (len(whole)-1)*size+len(fetch)*trace.PageSize >= 1<<20 {
+		t.Fatalf("reading one file fetches %d whole, and %d in part", len(whole), len(fetch)-len(whole))
+	}
+	for _, i := range whole {
+		read(i)
+	}
+	if p.excess != 0 {
+		t.Errorf("%d bytes still count as waste after they were read", p.excess)
+	}
+}

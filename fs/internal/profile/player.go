@@ -16,11 +16,13 @@ type player struct {
 
 	targets map[int]*target // of the steps that are being found, until they are fetched
 	queue   []*target       // to be fetched, in order
+	partial []*target       // changed files of which only the recorded ranges are fetched
 	sending bool            // whether a goroutine is emptying queue
 }
 
 // A target is the bytes of one step, which are known once found is closed.
 type target struct {
+	step  int
 	span  merkle.Span // empty if there is nothing to fetch
 	found chan struct{}
 }
@@ -31,9 +33,10 @@ func newPlayer(ctx context.Context, m *Mount, paths *resolver, steps trace.Trace
 
 // advance starts what the plan has due.
 func (p *player) advance() {
+	p.complete()
 	resolve, fetch := p.plan.due()
 	for _, i := range resolve {
-		t := &target{found: make(chan struct{})}
+		t := &target{step: i, found: make(chan struct{})}
 		p.targets[i] = t
 		p.mount.jobs.Go(func() {
 			defer close(t.found)
@@ -59,6 +62,36 @@ func (p *player) take() []*target {
 	return queue
 }
 
+// widen makes t all of its file if that has changed, or has the rest wait for credit.
+func (p *player) widen(t *target) {
+	p.mount.mu.Lock()
+	defer p.mount.mu.Unlock()
+	size := t.span.Entry.Size
+	if !p.plan.wantsWhole(t.step, size) {
+		return
+	}
+	if p.plan.claimWhole(t.step, size) {
+		t.span.Length = size
+		return
+	}
+	p.partial = append(p.partial, t)
+}
+
+// complete fetches the rest of as many changed files as the plan now has credit for.
+func (p *player) complete() {
+	var spans []merkle.Span
+	for len(p.partial) > 0 {
+		step, entry := p.partial[0].step, p.partial[0].span.Entry
+		if !p.plan.claimWhole(step, entry.Size) {
+			break
+		}
+		spans, p.partial = append(spans, merkle.Span{Entry: entry, Length: entry.Size}), p.partial[1:]
+	}
+	if len(spans) > 0 {
+		p.mount.jobs.Go(func() { _ = p.paths.reader.Prefetch(p.ctx, spans...) })
+	}
+}
+
 // send fetches the queue in batches, in order, without waiting for any to arrive.
 func (p *player) send() {
 	var (
@@ -80,6 +113,7 @@ func (p *player) send() {
 				<-t.found
 			}
 			if t.span.Length > 0 {
+				p.widen(t)
 				batch, bytes = append(batch, t.span), bytes+t.span.Length
 			}
 			if bytes >= batchBytes {

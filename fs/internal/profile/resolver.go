@@ -40,12 +40,8 @@ func (r *resolver) span(ctx context.Context, s trace.Step) merkle.Span {
 		_, _ = r.reader.ReadDir(ctx, entry, 0)
 	case s.Kind == trace.Read && entry.Size > 0 && entry.Mode.IsRegular():
 		entry, _ = entry.Clone()
-		span := merkle.Span{Entry: entry, Offset: s.Offset, Length: s.Length}
-		if entry.Size != s.Size && entry.Size <= maxRewritten && s.Offset == 0 {
-			span.Length = entry.Size
-		}
 		_, _ = r.reader.NextData(ctx, entry, s.Offset) // for the index blocks
-		return span
+		return merkle.Span{Entry: entry, Offset: s.Offset, Length: s.Length}
 	}
 	return merkle.Span{}
 }
