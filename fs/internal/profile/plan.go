@@ -21,6 +21,7 @@ type plan struct {
 	at       int // the step that the run has last been seen at
 	next     int // the first from there on that has not been considered for fetching
 	resolved int // likewise for finding its path
+	strayed  int // a far step that the run has just been seen at, or -1
 
 	used   int64 // the cost of the steps that the run has made
 	unused int64 // of those that are fetched, and that it has not
@@ -41,7 +42,7 @@ type stepState struct {
 func cost(s trace.Step) int64 { return stepCost + s.Length }
 
 func newPlan(steps trace.Trace) *plan {
-	p := &plan{steps: steps, before: make([]int64, len(steps)+1), byPath: map[string][]int{}, state: make([]stepState, len(steps))}
+	p := &plan{steps: steps, strayed: -1, before: make([]int64, len(steps)+1), byPath: map[string][]int{}, state: make([]stepState, len(steps))}
 	for i, s := range steps {
 		p.before[i+1] = p.before[i] + cost(s)
 		p.byPath[s.Path] = append(p.byPath[s.Path], i)
@@ -81,7 +82,7 @@ func (p *plan) observe(s trace.Step) bool {
 		p.use(i)
 		// Every program looks up the same few names, so those say little of where a run is.
 		if !moved && (s.Kind == trace.Read || !p.started) {
-			p.moveTo(i)
+			p.approach(i)
 			moved = true
 		}
 	}
@@ -127,15 +128,27 @@ func (p *plan) claimWhole(i int, size int64) bool {
 	return true
 }
 
-// moveTo follows the run to step i. After a jump, either way, the plan goes on from there.
+// moveTo follows the run to step i, from which the plan then goes on.
 func (p *plan) moveTo(i int) {
-	if i > p.next || p.before[p.at]-p.before[i] > p.lead() {
+	if i < p.at || i > p.next {
 		p.next = i
 	}
-	if i > p.resolved || p.next == i {
+	if i < p.at || i > p.resolved {
 		p.resolved = i
 	}
-	p.at = i
+	p.at, p.strayed = i, -1
+}
+
+// approach is moveTo, unless step i is beyond the lead and the first to be so. Runs
+// touch the pages of a library in slightly different orders, and one that the profile
+// has much later is no sign that the run has skipped all between.
+func (p *plan) approach(i int) {
+	far := func(from int) bool { return max(p.before[i]-p.before[from], p.before[from]-p.before[i]) > p.lead() }
+	if p.started && far(p.at) && (p.strayed < 0 || far(p.strayed)) {
+		p.strayed = i
+		return
+	}
+	p.moveTo(i)
 }
 
 // covers reports whether a read is of bytes that the plan sees to. Those of a long

@@ -55,7 +55,27 @@ func TestARunThatKeepsToItsProfileWaitsOnlyForItsFirstFile(t *testing.T) {
 
 func TestAPlanFollowsARunThatJumpsEitherWay(t *testing.T) {
 	run := slices.Concat(reads(0, 100), reads(1500, 2000), reads(700, 1000))
-	if late, _ := follow(newPlan(reads(0, 2000)), run); late > 3 {
+	if late, _ := follow(newPlan(reads(0, 2000)), run); late > 5 {
+		t.Errorf("%d reads were late", late)
+	}
+}
+
+func TestOneAccessOutOfOrderSkipsNothingAndWastesNothing(t *testing.T) {
+	for _, early := range []int{150, 1900} {
+		run := slices.Concat(reads(0, 2), reads(early, early+1), reads(2, 400))
+		late, wasted := follow(newPlan(reads(0, 2000)), run)
+		if late > 2 || wasted > maxLead+cost(readOf(0)) {
+			t.Errorf("with file %d early, %d reads were late and %d bytes wasted", early, late, wasted)
+		}
+	}
+}
+
+func TestAPlanGoesBackToWhatItPassedWhileAnotherLed(t *testing.T) {
+	p := newPlan(reads(0, 400))
+	for _, s := range slices.Concat(reads(0, 20), reads(100, 101)) {
+		p.observe(s)
+	}
+	if late, _ := follow(p, reads(20, 100)); late != 1 {
 		t.Errorf("%d reads were late", late)
 	}
 }

@@ -16,7 +16,7 @@ import (
 // Delegate writes to a new file a delegation from id to signer, without the
 // network. Generation zero stands for the one after the last that h knows of.
 func (id *Identity) Delegate(ctx context.Context, h home.Home, signer keys.Public, generation uint16, file string) (keys.Delegation, error) {
-	if !id.Mandate.Delegation.IsZero() {
+	if !id.Mandate.IsZero() {
 		return keys.Delegation{}, errors.New("only the master key can delegate, and this is a delegation")
 	}
 	sequence, err := id.sequence(ctx, h)
