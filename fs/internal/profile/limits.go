@@ -6,12 +6,20 @@ const (
 	// firstCredit is fetched on the first match. Reading one small file that happens to
 	// be in a profile must stay under 1 MiB.
 	firstCredit = 768 << 10
+	// A larger file, most often the program itself, earns its size, up to maxFirstCredit.
+	maxFirstCredit = 4 << 20
 	// creditGain is what each byte that was foretold and read earns: enough to outgrow the
 	// congestion window, which doubles every round trip.
 	creditGain = 16
-	// maxLead keeps such a link full while the program computes for half a second. It is
-	// also about what a run wastes that leaves its profile.
-	maxLead = 12 << 20
+	// shortLead keeps such a link full while the program computes for half a second. It is
+	// also about what a short run wastes that leaves its profile.
+	shortLead = 10 << 20
+	// A large program computes for seconds, and the link should run on meanwhile. So each
+	// byte used beyond longRun adds longGain, up to maxLead, which compressed still fits
+	// the memory that the cache has for guesses.
+	longRun  = 24 << 20
+	longGain = 4
+	maxLead  = 64 << 20
 	// Steps that a run passes over are allowed for, as one part in wasteShare of what it
 	// has used, so that a profile that is partly stale keeps going.
 	wasteShare = 2

@@ -31,6 +31,7 @@ type plan struct {
 	// started says that the run has come to one of the profile's files, and proven that
 	// it has done more than read that one from start to end.
 	started, proven bool
+	firstSize       int64 // of that file
 	lastRead        trace.Step
 }
 
@@ -73,7 +74,7 @@ func (p *plan) observe(s trace.Step) bool {
 		recorded := p.steps[i]
 		// The lookup of a file comes a round trip or two before its first read.
 		if !p.started && recorded.Kind == trace.Read {
-			p.started = true
+			p.started, p.firstSize = true, recorded.Size
 			p.moveTo(i)
 		}
 		if p.state[i].used || !overlaps(recorded, s) {
@@ -168,9 +169,9 @@ func (p *plan) covers(s trace.Step) bool {
 // lead returns how many bytes the plan may be ahead of the run.
 func (p *plan) lead() int64 {
 	if !p.proven {
-		return firstCredit
+		return max(firstCredit, min(p.firstSize, maxFirstCredit))
 	}
-	return min(firstCredit+creditGain*p.used, maxLead)
+	return min(firstCredit+creditGain*p.used, shortLead+longGain*max(0, p.used-longRun), maxLead)
 }
 
 // compare orders plans by how well they foretell the run, the best first. Of two that
