@@ -56,8 +56,8 @@ func (b *bench) wideArea(ctx context.Context, s *scope) ([]row, error) {
 	alone.cfs = a.countingOverflow(alone.cfs)
 	rows := []row{
 		small,
-		a.reading(row{name: "find-tree", title: "Cold `find -ls` of Tree", goal: inTime(2500 * time.Millisecond)}, plain, tree, coldFind, all...),
-		a.reading(row{name: "tar-net", title: "Cold `tar` of `src/net`", goal: inTime(1200 * time.Millisecond)}, plain, tree, tarNet, all...),
+		a.reading(row{name: "find-tree", title: "Cold `find -ls` of Tree", goal: inTime(time.Second)}, plain, tree, coldFind, all...),
+		a.reading(row{name: "tar-net", title: "Cold `tar` of `src/net`", goal: inTime(800 * time.Millisecond)}, plain, tree, tarNet, all...),
 		alone,
 		a.reading(row{name: "stream-loss", title: "The same at 2% loss", goal: filling(75, size)}, lossy, big, stream, a.rclone()),
 		a.reading(row{name: "stream-slow", title: "The same from servers at 10 Mbit/s", goal: filling(75, size)}, slow, big, stream, a.rclone()),
