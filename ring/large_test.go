@@ -63,6 +63,7 @@ func TestLargeRing(t *testing.T) {
 		for _, p := range members[n-20:] {
 			w.looksUp(p, atlas, w.randomKey())
 		}
+		recursionIsQuicker(w, members[n-1].node().Addr)
 	})
 }
 

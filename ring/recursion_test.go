@@ -23,6 +23,21 @@ func (w *world) cost(p *process, lookups int) (calls int, took time.Duration) {
 	return int(p.ep.Stats().Calls - before), time.Since(began)
 }
 
+// recursionIsQuicker compares the ways of looking up on a settled ring. In an overlay of
+// few hops recursion saves little, and the times of a few dozen lookups differ by more
+// than that from one reader to the next, so it makes hundreds.
+func recursionIsQuicker(w *world, peer netip.AddrPort) {
+	const lookups = 600
+	var took [3]time.Duration
+	for i, without := range []ring.Features{0, ring.Integration, ring.Integration | ring.Recursion} {
+		_, took[i] = w.cost(w.start(4000+i, time.Second, ring.Options{Peers: []netip.AddrPort{peer}, Without: without | ring.RouteCache}), lookups)
+	}
+	w.Logf("%d lookups took %s; %s without integration, %s without recursion too", lookups, took[0], took[1], took[2])
+	if max(took[0], took[1]) >= took[2] {
+		w.Error("recursion is no quicker")
+	}
+}
+
 // recursionScenarios share a settled ring, and leave it as they found it.
 func recursionScenarios(w *world) {
 	const lookups = 40
@@ -33,10 +48,8 @@ func recursionScenarios(w *world) {
 	}
 
 	calls, fastest := w.cost(reader(0), lookups)
-	_, recursive := w.cost(reader(ring.Integration), lookups)
-	_, base := w.cost(reader(ring.Integration|ring.Recursion), lookups)
-	if calls != lookups || max(fastest, recursive) >= base {
-		w.Errorf("%d lookups took %d calls and %s; %s without integration, %s without recursion too", lookups, calls, fastest, recursive, base)
+	if calls != lookups {
+		w.Errorf("%d lookups took %d calls", lookups, calls)
 	}
 	if _, ok := reader(0).Cached(w.at(1).node().ID); ok {
 		w.Error("a reader without a cache has a route")
